@@ -1,0 +1,1 @@
+"""The algorithms. They see n, their options and the answers, and nothing else."""

@@ -1,0 +1,137 @@
+"""Insertion sort with the fixed-length search of Burnashev and Zigangirov."""
+
+import math
+from typing import NamedTuple
+
+from nsort_cli import theory
+from nsort_cli.algorithms import estimate, rate_budget
+from nsort_cli.algorithms.compilable import Items, compilable, compilable_call
+from nsort_cli.algorithms.definition import P_KNOWN, Algorithm, Guarantee, Option, Options, Scalar
+from nsort_cli.algorithms.dense import bz as dense
+from nsort_cli.algorithms.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.structures.posterior import Posterior, posterior, uniform
+
+
+@compilable
+class Search(NamedTuple):
+    queries: int
+    posterior: Posterior
+
+
+@compilable
+class Sort(NamedTuple):
+    p: float  # NaN unless known
+    search: Search
+    ordered: BlockedList
+
+
+@compilable_call
+def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Search) -> int:
+    """Find the item's slot with a fixed number of comparisons, each beside the median."""
+    belief = uniform(ordered.size() + 1)
+    for _ in range(work.queries):
+        # The paper takes the median slot's lower edge with probability tau2 / (2 q), which is the
+        # share of that slot above the median. Rounding the median at random does the same.
+        edge = belief.edge(int(belief.median() + rng.random()))
+        above = judge.less(ordered.at(edge - 1), item)
+        belief = work.posterior.update(belief, edge, above)
+    return work.posterior.likeliest(belief)
+
+
+@compilable_call
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome:
+    """Estimate p, then insert the items from last to first."""
+    p_hat = work.p
+    if math.isnan(p_hat):
+        p_hat = estimate.clamp(estimate.minority_share(items, n, judge), n)
+    work.search.posterior.assume(best_alpha(p_hat))
+
+    ordered = work.ordered
+    ordered.reset(items[n - 1])
+    for index in range(n - 2, -1, -1):
+        ordered.insert(search(items[index], ordered, judge, rng, work.search), items[index])
+    ordered.write_to(items, 0)
+    return Outcome(p_hat, False)
+
+
+@compilable
+def best_alpha(p: float) -> float:
+    """The weight of a contradicted slot that makes the lemma's error bound least."""
+    return math.sqrt(p) / (math.sqrt(p) + math.sqrt(1 - p))
+
+
+def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
+    queries = rate_budget.per_insertion(n, options["rate"])
+    return Sort(estimate.given_p(n, p), Search(queries, posterior(n)), blocked_list(n))
+
+
+def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
+    rate = rate_budget.resolve_rate(n, theory.bz_rate(p), given)
+    return {"rate": rate, "p_known": given.get("p_known", False)}
+
+
+def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
+    if not options["p_known"]:
+        return Guarantee()
+    alpha = best_alpha(estimate.given_p(n, p))
+    queries = rate_budget.per_insertion(n, options["rate"])
+    # The lemma's bound is linear in the slots, so its sum over the insertions is n/2 times the last.
+    last = theory.bz_search_error(n, p, alpha, queries)
+    return Guarantee(None if last is None else min(1.0, last * n / 2))
+
+
+def _prepare_search(n: int, options: Options, p: float | None) -> Search:
+    work = Search(options["queries"], posterior(n))
+    work.posterior.assume(options["alpha"])
+    return work
+
+
+def _resolve_search(n: int, p: float, given: Options) -> dict[str, Scalar]:
+    return {
+        "queries": given.get("queries", math.ceil(math.log2(n) / theory.bz_rate(p))),
+        "alpha": given.get("alpha", float(f"{best_alpha(estimate.given_p(n, p)):.9g}")),
+    }
+
+
+SORT = Algorithm(
+    name="bz",
+    summary="insertion sort with a fixed-length Bayesian search (Burnashev-Zigangirov)",
+    revision="1",
+    options=(*rate_budget.RATE_OPTIONS, P_KNOWN),
+    resolve=_resolve_sort,
+    cost=lambda n, p, options: n + n * math.log2(n) / options["rate"],
+    prepare=_prepare_sort,
+    run=sort,
+    proven_rate=lambda p, options: theory.bz_rate(p),
+    guarantee=_sort_guarantee,
+    budget=lambda n, p, step: {"rate": rate_budget.rate_for(n, step)},
+    dense=dense.sort,
+)
+
+SEARCH = Algorithm(
+    name="bz",
+    task="search",
+    summary="one fixed-length Bayesian search",
+    revision="1",
+    options=(
+        rate_budget.QUERIES,
+        Option(
+            "alpha",
+            "number",
+            "the best at the true p",
+            "the weight of a slot that an answer contradicts",
+            1e-15,
+            0.5 - 1e-12,
+            "a number above 0 and below 0.5",
+        ),
+    ),
+    resolve=_resolve_search,
+    cost=lambda n, p, options: options["queries"],
+    prepare=_prepare_search,
+    run=search,
+    guarantee=lambda n, p, options: Guarantee(
+        theory.bz_search_error(n, p, options["alpha"], options["queries"])
+    ),
+    always_knows_p=True,
+)

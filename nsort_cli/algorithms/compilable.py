@@ -1,0 +1,67 @@
+"""Code that runs both as plain Python and under Numba.
+
+`@compilable` only takes note of a function, or of a NamedTuple and its methods, so importing an
+algorithm does not import Numba. Sweeps compile the noted code; `nsort_cli.sort` interprets it.
+
+Compiled, every array is a bare pointer, which has no reference count and no bounds check. So this
+code may only index an array, in one dimension and from 0, and must be told its length.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Items = NDArray[np.int32]
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Words = NDArray[np.uint64]
+Flags = NDArray[np.bool_]
+
+_Code = TypeVar("_Code", bound=Callable[..., Any])
+_Record = TypeVar("_Record")
+_Value = TypeVar("_Value", int, float)
+
+INLINED: list[Callable[..., Any]] = []
+CALLED: list[Callable[..., Any]] = []
+
+
+def compilable(code: _Code) -> _Code:
+    """Let compiled code use this function or NamedTuple class, inlined."""
+    INLINED.append(code)
+    return code
+
+
+def compilable_call(function: _Code) -> _Code:
+    """Let compiled code call this function without inlining it: for large or rare code."""
+    CALLED.append(function)
+    return function
+
+
+# The compiler replaces each function below with a few machine instructions.
+
+
+def word(value: int | np.uint64) -> int:
+    """The value as an unsigned 64-bit integer, wrapping around."""
+    return int(value) & 0xFFFFFFFFFFFFFFFF
+
+
+def signed(value: int) -> int:
+    """A word below 2^63 as a signed integer, which converts to a float faster."""
+    return int(value)
+
+
+def pick(condition: bool, if_true: _Value, if_false: _Value) -> _Value:
+    """A conditional expression that never becomes a jump, for conditions decided by chance."""
+    return if_true if condition else if_false
+
+
+def copy(target: Items, to: int, source: Items, start: int, count: int) -> None:
+    """Copy `count` elements; the two ranges may overlap."""
+    target[to : to + count] = source[start : start + count]
+
+
+def pointers(record: _Record) -> _Record:
+    """The NamedTuple with a bare pointer for each array in it. The caller keeps the arrays alive."""
+    return record

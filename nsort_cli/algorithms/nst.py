@@ -1,0 +1,145 @@
+"""Insertion sort by a walk on a noisy search tree, after Feige, Raghavan, Peleg and Upfal."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from nsort_cli import limits, theory
+from nsort_cli.algorithms import rate_budget
+from nsort_cli.algorithms.compilable import Ints, Items, compilable, compilable_call, pick
+from nsort_cli.algorithms.definition import Algorithm, Guarantee, Option, Options, Scalar
+from nsort_cli.algorithms.dense import nst as dense
+from nsort_cli.algorithms.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
+
+
+@compilable
+class Search(NamedTuple):
+    steps: int
+    beta: int
+    path: Ints  # the nodes above the present one
+
+
+@compilable
+class Sort(NamedTuple):
+    search: Search
+    ordered: BlockedList
+
+
+@compilable_call
+def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Search) -> int:
+    """Walk the tree for a fixed number of steps, going back up when a node's checks fail.
+
+    Node (i, j) claims that the item lies between edges i and j. A chain of copies hangs below each
+    leaf, so that a walk which has arrived can build up a margin.
+    """
+    beta, path = work.beta, work.path
+    slots = ordered.size() + 1
+    i, j = 0, slots
+    lower = upper = item  # the items at edges i and j; never asked at the list's ends
+    depth = chain = 0
+    for _ in range(work.steps):
+        holds = True
+        if i != 0:
+            holds &= judge.majority(lower, item, beta)
+        if j != slots:
+            holds &= not judge.majority(upper, item, beta)
+
+        if j - i == 1 and (chain > 0 or holds):
+            chain += pick(holds, 1, -1)
+        elif holds:
+            path[depth], path[depth + 1], path[depth + 2], path[depth + 3] = i, j, lower, upper
+            depth += 4
+            middle = (i + j + 1) >> 1
+            pivot = ordered.at(middle - 1)
+            above = judge.majority(pivot, item, beta)
+            i, lower = pick(above, middle, i), pick(above, pivot, lower)
+            j, upper = pick(above, j, middle), pick(above, upper, pivot)
+        else:
+            depth -= 4
+            i, j, lower, upper = path[depth], path[depth + 1], path[depth + 2], path[depth + 3]
+    return i
+
+
+@compilable_call
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome:
+    """Insert the items from last to first."""
+    ordered = work.ordered
+    ordered.reset(items[n - 1])
+    for index in range(n - 2, -1, -1):
+        ordered.insert(search(items[index], ordered, judge, rng, work.search), items[index])
+    ordered.write_to(items, 0)
+    return Outcome(math.nan, False)
+
+
+def _steps(queries: int, beta: int) -> int:
+    return -(-queries // (3 * beta))
+
+
+def _walk(n: int, queries: int, beta: int) -> Search:
+    return Search(_steps(queries, beta), beta, np.zeros(4 * n.bit_length(), np.int64))
+
+
+def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
+    queries = rate_budget.per_insertion(n, options["rate"])
+    return Sort(_walk(n, queries, options["beta"]), blocked_list(n))
+
+
+def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
+    beta = given.get("beta") or theory.nst_beta(p)
+    return {"rate": rate_budget.resolve_rate(n, theory.nst_rate(p, beta), given), "beta": beta}
+
+
+def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
+    steps = _steps(rate_budget.per_insertion(n, options["rate"]), options["beta"])
+    # The last insertion has the largest bound.
+    last = theory.nst_search_error(n, p, options["beta"], steps)
+    return Guarantee(None if last is None else min(1.0, (n - 1) * last))
+
+
+def _resolve_search(n: int, p: float, given: Options) -> dict[str, Scalar]:
+    best = theory.nst_beta(p)
+    queries = given.get("queries", math.ceil(math.log2(n) / theory.nst_rate(p, best)))
+    return {"queries": queries, "beta": given.get("beta", best)}
+
+
+def _search_guarantee(n: int, p: float, options: Options) -> Guarantee:
+    steps = _steps(options["queries"], options["beta"])
+    return Guarantee(theory.nst_search_error(n, p, options["beta"], steps))
+
+
+BETA = Option(
+    "beta", "integer", "the best at the true p", "votes in each check", 1, limits.QUERIES_PER_ITEM
+)
+
+SORT = Algorithm(
+    name="nst",
+    summary="insertion sort with a fixed-length walk on a noisy search tree",
+    revision="1",
+    options=(*rate_budget.RATE_OPTIONS, BETA),
+    resolve=_resolve_sort,
+    cost=lambda n, p, options: n * max(math.log2(n) / options["rate"], options["beta"]),
+    prepare=_prepare_sort,
+    run=sort,
+    proven_rate=lambda p, options: theory.nst_rate(p, options["beta"]),
+    guarantee=_sort_guarantee,
+    budget=lambda n, p, step: {"rate": rate_budget.rate_for(n, 3 * theory.nst_beta(p) * step)},
+    votes_option="beta",
+    dense=dense.sort,
+)
+
+SEARCH = Algorithm(
+    name="nst",
+    task="search",
+    summary="one fixed-length walk on a noisy search tree",
+    revision="1",
+    options=(rate_budget.QUERIES, BETA),
+    resolve=_resolve_search,
+    cost=lambda n, p, options: max(options["queries"], options["beta"]),
+    prepare=lambda n, options, p: _walk(n, options["queries"], options["beta"]),
+    run=search,
+    guarantee=_search_guarantee,
+    votes_option="beta",
+    always_knows_p=True,
+)

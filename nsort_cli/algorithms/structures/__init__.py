@@ -1,0 +1,1 @@
+"""Tuned data structures, each behind a few operations."""

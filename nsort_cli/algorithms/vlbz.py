@@ -1,0 +1,193 @@
+"""Insertion sort with the variable-length search of Burnashev and Zigangirov."""
+
+import math
+from typing import NamedTuple
+
+from nsort_cli import limits, theory
+from nsort_cli.algorithms import estimate
+from nsort_cli.algorithms.compilable import Items, compilable, compilable_call
+from nsort_cli.algorithms.definition import (
+    P_KNOWN,
+    Algorithm,
+    Guarantee,
+    Option,
+    Options,
+    Scalar,
+    error_target_budget,
+    error_target_option,
+    tidy,
+)
+from nsort_cli.algorithms.dense import vlbz as dense
+from nsort_cli.algorithms.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.structures.posterior import Belief, Posterior, posterior, uniform
+
+# Odds that equal the target stop a search, as in exact arithmetic, whichever way they round.
+ROUNDING = 1 + 1e-12
+
+
+@compilable
+class Search(NamedTuple):
+    p_hat: float
+    error: float
+    posterior: Posterior
+
+
+@compilable
+class Sort(NamedTuple):
+    p: float  # NaN unless known
+    error_target: float
+    cap: float
+    posterior: Posterior
+    ordered: BlockedList
+
+
+@compilable_call
+def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Search) -> int:
+    """Ask beside the median until the odds against one slot fall to the error target."""
+    belief = uniform(ordered.size() + 1)
+    while belief.odds_against() > work.error * ROUNDING and not judge.exhausted():
+        edge = choose_edge(belief, work.p_hat, rng.random())
+        above = judge.less(ordered.at(edge - 1), item)
+        belief = work.posterior.update(belief, edge, above)
+    judge.witness(work.posterior, belief, ordered, item)
+    return belief.low
+
+
+@compilable
+def choose_edge(belief: Belief, p_hat: float, draw: float) -> int:
+    """Take the median slot's lower edge if `draw` < pi1 = f(tau2) / (f(tau1) + f(tau2)).
+
+    The paper's f(x) is a multiple of atanh(c x), with c = 1 - 2 p_hat. Were it linear, pi1 would be
+    the share of the slot above the median. As x / atanh(x) <= 1 - x^2/3, the true pi1 is within
+    c^2 |tau1^2 - tau2^2| / (12 (1 - c^2 max(tau)^2)) of that. Only a draw so close needs logarithms.
+    """
+    median, total, c = belief.median(), belief.total(), 1 - 2 * p_hat
+    slot = int(median)
+    below = median - slot  # tau1 = 2 below / total, and tau2 = 2 (1 - below) / total
+    tilt = abs(2 * below - 1)
+    if 3 * abs(draw + below - 1) * (total * total - (c + c * tilt) ** 2) > c * c * tilt:
+        return belief.edge(int(median + draw))
+    return belief.edge(slot + int(draw >= _lower_edge_chance(below, 2 * c / total)))
+
+
+@compilable_call
+def _lower_edge_chance(below: float, scale: float) -> float:
+    nearly_one = 1 - 1e-16
+    f_tau1 = math.atanh(min(scale * below, nearly_one))
+    f_tau2 = math.atanh(min(scale * (1 - below), nearly_one))
+    return f_tau2 / (f_tau1 + f_tau2)
+
+
+@compilable_call
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome:
+    """Estimate p with an upward bias, then insert the items from last to first, up to the cap."""
+    p_hat = work.p
+    if math.isnan(p_hat):
+        share = estimate.minority_share(items, n, judge)
+        p_hat = estimate.clamp(share / (1 - math.sqrt(math.log2(n) / n)), n)
+    work.posterior.assume(p_hat)
+    insertion = Search(p_hat, work.error_target / n, work.posterior)
+
+    ordered = work.ordered
+    ordered.reset(items[n - 1])
+    waiting = n - 1
+    while waiting > 0 and judge.spent() < work.cap and not judge.exhausted():
+        waiting -= 1
+        ordered.insert(search(items[waiting], ordered, judge, rng, insertion), items[waiting])
+    ordered.write_to(items, waiting)
+    return Outcome(p_hat, waiting > 0)
+
+
+def _cap(n: int, options: Options) -> float:
+    named = {"paper": n * math.log2(n) ** 2, "none": math.inf}
+    return float(named.get(options["cap"], options["cap"]))
+
+
+def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
+    known = estimate.given_p(n, p)
+    return Sort(known, options["error_target"], _cap(n, options), posterior(n), blocked_list(n))
+
+
+def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
+    return {
+        "error_target": given.get("error_target", tidy(1 / math.log2(n))),
+        "cap": given.get("cap", "paper"),
+        "p_known": given.get("p_known", False),
+    }
+
+
+def _search_cost(slots: int, p: float, error: float) -> float:
+    proof = math.log2(2 / error) / theory.divergence(estimate.given_p(slots, p))
+    return math.log2(slots) / theory.information(p) + 2 * proof
+
+
+def _sort_cost(n: int, p: float, options: Options) -> float:
+    assumed = p if options["p_known"] else min(p, estimate.HIGHEST)
+    insertion = _search_cost(n, assumed, options["error_target"] / n)
+    return min(n * insertion, _cap(n, options) + insertion) + n
+
+
+def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
+    if not options["p_known"]:
+        return Guarantee()
+    target = options["error_target"]
+    if p == 0:
+        return Guarantee(target)
+    typical_slots = math.exp(math.lgamma(n + 1) / (n - 1))  # the geometric mean of 2, ..., n
+    return Guarantee(target, (n - 1) * theory.vlbz_search_length(typical_slots, p, target / n))
+
+
+def _prepare_search(n: int, options: Options, p: float | None) -> Search:
+    work = Search(estimate.given_p(n, p), options["error_target"], posterior(n))
+    work.posterior.assume(work.p_hat)
+    return work
+
+
+def _search_guarantee(n: int, p: float, options: Options) -> Guarantee:
+    target = options["error_target"]
+    return Guarantee(target, theory.vlbz_search_length(n, p, target) if p else None)
+
+
+SORT = Algorithm(
+    name="vlbz",
+    summary="insertion sort with a Bayesian search that stops when it is sure",
+    revision="1",
+    options=(
+        error_target_option("1 / log n", "for the whole sort"),
+        Option(
+            "cap",
+            "integer",
+            "paper",
+            "give up after n (log n)^2 comparisons (paper), never (none), or this many",
+            1,
+            limits.QUERIES_PER_TRIAL,
+            words=("paper", "none"),
+        ),
+        P_KNOWN,
+    ),
+    resolve=_resolve_sort,
+    cost=_sort_cost,
+    prepare=_prepare_sort,
+    run=sort,
+    proven_rate=lambda p, options: theory.vlbz_rate(p),
+    guarantee=_sort_guarantee,
+    budget=lambda n, p, step: {**error_target_budget(n, p, step), "cap": "none"},
+    estimates_error=True,
+    dense=dense.sort,
+)
+
+SEARCH = Algorithm(
+    name="vlbz",
+    task="search",
+    summary="one Bayesian search that stops when it is sure",
+    revision="1",
+    options=(error_target_option("0.01", "for the search"),),
+    resolve=lambda n, p, given: {"error_target": given.get("error_target", 0.01)},
+    cost=lambda n, p, options: _search_cost(n, p, options["error_target"]),
+    prepare=_prepare_search,
+    run=search,
+    guarantee=_search_guarantee,
+    always_knows_p=True,
+    estimates_error=True,
+)

@@ -1,0 +1,1 @@
+"""Random streams, noisy comparisons, and the loop over trials."""

@@ -1,0 +1,143 @@
+"""The bounds of *Noisy Sorting Capacity* (Wang, Ghaddar, Zhu and Wang), as pure functions.
+
+Logarithms are base 2 unless a name says nats. A rate is n log n / E[comparisons].
+"""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+from nsort_cli import limits
+from nsort_cli.errors import InputError
+
+LN2 = math.log(2)
+
+
+class Bounds(NamedTuple):
+    """The two converses and the three achievable rates at one p."""
+
+    p: float
+    converse: float
+    capacity: float
+    vlbz_rate: float
+    bz_rate: float
+    nst_rate: float
+    nst_beta: int
+
+
+def bounds(p: float) -> Bounds:
+    """Evaluate all of the paper's rate bounds at the flip probability `p`."""
+    if not 0 <= p <= limits.P:
+        raise InputError(f"p must be at least 0 and below 0.5 (at most {limits.P}), not {p}")
+    beta = nst_beta(p)
+    return Bounds(p, information(p), capacity(p), vlbz_rate(p), bz_rate(p), nst_rate(p, beta), beta)
+
+
+def information(p: float) -> float:
+    """I(p) = 1 - H(p), the converse for every algorithm."""
+    if p == 0:
+        return 1.0
+    # Unlike 1 - H(p), this form keeps its digits near p = 1/2.
+    return ((1 - p) * math.log1p(1 - 2 * p) + p * math.log(2 * p)) / LN2
+
+
+def divergence(p: float) -> float:
+    """D(p) = (1 - 2p) log((1 - p)/p), the evidence that one more vote on a pair adds."""
+    return (1 - 2 * p) * math.log2((1 - p) / p) if p else math.inf
+
+
+def capacity(p: float) -> float:
+    """C(p), the converse for insertion sorts, and the capacity of Gu and Xu with p known."""
+    return 1 / (1 / information(p) + 1 / divergence(p))
+
+
+def vlbz_rate(p: float) -> float:
+    """The rate proven for the variable-length sort."""
+    return information(p) / 2
+
+
+def bz_rate(p: float) -> float:
+    """The rate proven for the fixed-length Burnashev-Zigangirov sort."""
+    shortfall = (1 - 2 * p) ** 2 / (2 + 4 * math.sqrt(p * (1 - p)))  # 1/2 - sqrt(p (1 - p))
+    return -math.log1p(-shortfall) / (2 * LN2)
+
+
+def binomial_tail(least: int, draws: int, chance: float) -> float:
+    """The probability of `least` or more successes in `draws` independent draws."""
+    if least > draws:
+        return 0.0
+    if least <= 0:
+        return 1.0
+    if draws <= 200:  # spares most runs the import of SciPy
+        return math.fsum(
+            math.comb(draws, k) * chance**k * (1 - chance) ** (draws - k)
+            for k in range(least, draws + 1)
+        )
+    from scipy.special import betainc
+
+    return float(betainc(least, draws - least + 1, chance))
+
+
+def majority_error(p: float, votes: int) -> float:
+    """The probability that at least half of `votes` answers are wrong."""
+    return binomial_tail((votes + 1) // 2, votes, p)
+
+
+def nst_rate(p: float, beta: int) -> float:
+    """The rate proven for the tree sort with `beta` votes a check; 0 where none is."""
+    delta = _wrong_step(p, beta)
+    if delta >= 0.5:
+        return 0.0
+    low, high = 0.0, 1 - 2 * delta  # bisect for 3 beta R
+    for _ in range(60):
+        middle = (low + high) / 2
+        if middle * LN2 < _relative_entropy_nats(0.5 - middle / 2, delta):
+            low = middle
+        else:
+            high = middle
+    return low / (3 * beta)
+
+
+@cache
+def nst_beta(p: float) -> int:
+    """The number of votes a check that gives the tree sort its best proven rate."""
+    # An even beta errs more than the odd one below it. Over odd ones the rate is 0, rises, falls.
+    low, high = 0, math.ceil(4 / (1 - 2 * p) ** 2)
+    while high - low > 2:
+        third = (high - low) // 3
+        if nst_rate(p, 2 * (low + third) + 1) <= nst_rate(p, 2 * (high - third) + 1):
+            low += third
+        else:
+            high -= third
+    return max(range(2 * low + 1, 2 * high + 2, 2), key=lambda beta: nst_rate(p, beta))
+
+
+def bz_search_error(slots: int, p: float, alpha: float, queries: int) -> float | None:
+    """The lemma's bound on the error of one BZ search; None unless p < alpha < 1/2."""
+    if not p < alpha < 0.5:
+        return None
+    return min(1.0, (slots - 1) * (p / (2 * alpha) + (1 - p) / (2 * (1 - alpha))) ** queries)
+
+
+def vlbz_search_length(slots: float, p: float, error: float) -> float:
+    """The lemma's bound on the mean length of one VLBZ search that knows p > 0."""
+    return (math.log2(slots / error) + math.log2((1 - p) / p)) / information(p)
+
+
+def nst_search_error(slots: int, p: float, beta: int, steps: int) -> float | None:
+    """The lemma's bound on the error of one walk on the tree; None if the walk is too short."""
+    delta = _wrong_step(p, beta)
+    spare = 0.5 - math.log2(slots) / (2 * steps)
+    if spare <= delta:
+        return None
+    return math.exp(-steps * _relative_entropy_nats(spare, delta))
+
+
+def _wrong_step(p: float, beta: int) -> float:
+    return -math.expm1(3 * math.log1p(-majority_error(p, beta)))
+
+
+def _relative_entropy_nats(a: float, b: float) -> float:
+    if b == 0:
+        return math.inf
+    return (a * math.log(a / b) if a else 0.0) + (1 - a) * math.log((1 - a) / (1 - b))
