@@ -1,13 +1,15 @@
 """Sizes past which nsort refuses at once, rather than hang or overflow."""
 
-SPEC_BYTES = 1_000_000
+SPEC_BYTES = 256_000
 SPEC_VALUES = 200_000  # after aliases are expanded
 SPEC_DEPTH = 20
 CELLS = 100_000
 ITEMS = 10_000_000
+JOBS = 1024
 TRIALS = 10**12
 SEED = 2**63 - 1
-P = 0.499999
+P = 0.4999
+P_IN_THEORY = 0.499999
 SMALLEST_P = 1e-30  # other than 0; keeps the powers of p/(1 - p) inside a float
 SMALLEST_ERROR_TARGET = 1e-100
 QUERIES_PER_TRIAL = 10**11

@@ -27,8 +27,8 @@ class Bounds(NamedTuple):
 
 def bounds(p: float) -> Bounds:
     """Evaluate all of the paper's rate bounds at the flip probability `p`."""
-    if not 0 <= p <= limits.P:
-        raise InputError(f"p must be at least 0 and below 0.5 (at most {limits.P}), not {p}")
+    if not 0 <= p <= limits.P_IN_THEORY:
+        raise InputError(f"p must be below 0.5 (from 0 to {limits.P_IN_THEORY}), not {p}")
     beta = nst_beta(p)
     return Bounds(p, information(p), capacity(p), vlbz_rate(p), bz_rate(p), nst_rate(p, beta), beta)
 
@@ -83,6 +83,7 @@ def majority_error(p: float, votes: int) -> float:
     return binomial_tail((votes + 1) // 2, votes, p)
 
 
+@cache
 def nst_rate(p: float, beta: int) -> float:
     """The rate proven for the tree sort with `beta` votes a check; 0 where none is."""
     delta = _wrong_step(p, beta)

@@ -3,9 +3,9 @@
 import math
 from typing import NamedTuple
 
-from nsort_cli import theory
+from nsort_cli import limits, theory
 from nsort_cli.algorithms import estimate, rate_budget
-from nsort_cli.algorithms.compilable import Items, compilable, compilable_call
+from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, signed
 from nsort_cli.algorithms.definition import P_KNOWN, Algorithm, Guarantee, Option, Options, Scalar
 from nsort_cli.algorithms.dense import bz as dense
 from nsort_cli.algorithms.interface import Judge, Outcome, Random
@@ -22,7 +22,8 @@ class Search(NamedTuple):
 @compilable
 class Sort(NamedTuple):
     p: float  # NaN unless known
-    search: Search
+    queries: int
+    posterior: Posterior
     ordered: BlockedList
 
 
@@ -45,12 +46,13 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
     p_hat = work.p
     if math.isnan(p_hat):
         p_hat = estimate.clamp(estimate.minority_share(items, n, judge), n)
-    work.search.posterior.assume(best_alpha(p_hat))
+    insertion = Search(work.queries, work.posterior.assuming(best_alpha(p_hat)))
 
     ordered = work.ordered
     ordered.reset(items[n - 1])
     for index in range(n - 2, -1, -1):
-        ordered.insert(search(items[index], ordered, judge, rng, work.search), items[index])
+        item = signed(items[index])
+        ordered.insert(search(item, ordered, judge, rng, insertion), item)
     ordered.write_to(items, 0)
     return Outcome(p_hat, False)
 
@@ -63,7 +65,8 @@ def best_alpha(p: float) -> float:
 
 def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
     queries = rate_budget.per_insertion(n, options["rate"])
-    return Sort(estimate.given_p(n, p), Search(queries, posterior(n)), blocked_list(n))
+    stacks = posterior(n, best_alpha(estimate.highest_p(n, p)))
+    return Sort(estimate.given_p(n, p), queries, stacks, blocked_list(n))
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -76,15 +79,13 @@ def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
         return Guarantee()
     alpha = best_alpha(estimate.given_p(n, p))
     queries = rate_budget.per_insertion(n, options["rate"])
-    # The lemma's bound is linear in the slots, so its sum over the insertions is n/2 times the last.
+    # The lemma's bound is linear in the slots, so over all insertions it is n/2 times the last.
     last = theory.bz_search_error(n, p, alpha, queries)
     return Guarantee(None if last is None else min(1.0, last * n / 2))
 
 
 def _prepare_search(n: int, options: Options, p: float | None) -> Search:
-    work = Search(options["queries"], posterior(n))
-    work.posterior.assume(options["alpha"])
-    return work
+    return Search(options["queries"], posterior(n, options["alpha"]))
 
 
 def _resolve_search(n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -122,8 +123,7 @@ SEARCH = Algorithm(
             "the best at the true p",
             "the weight of a slot that an answer contradicts",
             1e-15,
-            0.5 - 1e-12,
-            "a number above 0 and below 0.5",
+            limits.P,
         ),
     ),
     resolve=_resolve_search,

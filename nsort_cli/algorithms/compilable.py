@@ -48,7 +48,7 @@ def word(value: int | np.uint64) -> int:
 
 
 def signed(value: int) -> int:
-    """A word below 2^63 as a signed integer, which converts to a float faster."""
+    """The value as a signed 64-bit integer. Numba's int() keeps the width and the sign it finds."""
     return int(value)
 
 
@@ -57,11 +57,16 @@ def pick(condition: bool, if_true: _Value, if_false: _Value) -> _Value:
     return if_true if condition else if_false
 
 
+def lowest_bit(value: int) -> int:
+    """The position of the lowest 1 in a positive integer."""
+    return (value & -value).bit_length() - 1
+
+
 def copy(target: Items, to: int, source: Items, start: int, count: int) -> None:
     """Copy `count` elements; the two ranges may overlap."""
     target[to : to + count] = source[start : start + count]
 
 
 def pointers(record: _Record) -> _Record:
-    """The NamedTuple with a bare pointer for each array in it. The caller keeps the arrays alive."""
+    """The NamedTuple with a bare pointer for each array. The caller keeps the arrays alive."""
     return record

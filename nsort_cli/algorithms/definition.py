@@ -63,11 +63,14 @@ class Algorithm:
     prepare: Callable[[int, Options, float | None], Any]
     run: Callable[..., Any]
     task: str = "sort"
+    # A first guess at the time of one comparison, for sizing batches until it has been measured.
+    nanoseconds: Callable[[int, Options], float] = lambda n, options: 30.0
     proven_rate: Callable[[float, Options], float] | None = None
     guarantee: Callable[[int, float, Options], Guarantee] = _nothing_proven
     # The options for the step-th smallest budget, from 1. Calibration searches these.
     budget: Callable[[int, float, int], dict[str, Scalar]] | None = None
     votes_option: str | None = None  # the option that sizes its majority votes
+    takes_any_option: bool = False
     always_knows_p: bool = False
     estimates_error: bool = False  # it shows every search to Judge.witness
     dense: Callable[..., Any] | None = None  # its twin for the NumPy engine

@@ -2,7 +2,7 @@
 
 import math
 
-from nsort_cli.algorithms.compilable import Items, compilable
+from nsort_cli.algorithms.compilable import Items, compilable, signed
 from nsort_cli.algorithms.interface import Judge
 
 HIGHEST = 0.49  # at 1/2 a search never ends, and above it runs backwards
@@ -13,7 +13,7 @@ def minority_share(items: Items, n: int, judge: Judge) -> float:
     """Compare the first two items n times, and return the share of the rarer answer."""
     yes = 0
     for _ in range(n):
-        yes += judge.less(items[0], items[1])
+        yes += judge.less(signed(items[0]), signed(items[1]))
     return min(yes, n - yes) / n
 
 
@@ -27,3 +27,8 @@ def given_p(n: int, p: float | None) -> float:
     if p is None:
         return math.nan
     return p or clamp(0.0, n)
+
+
+def highest_p(n: int, p: float | None) -> float:
+    """The largest value that the algorithm may come to assume."""
+    return HIGHEST if p is None else given_p(n, p)

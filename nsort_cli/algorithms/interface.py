@@ -22,7 +22,9 @@ class Judge(Protocol):
     def exhausted(self) -> bool:
         """Whether a loop of no fixed length must now give up."""
 
-    def witness(self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int) -> None:
+    def witness(
+        self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int
+    ) -> None:
         """Show a finished search to the harness, which scores it and tells nothing back."""
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from nsort_cli import limits, theory
 from nsort_cli.algorithms import rate_budget
-from nsort_cli.algorithms.compilable import Ints, Items, compilable, compilable_call, pick
+from nsort_cli.algorithms.compilable import Ints, Items, compilable, compilable_call, pick, signed
 from nsort_cli.algorithms.definition import Algorithm, Guarantee, Option, Options, Scalar
 from nsort_cli.algorithms.dense import nst as dense
 from nsort_cli.algorithms.interface import Judge, Outcome, Random
@@ -68,7 +68,8 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
     ordered = work.ordered
     ordered.reset(items[n - 1])
     for index in range(n - 2, -1, -1):
-        ordered.insert(search(items[index], ordered, judge, rng, work.search), items[index])
+        item = signed(items[index])
+        ordered.insert(search(item, ordered, judge, rng, work.search), item)
     ordered.write_to(items, 0)
     return Outcome(math.nan, False)
 
@@ -122,6 +123,7 @@ SORT = Algorithm(
     cost=lambda n, p, options: n * max(math.log2(n) / options["rate"], options["beta"]),
     prepare=_prepare_sort,
     run=sort,
+    nanoseconds=lambda n, options: 5 / options["beta"],
     proven_rate=lambda p, options: theory.nst_rate(p, options["beta"]),
     guarantee=_sort_guarantee,
     budget=lambda n, p, step: {"rate": rate_budget.rate_for(n, 3 * theory.nst_beta(p) * step)},

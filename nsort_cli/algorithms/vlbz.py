@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from nsort_cli import limits, theory
 from nsort_cli.algorithms import estimate
-from nsort_cli.algorithms.compilable import Items, compilable, compilable_call
+from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, signed
 from nsort_cli.algorithms.definition import (
     P_KNOWN,
     Algorithm,
@@ -60,7 +60,7 @@ def choose_edge(belief: Belief, p_hat: float, draw: float) -> int:
 
     The paper's f(x) is a multiple of atanh(c x), with c = 1 - 2 p_hat. Were it linear, pi1 would be
     the share of the slot above the median. As x / atanh(x) <= 1 - x^2/3, the true pi1 is within
-    c^2 |tau1^2 - tau2^2| / (12 (1 - c^2 max(tau)^2)) of that. Only a draw so close needs logarithms.
+    c^2 |tau1^2 - tau2^2| / (12 (1 - c^2 max(tau)^2)) of that. Only so close a draw needs atanh.
     """
     median, total, c = belief.median(), belief.total(), 1 - 2 * p_hat
     slot = int(median)
@@ -86,27 +86,27 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
     if math.isnan(p_hat):
         share = estimate.minority_share(items, n, judge)
         p_hat = estimate.clamp(share / (1 - math.sqrt(math.log2(n) / n)), n)
-    work.posterior.assume(p_hat)
-    insertion = Search(p_hat, work.error_target / n, work.posterior)
+    insertion = Search(p_hat, work.error_target / n, work.posterior.assuming(p_hat))
 
     ordered = work.ordered
     ordered.reset(items[n - 1])
     waiting = n - 1
     while waiting > 0 and judge.spent() < work.cap and not judge.exhausted():
         waiting -= 1
-        ordered.insert(search(items[waiting], ordered, judge, rng, insertion), items[waiting])
+        item = signed(items[waiting])
+        ordered.insert(search(item, ordered, judge, rng, insertion), item)
     ordered.write_to(items, waiting)
     return Outcome(p_hat, waiting > 0)
 
 
 def _cap(n: int, options: Options) -> float:
     named = {"paper": n * math.log2(n) ** 2, "none": math.inf}
-    return float(named.get(options["cap"], options["cap"]))
+    return named.get(options["cap"]) or float(options["cap"])
 
 
 def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
-    known = estimate.given_p(n, p)
-    return Sort(known, options["error_target"], _cap(n, options), posterior(n), blocked_list(n))
+    known, stacks = estimate.given_p(n, p), posterior(n, estimate.highest_p(n, p))
+    return Sort(known, options["error_target"], _cap(n, options), stacks, blocked_list(n))
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -139,9 +139,8 @@ def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
 
 
 def _prepare_search(n: int, options: Options, p: float | None) -> Search:
-    work = Search(estimate.given_p(n, p), options["error_target"], posterior(n))
-    work.posterior.assume(work.p_hat)
-    return work
+    known = estimate.given_p(n, p)
+    return Search(known, options["error_target"], posterior(n, known))
 
 
 def _search_guarantee(n: int, p: float, options: Options) -> Guarantee:

@@ -36,7 +36,8 @@ def estimate_p(items: Ints, judges: Judges, p: float | None, shrink: float = 1.0
     yes = np.zeros(trials)
     for _ in range(n):
         yes += judges.less(rows, items[:, 0], items[:, 1])
-    return np.clip(np.minimum(yes, n - yes) / (n * shrink), 1 / (2 * n), 0.49)
+    p_hat: Floats = np.clip(np.minimum(yes, n - yes) / (n * shrink), 1 / (2 * n), 0.49)
+    return p_hat
 
 
 def insert(items: Ints, rows: Ints, index: int, slot: Ints) -> None:

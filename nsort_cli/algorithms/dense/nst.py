@@ -43,4 +43,5 @@ def search(item: Ints, ordered: Ints, judges: Judges, steps: int, beta: int) -> 
         path[everyone, depth + 1, 0] = np.where(splits & right, middle, i)
         path[everyone, depth + 1, 1] = np.where(splits & ~right, middle, j)
         depth += np.where(fails, -1, 1)
-    return path[everyone, depth, 0]
+    slot: Ints = path[everyone, depth, 0]
+    return slot

@@ -13,7 +13,7 @@ from nsort_cli.algorithms.dense.insertion import Judges, Outcomes, Randoms, esti
 def sort(items: Ints, judges: Judges, rng: Randoms, options: Options, p: float | None) -> Outcomes:
     trials, n = items.shape
     p_hat = estimate_p(items, judges, p, shrink=1 - math.sqrt(math.log2(n) / n))
-    cap = {"paper": n * math.log2(n) ** 2, "none": math.inf}.get(options["cap"], options["cap"])
+    cap = {"paper": n * math.log2(n) ** 2, "none": math.inf}.get(options["cap"]) or options["cap"]
     truncated = np.zeros(trials, bool)
     for index in range(n - 2, -1, -1):
         truncated |= judges.spent >= cap

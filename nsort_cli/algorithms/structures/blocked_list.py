@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, copy
+from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, copy, signed
 
 BLOCK = 1024
 HALF = BLOCK // 2
@@ -32,13 +32,13 @@ class BlockedList(NamedTuple):
         self.home[0] = 0
 
     def size(self) -> int:
-        return int(self.start[self.blocks[0]])
+        return signed(self.start[self.blocks[0]])
 
     def at(self, position: int) -> int:
         if self.blocks[0] == 1:
-            return int(self.store[position])
+            return signed(self.store[position])
         block = _block_of(self, position)
-        return int(self.store[self.home[block] + position - self.start[block]])
+        return signed(self.store[self.home[block] + position - self.start[block]])
 
     def insert(self, position: int, item: int) -> None:
         _insert(self, position, item)
@@ -55,9 +55,15 @@ def blocked_list(capacity: int) -> BlockedList:
     return BlockedList(*(np.zeros(size, np.int32) for size in sizes))
 
 
+def flat_list(size: int) -> BlockedList:
+    """A list that is one block, so that `store` is a plain array to fill and to reorder."""
+    tables = (np.array(values, np.int32) for values in ([0, size], [0], [0], [1]))
+    return BlockedList(np.zeros(size, np.int32), *tables)
+
+
 @compilable
 def _block_of(ordered: BlockedList, position: int) -> int:
-    block = int(ordered.hint[position >> HINT_BITS])
+    block = signed(ordered.hint[position >> HINT_BITS])
     block += int(position >= ordered.start[block + 1]) - int(position < ordered.start[block])
     while position < ordered.start[block]:
         block -= 1
@@ -69,7 +75,7 @@ def _block_of(ordered: BlockedList, position: int) -> int:
 @compilable_call
 def _insert(ordered: BlockedList, position: int, item: int) -> None:
     store, start, home, hint, _ = ordered
-    blocks = int(ordered.blocks[0])
+    blocks = signed(ordered.blocks[0])
     block = _block_of(ordered, position - 1) if blocks > 1 and position > 0 else 0
     place = home[block] + position - start[block]
     copy(store, place + 1, store, place, start[block + 1] - position)

@@ -9,50 +9,14 @@ integers, so ties are exact and nothing needs rescaling, however long the search
 from the outer ends, in units of a nearby slot, so a tiny 1 - q never comes from a subtraction.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.compilable import Floats, Ints, compilable, compilable_call, pick
+from nsort_cli.algorithms.compilable import Floats, Ints, compilable, pick
+from nsort_cli.algorithms.structures.powers import Powers, powers
 
-REACH = 512  # powers are tabled for drops up to this
-FAINTEST = 1e-250  # masses rest here, above the slow subnormal floats; their drops stay exact
 STRIDE = 4  # a run takes two elements of each array, and the two stacks interleave
-
-
-@compilable
-class Powers(NamedTuple):
-    """Integer powers of one ratio below 1."""
-
-    table: Floats
-    reach: int
-
-    def fill(self, ratio: float) -> None:
-        inverse = 1 / max(ratio, FAINTEST)
-        down = up = self.table[REACH] = 1.0
-        for drop in range(1, self.reach + 1):
-            down = max(down * ratio, FAINTEST if ratio > 0 else 0.0)
-            up = min(up * inverse, 1 / FAINTEST)
-            self.table[REACH + drop] = down
-            self.table[REACH - drop] = up
-
-    def of(self, drop: int) -> float:
-        if -self.reach <= drop <= self.reach:
-            return float(self.table[REACH + drop])
-        return _distant_power(self.table[REACH + 1], drop)
-
-
-@compilable_call
-def _distant_power(ratio: float, drop: int) -> float:
-    if ratio == 0:
-        return 0.0
-    return math.exp(max(drop * math.log(ratio), math.log(FAINTEST)))
-
-
-def powers(n: int) -> Powers:
-    # A short table for a short sort, because each trial fills it anew.
-    return Powers(np.zeros(2 * REACH + 1), min(REACH, 16 + 2 * n))
 
 
 @compilable
@@ -89,7 +53,7 @@ class Belief(NamedTuple):
 
     def edge(self, offset: int) -> int:
         """The edge `offset` past `low`; for an end of the list, the other edge of that slot."""
-        return min(max(self.low + offset, self.low, 1), self.high, self.slots - 1)
+        return min(max(self.low + offset, max(self.low, 1)), min(self.high, self.slots - 1))
 
 
 @compilable
@@ -100,9 +64,9 @@ class Posterior(NamedTuple):
     sums: Floats  # of each run: the total and the mass of the side beyond it
     powers: Powers
 
-    def assume(self, alpha: float) -> None:
-        """Weigh slots by alpha when an answer is against them, and by 1 - alpha when not."""
-        self.powers.fill(alpha / (1 - alpha))
+    def assuming(self, alpha: float) -> "Posterior":
+        """The same stacks with another alpha, no higher than the one they were made with."""
+        return Posterior(self.marks, self.sums, self.powers.refilled(alpha / (1 - alpha)))
 
     def update(self, belief: Belief, edge: int, above: bool) -> Belief:
         """Take in the answer that the target is above `edge`, or that it is below."""
@@ -142,6 +106,14 @@ class Posterior(NamedTuple):
             against += self.marks[place + 1]
         return int(best)
 
+    def margin(self, belief: Belief) -> int:
+        """The answers that agree with the middle, less those against it."""
+        net = belief.left.drop + belief.right.drop
+        for top in (belief.left.top, belief.right.top):
+            for place in range(top - STRIDE, -1, -STRIDE):
+                net += self.marks[place + 1]
+        return int(net)
+
     def odds_against_under(self, belief: Belief, other: Powers) -> float:
         """Belief.odds_against, had the same answers been weighed with another ratio."""
         left = _reweigh(self, belief.left, belief.low, other)
@@ -149,10 +121,10 @@ class Posterior(NamedTuple):
         return left + right + (belief.high - belief.low - 1)
 
 
-def posterior(slots: int) -> Posterior:
-    # A search touches only the first few pages of these.
-    size = STRIDE * (slots + 1)
-    return Posterior(np.empty(size, np.int64), np.empty(size), powers(slots))
+def posterior(slots: int, alpha: float) -> Posterior:
+    """Weigh a slot by alpha when an answer is against it, and by 1 - alpha when not."""
+    size = STRIDE * (slots + 1)  # a search touches only the first few pages
+    return Posterior(np.empty(size, np.int64), np.empty(size), powers(alpha / (1 - alpha)))
 
 
 @compilable
@@ -179,7 +151,9 @@ def _push(stacks: Posterior, side: Side, outer_edge: int, width: int, drop: int)
 @compilable
 def _pop(stacks: Posterior, side: Side) -> tuple[Side, int]:
     top = side.top - STRIDE
-    return Side(top, stacks.marks[top + 1], stacks.sums[top], stacks.sums[top + 1]), stacks.marks[top]
+    return Side(top, stacks.marks[top + 1], stacks.sums[top], stacks.sums[top + 1]), stacks.marks[
+        top
+    ]
 
 
 @compilable

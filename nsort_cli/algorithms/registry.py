@@ -1,0 +1,25 @@
+"""The built-in algorithms. A new one takes a file beside this one, and a line here."""
+
+from nsort_cli.algorithms import bz, certify, merge_vote, nst, posterior_matching, round_robin, vlbz
+from nsort_cli.algorithms.definition import Algorithm
+
+BUILT_IN = (
+    bz.SORT,
+    vlbz.SORT,
+    nst.SORT,
+    certify.SORT,
+    posterior_matching.SORT,
+    merge_vote.SORT,
+    round_robin.SORT,
+    bz.SEARCH,
+    vlbz.SEARCH,
+    nst.SEARCH,
+)
+
+
+def built_in(task: str = "sort") -> dict[str, Algorithm]:
+    return {algorithm.name: algorithm for algorithm in BUILT_IN if algorithm.task == task}
+
+
+def canonical(name: str) -> str:
+    return name.strip().lower().replace("_", "-")
