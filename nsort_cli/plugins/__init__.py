@@ -1,0 +1,1 @@
+"""The user's own algorithms: marking them, describing them, and finding them."""

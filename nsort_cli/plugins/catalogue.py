@@ -1,0 +1,115 @@
+"""Every algorithm that a spec may name: the built-in ones, and the user's."""
+
+import inspect
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from nsort_cli import theory
+from nsort_cli.algorithms.definition import Algorithm, Option, OptionError, Options, Scalar
+from nsort_cli.algorithms.registry import built_in, canonical
+from nsort_cli.errors import InputError
+from nsort_cli.plugins import marking, plugin
+from nsort_cli.plugins.plugin import Plugin
+
+ENTRY_POINTS = "nsort.algorithms"
+RESERVED = ("name", "label")
+
+
+class Catalogue:
+    """Installed plugins are imported only when named, so a broken one harms no other."""
+
+    def __init__(self, files: Iterable[str | Path] = ()) -> None:
+        self.plugins: dict[str, Plugin] = {}
+        for path in files:
+            for found in plugin.from_file(Path(path)):
+                self._add(found)
+
+    def names(self, task: str = "sort") -> list[str]:
+        others = [*self.plugins, *marking.MARKED, *_installed()] if task == "sort" else []
+        return list(dict.fromkeys([*built_in(task), *others]))
+
+    def find(self, name: str, task: str = "sort") -> Algorithm | None:
+        name = canonical(name)
+        if name in built_in(task) or task != "sort":
+            return built_in(task).get(name)
+        if name not in self.plugins:
+            if name not in marking.MARKED and name in _installed():
+                _load_installed(name)
+            if name not in marking.MARKED:
+                return None
+            self._add(plugin.from_function(marking.MARKED[name]))
+        return _describe(self.plugins[name])
+
+    def _add(self, found: Plugin) -> None:
+        name = found.mark.name
+        if name in built_in() or self.plugins.get(name, found) != found:
+            raise InputError(f"{found.path}: there is already an algorithm called {name!r}")
+        self.plugins[name] = found
+
+
+def _installed() -> dict[str, Any]:
+    from importlib.metadata import entry_points
+
+    return {canonical(entry.name): entry for entry in entry_points(group=ENTRY_POINTS)}
+
+
+def _load_installed(name: str) -> None:
+    entry = _installed()[name]
+    try:
+        entry.load()
+    except Exception as error:
+        trace = plugin.own_traceback(error)
+        raise InputError(f"the installed plugin {entry.value} failed to load:\n{trace}") from None
+    if name not in marking.MARKED:
+        raise InputError(f'{entry.value} marks no function with @nsort_cli.algorithm("{name}")')
+
+
+def _describe(found: Plugin) -> Algorithm:
+    function, name = found.function(), found.mark.name
+    signature = inspect.signature(function)
+    try:
+        positional = signature.bind_partial(0, 0, 0).arguments
+    except TypeError:
+        raise InputError(f"the plugin {name!r} must take (n, less, rng, **options)") from None
+    rest = [each for each in signature.parameters.values() if each.name not in positional]
+    keywords = [each for each in rest if each.kind not in (each.VAR_KEYWORD, each.VAR_POSITIONAL)]
+    if reserved := [each.name for each in keywords if each.name in RESERVED]:
+        raise InputError(f"the plugin {name!r} cannot have an option called {reserved[0]!r}")
+
+    def resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
+        for each in keywords:
+            if each.default is each.empty and each.name not in given:
+                raise OptionError(each.name, f"the option {each.name} has no default, so give it")
+        # Other defaults, such as functions, stay with the plugin; its revision covers them.
+        return {each.name: each.default for each in keywords if _plain(each.default)} | dict(given)
+
+    return Algorithm(
+        name=name,
+        summary=(inspect.getdoc(function) or "a plugin").splitlines()[0],
+        revision=found.revision,
+        options=tuple(_option(each) for each in keywords),
+        takes_any_option=any(each.kind is each.VAR_KEYWORD for each in rest),
+        resolve=resolve,
+        cost=lambda n, p, options: 2 * n * math.log2(n) / theory.capacity(p),
+        nanoseconds=lambda n, options: 500.0,
+        prepare=lambda n, options, p: options,
+        run=function,
+    )
+
+
+def _plain(value: object) -> bool:
+    return (
+        math.isfinite(value)
+        if type(value) is float
+        else type(value) in (bool, int, str, type(None))
+    )
+
+
+def _option(parameter: inspect.Parameter) -> Option:
+    default = parameter.default
+    if isinstance(default, bool):
+        return Option(parameter.name, "flag", str(default).lower())
+    shown = "required" if default is parameter.empty else str(default)
+    return Option(parameter.name, "number" if isinstance(default, float) else "any", shown)

@@ -1,0 +1,165 @@
+"""Reads and validates a whole spec."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+from pathlib import Path
+from typing import Any
+
+from nsort_cli import limits
+from nsort_cli.algorithms.definition import Option
+from nsort_cli.algorithms.registry import BUILT_IN
+from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.spec import grid, tree, values
+from nsort_cli.spec.cell import ENGINES, Cell, Plan
+from nsort_cli.spec.tree import Node
+
+Spec = str | os.PathLike[str] | Mapping[str, Any]
+
+KEYS = ("name", "seed", "task", "algorithm", "n", "p", "noise", "trials", "max_errors", "engine")
+N = Option("n", "integer", least=2, most=limits.ITEMS)
+P = Option(
+    "p",
+    "number",
+    least=0,
+    most=limits.P,
+    allowed=f"a probability below 0.5 (from 0 to {limits.P}), such as 0.1 or 10%",
+)
+SEED = Option("seed", "integer", least=0, most=limits.SEED)
+COUNT = Option("trials", "integer", least=1, most=limits.TRIALS)
+
+
+@dataclass(frozen=True)
+class Experiment:
+    name: str
+    seed: int
+    cells: tuple[Cell, ...]
+    trials: int
+    max_errors: int | None
+    resolved: dict[str, Any]  # a spec that makes the same cells, with every range written out
+
+    def plans(self, shard: tuple[int, int] = (1, 1)) -> list[Plan]:
+        """The work of part K of N.
+
+        Each part takes a slice of every cell's trials. Under `max_errors`, where a cell stops
+        depends on all of its earlier trials, so whole cells are dealt out instead.
+        """
+        part, parts = shard
+        if self.max_errors is not None:
+            dealt = self.cells[part - 1 :: parts]
+            return [Plan(cell, self.seed, range(self.trials), self.max_errors) for cell in dealt]
+        plans = []
+        for index, cell in enumerate(self.cells):
+            turn = (part - 1 + index) % parts  # rotates, in case there are fewer trials than parts
+            trials = range(self.trials * turn // parts, self.trials * (turn + 1) // parts)
+            plans.append(Plan(cell, self.seed, trials))
+        return [plan for plan in plans if plan.trials]
+
+
+def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) -> Experiment:
+    """Read a spec from a file or a mapping. Overrides that are not None replace its keys."""
+    if isinstance(spec, Mapping):
+        root, stem = tree.from_python(spec), "experiment"
+    else:
+        root, stem = tree.from_file(Path(spec)), Path(spec).stem.strip(". ") or "experiment"
+    keys = _top_level(root)
+    for key, value in overrides.items():
+        if value is not None:
+            keys[key] = tree.from_python(value, "", f"--{key}")
+    for key in ("algorithm", "n", "p", "trials"):
+        if key not in keys:
+            raise root.error(f"the key {key} is missing; a spec needs algorithm, n, p and trials")
+
+    def optional(key: str, default: str) -> Node:
+        return (
+            Node(default, root.where, key)
+            if key not in keys or values.is_null(keys[key])
+            else keys[key]
+        )
+
+    name = _folder_name(keys["name"]) if optional("name", "").value else stem
+    seed = values.integer(optional("seed", "0"), SEED)
+    trials = values.integer(keys["trials"], COUNT)
+    max_errors = (
+        values.integer(keys["max_errors"], COUNT) if optional("max_errors", "").value else None
+    )
+    task = values.choice(optional("task", "sort"), "task", ("sort", "search"))
+    engine = values.choice(optional("engine", "numba"), "engine", ENGINES)
+    entries = grid.algorithm_entries(keys["algorithm"], task, catalogue or Catalogue())
+    noises = grid.noise_entries(optional("noise", "flip"))
+    sizes, chances = sizes_of(keys["n"]), chances_of(keys["p"])
+    if task == "search" and any(noise.name != "flip" for noise in noises):
+        raise keys["noise"].error("task: search runs under flip noise only")
+    count = sum(entry.size() for entry in entries) * len(noises) * len(sizes) * len(chances)
+    if count > limits.CELLS:
+        raise root.error(f"the grid has {count:,} cells; the limit is {limits.CELLS:,}")
+
+    cells: dict[str, Cell] = {}
+    for entry, noise, n, p in product(entries, noises, sizes, chances):
+        for cell in entry.cells(n, p, noise, engine):
+            cells.setdefault(cell.id, cell)
+    resolved = {
+        "name": name,
+        "seed": seed,
+        "task": task,
+        "engine": engine,
+        "algorithm": [
+            {
+                "name": entry.algorithm.name,
+                **({"label": entry.label} if entry.label else {}),
+                **entry.axes,
+            }
+            for entry in entries
+        ],
+        "noise": [
+            noise.name if noise.spread is None else {"name": noise.name, "spread": noise.spread}
+            for noise in noises
+        ],
+        "n": sizes,
+        "p": chances,
+        "trials": trials,
+        "max_errors": max_errors,
+    }
+    return Experiment(name, seed, tuple(cells.values()), trials, max_errors, resolved)
+
+
+def sizes_of(node: Node) -> list[int]:
+    return [n for n in values.axis(node, N) if isinstance(n, int)]
+
+
+def chances_of(node: Node) -> list[float]:
+    chances = [p for p in values.axis(node, P) if isinstance(p, float)]
+    if any(0 < p < limits.SMALLEST_P for p in chances):
+        raise node.error(f"use 0, or at least {limits.SMALLEST_P:g}")
+    return chances
+
+
+def _top_level(root: Node) -> dict[str, Node]:
+    if not isinstance(root.value, dict):
+        raise root.error(f"a spec is a mapping with keys such as n and p, not {root.shown()}")
+    # Keys that start with x-, _ or . are free to hold anchors.
+    keys = {key: node for key, node in root.value.items() if not key.startswith(("x_", "_", "."))}
+    if "algorithms" in keys:
+        if "algorithm" in keys:
+            raise keys["algorithms"].error("this key is given twice, once as algorithm")
+        keys["algorithm"] = keys.pop("algorithms")
+    options = {option.name for algorithm in BUILT_IN for option in algorithm.options}
+    for key, node in keys.items():
+        if key in options or key == "spread":
+            owner = "noise" if key == "spread" else "algorithm"
+            raise node.error(
+                f"this option belongs in an entry: `{owner}: {{name: ..., {key}: ...}}`"
+            )
+    return values.mapping(Node(keys, root.where), "a spec", KEYS)
+
+
+def _folder_name(node: Node) -> str:
+    name = values.text(node)
+    if re.search(r"[/\\:]|^[.~]", name):
+        raise node.error(
+            f"{name!r} must be a plain folder name inside results/, without / \\ : or a "
+            "leading dot; use -o to write elsewhere"
+        )
+    return name

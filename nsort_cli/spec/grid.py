@@ -1,0 +1,158 @@
+"""The entries of a spec's `algorithm` and `noise` keys, and the cells that they make."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import product
+
+from nsort_cli import limits
+from nsort_cli.algorithms.definition import Algorithm, Option, OptionError, Options, Scalar, tidy
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.errors import unknown
+from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.spec import values
+from nsort_cli.spec.cell import PLUGIN_ENGINE, Cell, option_text
+from nsort_cli.spec.tree import Node, key_of
+
+NOISES = ("flip", "per-pair", "bradley-terry", "persistent")
+SPREAD = Option("spread", "number", least=0, most=0.25)
+
+
+@dataclass(frozen=True)
+class NoiseEntry:
+    name: str
+    spread: float | None  # None for the default
+    node: Node
+
+    def spread_at(self, p: float) -> float | None:
+        if self.name != "per-pair":
+            return None
+        widest = tidy(min(p, 0.5 - p))
+        if self.spread is not None and self.spread > widest:
+            raise self.node.error(
+                f"p +- spread must stay within 0 and 0.5, so at p={p:g} it is at most {widest:g}"
+            )
+        return tidy(widest / 2) if self.spread is None else self.spread
+
+
+@dataclass(frozen=True)
+class AlgorithmEntry:
+    algorithm: Algorithm
+    label: str
+    axes: dict[str, list[Scalar]]
+    node: Node
+
+    def size(self) -> int:
+        return math.prod(map(len, self.axes.values()))
+
+    def cells(self, n: int, p: float, noise: NoiseEntry, engine: str) -> Iterator[Cell]:
+        algorithm = self.algorithm
+        if algorithm.name not in built_in():
+            engine = PLUGIN_ENGINE
+        elif algorithm.dense is None or noise.name != "flip":
+            engine = "numba"
+        # A label stands for the options that stay the same.
+        shown = [name for name, axis in self.axes.items() if len(axis) > 1 or not self.label]
+        for combination in product(*self.axes.values()):
+            given = dict(zip(self.axes, combination, strict=True))
+            yield Cell(
+                algorithm=algorithm.name,
+                n=n,
+                p=p,
+                options=self.resolve(n, p, given),
+                task=algorithm.task,
+                noise=noise.name,
+                spread=noise.spread_at(p),
+                engine=engine,
+                revision=algorithm.revision,
+                label=self.label or algorithm.name,
+                variant=option_text({name: given[name] for name in shown}),
+            )
+
+    def resolve(self, n: int, p: float, given: Options) -> dict[str, Scalar]:
+        where = f"{self.algorithm.name} at n={n}, p={p:g}"
+        try:
+            options = self.algorithm.resolve(n, p, given)
+        except OptionError as error:
+            entries = self.node.value if isinstance(self.node.value, dict) else {}
+            raise entries.get(error.key, self.node).error(f"{where}: {error}") from None
+        cost, most = self.algorithm.cost(n, p, options), limits.trial_queries(n)
+        if cost > most / 2:  # room for the trials that run longer than the estimate
+            raise self.node.error(
+                f"{where} needs about {cost:.1e} comparisons a trial; the limit is {most / 2:.0e}"
+            )
+        return options
+
+
+def algorithm_entries(node: Node, task: str, catalogue: Catalogue) -> list[AlgorithmEntry]:
+    return [_algorithm_entry(item, task, catalogue) for item in _items(node)]
+
+
+def noise_entries(node: Node) -> list[NoiseEntry]:
+    entries = []
+    for item in _items(node):
+        name_node, rest = _named(item, "per-pair, spread: 0.05")
+        name = values.choice(name_node, "noise", NOISES)
+        values.mapping(Node(rest, item.where), "options", ("spread",))
+        if "spread" not in rest:
+            entries.append(NoiseEntry(name, None, item))
+            continue
+        if name != "per-pair":
+            raise rest["spread"].error(f"this is an option of per-pair, not of {name}")
+        for spread in values.axis(rest["spread"], SPREAD):
+            assert isinstance(spread, float)
+            entries.append(NoiseEntry(name, spread, rest["spread"]))
+    return entries
+
+
+def _items(node: Node) -> list[Node]:
+    if node.value == []:
+        raise node.error("the list is empty, so the grid has no cells")
+    return node.value if isinstance(node.value, list) else [node]
+
+
+def _named(node: Node, example: str) -> tuple[Node, dict[str, Node]]:
+    """Split an entry, which is a name or a mapping with one, into the name and the rest."""
+    if not isinstance(node.value, dict):
+        return node, {}
+    if "name" not in node.value:
+        raise node.error(f"an entry with options needs a name, as in {{name: {example}}}")
+    return node.value["name"], {key: item for key, item in node.value.items() if key != "name"}
+
+
+def _algorithm_entry(node: Node, task: str, catalogue: Catalogue) -> AlgorithmEntry:
+    name_node, rest = _named(node, "vlbz, cap: none")
+    name = values.text(name_node)
+    algorithm = catalogue.find(name, task)
+    if algorithm is None:
+        what = "algorithm" if task == "sort" else "search algorithm"
+        hint = ". An algorithm of your own needs --plugin FILE" if task == "sort" else ""
+        raise name_node.error(unknown(what, name, catalogue.names(task)) + hint)
+    label = values.text(rest.pop("label")) if "label" in rest else ""
+    axes = {}
+    for key, item in rest.items():
+        option = _option(algorithm, key, item)
+        # Null asks for the default, unless the option has a use for it.
+        if not values.is_null(item) or "none" in option.words or option.kind == "any":
+            axes[option.name] = values.axis(item, option)
+    return AlgorithmEntry(algorithm, label, axes, node)
+
+
+def _option(algorithm: Algorithm, key: str, node: Node) -> Option:
+    for option in algorithm.options:
+        if key_of(option.name) == key:
+            return option
+    if algorithm.takes_any_option and key.isidentifier():
+        return Option(key, "any")
+    names = [option.name for option in algorithm.options] + ["label"]
+    owners = [
+        other.name
+        for other in built_in(algorithm.task).values()
+        if any(option.name == key for option in other.options)
+    ]
+    if owners:
+        raise node.error(
+            f"this is an option of {', '.join(owners)}, not of {algorithm.name}. "
+            f"Allowed: {', '.join(names)}"
+        )
+    raise Node("", node.where).error(unknown(f"{algorithm.name} option", node.key, names))
