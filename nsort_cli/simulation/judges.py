@@ -8,7 +8,8 @@ import numpy as np
 from nsort_cli import theory
 from nsort_cli.algorithms.compilable import Floats, Ints, Words, compilable, compilable_call, word
 from nsort_cli.algorithms.structures.blocked_list import BlockedList
-from nsort_cli.algorithms.structures.posterior import Belief, Posterior, Powers, powers
+from nsort_cli.algorithms.structures.posterior import Belief, Posterior
+from nsort_cli.algorithms.structures.powers import Powers, powers
 from nsort_cli.simulation.noise import FLIP, Noise
 from nsort_cli.simulation.streams import Stream, stream
 
@@ -50,7 +51,9 @@ class FlipJudge(NamedTuple):
     def exhausted(self) -> bool:
         return self.spent() >= self.limit
 
-    def witness(self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int) -> None:
+    def witness(
+        self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int
+    ) -> None:
         """Add up the chance, under the true p, that each insertion is the first wrong one."""
         if self.counts[MISPLACED]:
             return
@@ -92,7 +95,9 @@ class PairJudge(NamedTuple):
     def exhausted(self) -> bool:
         return self.spent() >= self.limit
 
-    def witness(self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int) -> None:
+    def witness(
+        self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int
+    ) -> None:
         """No error estimate holds under this noise."""
 
     def error_estimate(self, truncated: bool) -> float:
@@ -110,7 +115,7 @@ def _count_votes(judge: SimulatedJudge, a: int, b: int, votes: int) -> bool:
     return 2 * yes >= votes
 
 
-def simulated_judge(noise: Noise, n: int, votes: int, limit: int) -> SimulatedJudge:
+def simulated_judge(noise: Noise, votes: int, limit: int) -> SimulatedJudge:
     counts = np.zeros(2, np.int64)
     if noise.model != FLIP:
         return PairJudge(stream(), counts, limit, noise, np.zeros(1, np.uint64))
@@ -118,8 +123,7 @@ def simulated_judge(noise: Noise, n: int, votes: int, limit: int) -> SimulatedJu
     # A tied vote counts as yes, so it is wrong only if the truth is no.
     wrong = (theory.majority_error(p, votes), theory.binomial_tail(votes // 2 + 1, votes, p))
     wrong_below = np.array([_threshold(chance) for chance in wrong])
-    truth = powers(n)
-    truth.fill(p / (1 - p))
+    truth = powers(p / (1 - p))
     return FlipJudge(stream(), counts, limit, _threshold(p), votes, wrong_below, truth, np.zeros(1))
 
 

@@ -1,6 +1,9 @@
 """How far an order is from the true one."""
 
+import numpy as np
+
 from nsort_cli.algorithms.compilable import Items, compilable_call
+from nsort_cli.simulation.trials import Trials
 
 
 @compilable_call
@@ -31,3 +34,10 @@ def disorder(ranks: Items, n: int, tree: Items) -> tuple[int, int]:
                     node += node & -node
         first = last + 1
     return inversions, displacement
+
+
+def record_order(trials: Trials, row: int, ranks: Items, truncated: bool) -> None:
+    """Score one trial of an engine that is not compiled."""
+    kendall, displacement = disorder(ranks, len(ranks), np.zeros(len(ranks) + 1, np.int32))
+    trials.kendall[row], trials.displacement[row] = kendall, displacement
+    trials.error[row], trials.truncated[row] = truncated or kendall > 0, truncated

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from nsort_cli.algorithms.compilable import compilable, signed, word
 from nsort_cli.simulation.streams import GOLDEN, UNIT, mix
+from nsort_cli.spec.cell import Cell
 
 FLIP, PER_PAIR, BRADLEY_TERRY, PERSISTENT = range(4)
 MODELS = {
@@ -35,3 +36,7 @@ class Noise(NamedTuple):
         if self.model == PER_PAIR:
             return self.p + self.spread * (2 * fixed - 1)
         return 1.0 if fixed < self.p else 0.0
+
+
+def noise_of(cell: Cell) -> Noise:
+    return Noise(MODELS[cell.noise], float(cell.p), float(cell.spread or 0))

@@ -1,6 +1,6 @@
 """What is recorded of each trial."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +19,9 @@ class Trials(NamedTuple):
     kendall: Ints
     displacement: Items
     error_estimate: Floats
+
+
+Sampler = Callable[[int, int], Trials]  # (first, count)
 
 
 def blank(count: int) -> Trials:

@@ -1,0 +1,1 @@
+"""Hands batches to workers, and stores what comes back."""

@@ -1,0 +1,51 @@
+"""Runs an experiment into its folder."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from nsort_cli.analysis.census import Census
+from nsort_cli.analysis.summary import Summary
+from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.session import Resources, open_session
+from nsort_cli.spec.cell import Plan
+from nsort_cli.spec.experiment import Experiment
+
+WHOLE = (1, 1)
+
+
+class Finished(NamedTuple):
+    summary: Summary
+    new_trials: int
+
+
+class Outlook(NamedTuple):
+    left: list[tuple[Plan, int]]  # each plan, with the most trials that it still needs
+    cpu_seconds: float  # a rough guess
+
+
+def default_folder(name: str, shard: tuple[int, int] = WHOLE) -> Path:
+    folder = Path("results") / name
+    return folder if shard == WHOLE else folder / "shard-{}-of-{}".format(*shard)
+
+
+def run_sweep(
+    experiment: Experiment,
+    folder: Path,
+    catalogue: Catalogue,
+    resources: Resources,
+    shard: tuple[int, int] = WHOLE,
+) -> Finished:
+    with open_session(folder, catalogue, resources) as session:
+        session.declare(experiment.resolved, experiment.plans())
+        session.execute(experiment.plans(shard))
+        return Finished(session.write_summary(), session.progress.trials)
+
+
+def work_left(
+    experiment: Experiment, folder: Path, catalogue: Catalogue, shard: tuple[int, int] = WHOLE
+) -> Outlook:
+    """What `run_sweep` would do. Nothing is written."""
+    stored, plans = Census([folder] if folder.is_dir() else []).inventory, experiment.plans(shard)
+    left = [(plan, sum(map(len, stored.of(plan).missing(plan)))) for plan in plans]
+    return Outlook(left, Planner(plans, stored, catalogue).seconds_left())

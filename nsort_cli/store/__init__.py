@@ -1,0 +1,1 @@
+"""The only code that knows the format of a results folder. docs/results.md describes it."""

@@ -1,0 +1,74 @@
+"""The names in a run's folder, its format version, and how folders are found."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+
+from nsort_cli.errors import InputError
+
+FORMAT = 1
+MANIFEST = "nsort-run.json"
+SUMMARY = "summary.parquet"
+TRIALS = "trials"
+DAMAGED = "damaged"
+LOCK = ".nsort-lock"
+OWN_PREFIX = "nsort-"
+METADATA_KEY = "nsort"
+
+Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
+
+
+def require_known_format(version: int, path: Path) -> None:
+    if version > FORMAT:
+        raise InputError(
+            f"{path} is in results format {version}, but this nsort reads formats up to {FORMAT}; "
+            "upgrade nsort"
+        )
+
+
+def trial_files(folder: Path) -> list[Path]:
+    """Every Parquet file in the folder's trials/, other people's included."""
+    return sorted(path for path in (folder / TRIALS).glob("[!.]*.parquet") if not path.is_dir())
+
+
+def is_run(folder: Path) -> bool:
+    return (folder / MANIFEST).is_file() or any(
+        path.name.startswith(OWN_PREFIX) for path in trial_files(folder)
+    )
+
+
+def find_runs(paths: Paths) -> list[Path]:
+    """The run folders at or under the paths, each once."""
+    runs: dict[Path, Path] = {}
+    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+        try:
+            found = _runs_under(path)
+        except OSError as error:
+            raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
+        if not found:
+            raise InputError(f"no nsort results under {path}; `nsort run SPEC` makes some")
+        for folder in found:
+            runs.setdefault(folder.resolve(), folder)
+    return list(runs.values())
+
+
+def _runs_under(path: Path) -> list[Path]:
+    def fail(error: OSError) -> None:
+        raise error
+
+    path.stat()
+    if path.name in (SUMMARY, MANIFEST, TRIALS) and is_run(path.parent):
+        return [path.parent]
+    if not path.is_dir():
+        return []
+    found, seen = [], set()
+    for top, folders, _ in os.walk(path, onerror=fail, followlinks=True):
+        folder = Path(top)
+        if folder.resolve() in seen:  # a link that leads back
+            folders.clear()
+            continue
+        seen.add(folder.resolve())
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        if is_run(folder):
+            found.append(folder)
+    return found

@@ -1,0 +1,89 @@
+"""Reads run folders one file at a time, and gives each trial only once."""
+
+from bisect import bisect_left, insort
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from nsort_cli.spec.cell import Cell, Plan
+from nsort_cli.store import layout, manifest, trial_file
+from nsort_cli.store.trial_file import DamagedFile, Segment
+
+
+class Span(NamedTuple):
+    first: int
+    stop: int
+    errors: int
+
+
+class Coverage:
+    """Which trials of one cell and seed have been seen."""
+
+    def __init__(self) -> None:
+        self.spans: list[Span] = []  # sorted and disjoint
+
+    def gaps(self, wanted: range) -> list[range]:
+        gaps, position = [], wanted.start
+        for span in self.spans[max(0, bisect_left(self.spans, (position,)) - 1) :]:
+            if span.first >= wanted.stop:
+                break
+            gaps.append(range(position, span.first))
+            position = max(position, span.stop)
+        return [gap for gap in (*gaps, range(position, wanted.stop)) if gap]
+
+    def missing(self, plan: Plan) -> list[range]:
+        """The plan's trials that are still to run."""
+        gaps = self.gaps(plan.trials)
+        if gaps and plan.max_errors is not None:
+            errors = sum(span.errors for span in self.spans if span.stop <= gaps[0].start)
+            if errors >= plan.max_errors:
+                return []
+        return gaps
+
+    def errors(self) -> int:
+        return sum(span.errors for span in self.spans)
+
+    def count(self) -> int:
+        return sum(span.stop - span.first for span in self.spans)
+
+
+class Inventory:
+    """What some folders hold and what they were asked to hold, without the trials themselves."""
+
+    def __init__(self) -> None:
+        self.cells: dict[str, Cell] = {}
+        self.coverage: dict[tuple[str, int], Coverage] = defaultdict(Coverage)
+        self.plans: list[Plan] = []
+        self.damaged: dict[Path, str] = {}
+
+    def of(self, plan: Plan) -> Coverage:
+        return self.coverage[plan.cell.id, plan.seed]
+
+    def expect(self, plans: Iterable[Plan]) -> None:
+        for plan in plans:
+            self.plans.append(plan)
+            self.cells[plan.cell.id] = plan.cell  # a label follows the latest spec
+
+    def admit(self, segment: Segment) -> list[Segment]:
+        """Take note of a segment, and return the parts of it that are new."""
+        self.cells.setdefault(segment.cell.id, segment.cell)
+        coverage = self.coverage[segment.cell.id, segment.seed]
+        gaps = coverage.gaps(range(segment.first, segment.stop))
+        new = [segment.clipped(gap.start, gap.stop) for gap in gaps]
+        for piece in new:
+            insort(coverage.spans, Span(piece.first, piece.stop, int(piece.trials.error.sum())))
+        return new
+
+    def read(self, folders: Iterable[Path]) -> Iterator[Segment]:
+        for folder in folders:
+            try:
+                self.expect(manifest.read_plans(folder))
+            except DamagedFile as error:
+                self.damaged[folder / layout.MANIFEST] = str(error)
+            for path in layout.trial_files(folder):
+                try:
+                    for segment in trial_file.read(path):
+                        yield from self.admit(segment)
+                except DamagedFile as error:
+                    self.damaged[path] = str(error)

@@ -1,0 +1,137 @@
+"""One Parquet file of trials. It describes its own cells, so it needs no other file."""
+
+import json
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from nsort_cli.errors import InputError
+from nsort_cli.simulation.trials import Trials, blank, join, part
+from nsort_cli.spec.cell import Cell
+from nsort_cli.store import arrow, layout
+from nsort_cli.version import __version__
+
+FROM_CELL = {
+    "cell": ("id", str),
+    "algorithm": ("algorithm", str),
+    "n": ("n", int),
+    "p": ("p", float),
+}
+
+
+class DamagedFile(Exception):
+    """A file of nsort's that cannot be trusted."""
+
+
+@dataclass(frozen=True)
+class Segment:
+    """Consecutive trials of one cell and seed."""
+
+    cell: Cell
+    seed: int
+    first: int
+    trials: Trials
+    cpu_microseconds: int
+
+    @property
+    def count(self) -> int:
+        return len(self.trials.queries)
+
+    @property
+    def stop(self) -> int:
+        return self.first + self.count
+
+    def clipped(self, first: int, stop: int) -> "Segment":
+        trials = part(self.trials, first - self.first, stop - self.first)
+        cpu = self.cpu_microseconds * (stop - first) // self.count
+        return Segment(self.cell, self.seed, first, trials, cpu)
+
+
+def encode(segments: Sequence[Segment]) -> memoryview:
+    counts = [segment.count for segment in segments]
+    columns = {
+        name: arrow.repeated([getattr(segment.cell, field) for segment in segments], counts, kind)
+        for name, (field, kind) in FROM_CELL.items()
+    }
+    columns["seed"] = arrow.repeated([segment.seed for segment in segments], counts, int)
+    indices = np.concatenate([np.arange(segment.first, segment.stop) for segment in segments])
+    columns["trial"] = arrow.from_numpy(indices)
+    measures = join([segment.trials for segment in segments])
+    columns |= {name: arrow.from_numpy(values) for name, values in measures._asdict().items()}
+    contents = {
+        "cells": {segment.cell.id: segment.cell.record() for segment in segments},
+        "segments": [
+            [segment.cell.id, segment.seed, segment.first, segment.count, segment.cpu_microseconds]
+            for segment in segments
+        ],
+    }
+    header = {"format": layout.FORMAT, "nsort": __version__, "crc32": _checksum(contents)}
+    encoded = arrow.parquet_bytes(
+        columns,
+        json.dumps(header | contents),
+        use_dictionary=[name for name in columns if name not in ("trial", "error_estimate")],
+        column_encoding={"trial": "DELTA_BINARY_PACKED"},
+        write_statistics=False,
+    )
+    return memoryview(encoded)
+
+
+def read(path: Path) -> list[Segment]:
+    """The file's trials, checked against its checksums; none if it is someone else's file."""
+    ours = path.name.startswith(layout.OWN_PREFIX)
+    try:
+        # One read, so that a running sweep cannot replace the file halfway through.
+        source = pa.BufferReader(path.read_bytes()) if ours else path
+        raw = arrow.own_metadata(pq.ParquetFile(source))
+        if raw is None and not ours:
+            return []
+        ours = True
+        if raw is None:
+            raise ValueError("its nsort metadata is missing")
+        metadata = json.loads(raw)
+        layout.require_known_format(metadata["format"], path)
+        return _segments(source, metadata)
+    except InputError:
+        raise
+    except (OSError, pa.ArrowException, ValueError, KeyError, TypeError) as error:
+        if not ours:
+            return []
+        if isinstance(error, PermissionError):
+            raise InputError(f"cannot read {path}: {error.strerror}") from None
+        reason = "".join(filter(str.isprintable, str(error).split("\n")[0]))
+        raise DamagedFile(f"{path} is damaged ({reason[:80].rstrip('. ')})") from None
+
+
+def _segments(source: Any, metadata: dict[str, Any]) -> list[Segment]:
+    if metadata["crc32"] != _checksum({key: metadata[key] for key in ("cells", "segments")}):
+        raise ValueError("its metadata fails its checksum")
+    file = pq.ParquetFile(
+        source, page_checksum_verification=True, read_dictionary=["cell", "algorithm"]
+    )
+    table = file.read(use_threads=False)
+    if missing := {*FROM_CELL, "seed"} - set(table.column_names):
+        raise ValueError(f"the column {missing.pop()} is missing")
+    listed = metadata["segments"]
+    indices = np.concatenate([np.arange(first, first + count) for _, _, first, count, _ in listed])
+    if not np.array_equal(arrow.to_numpy(table["trial"], np.int64), indices):
+        raise ValueError("its rows are not the ones it lists")
+    measures = Trials._make(
+        arrow.to_numpy(table[name], column.dtype) for name, column in blank(0)._asdict().items()
+    )
+    cells = {key: Cell(**record) for key, record in metadata["cells"].items()}
+    stops = accumulate(count for _, _, _, count, _ in listed)
+    return [
+        Segment(cells[key], seed, first, part(measures, stop - count, stop), cpu)
+        for (key, seed, first, count, cpu), stop in zip(listed, stops, strict=True)
+    ]
+
+
+def _checksum(contents: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(contents, sort_keys=True).encode())
