@@ -1,0 +1,48 @@
+"""Monte Carlo measurements of sorting with noisy comparisons. See docs/python.md.
+
+Names are imported on first use, so importing the package is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from nsort_cli.errors import InputError, NsortError, ResultsWarning, RunError
+from nsort_cli.plugins.marking import algorithm
+from nsort_cli.version import __version__
+
+if TYPE_CHECKING:
+    from nsort_cli.api import load_trials, run, summarize
+    from nsort_cli.real_items.sorting import SortResult, sort
+    from nsort_cli.theory import Bounds, bounds
+
+__all__ = [
+    "Bounds",
+    "InputError",
+    "NsortError",
+    "ResultsWarning",
+    "RunError",
+    "SortResult",
+    "__version__",
+    "algorithm",
+    "bounds",
+    "load_trials",
+    "run",
+    "sort",
+    "summarize",
+]
+
+_HOMES = {
+    **dict.fromkeys(("run", "summarize", "load_trials"), "api"),
+    **dict.fromkeys(("sort", "SortResult"), "real_items.sorting"),
+    **dict.fromkeys(("bounds", "Bounds"), "theory"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

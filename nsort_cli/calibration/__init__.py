@@ -1,0 +1,1 @@
+"""Finds the smallest budget at which a sort meets an error target."""

@@ -1,0 +1,73 @@
+"""The command line. Commands import the library only when they run, so that --help is quick."""
+
+import os
+import shlex
+import signal
+import sys
+import threading
+import warnings
+from typing import Any
+
+import click
+
+from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run, summarize
+from nsort_cli.cli.output import warn
+from nsort_cli.errors import NsortError, ResultsWarning
+from nsort_cli.version import __version__
+
+INTERRUPTED = 130
+
+
+class Commands(click.Group):
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("always", ResultsWarning)
+                warnings.showwarning = lambda message, *details: warn(str(message))
+                return super().invoke(ctx)
+        except NsortError as error:
+            click.echo(f"error: {error}", err=True)
+            ctx.exit(error.exit_status)
+        except KeyboardInterrupt:
+            click.echo("\nInterrupted.", err=True)
+            if ctx.invoked_subcommand in ("run", "calibrate"):
+                command = shlex.join(["nsort", *sys.argv[1:]])
+                click.echo(f"Finished trials are saved. To resume, run again: {command}", err=True)
+            ctx.exit(INTERRUPTED)
+        except BrokenPipeError:
+            raise  # click ends quietly when the reader has gone
+        except OSError as error:
+            click.echo(f"error: {error.filename or 'output'}: {error.strerror or error}", err=True)
+            ctx.exit(1)
+
+
+@click.group(cls=Commands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="nsort")
+def nsort() -> None:
+    """Measure sorting with noisy comparisons: how many comparisons, and what chance of error.
+
+    \b
+    Example:
+      nsort init
+      nsort run sweep.yaml
+      nsort summarize results/
+    """
+
+
+for module in (run, summarize, algorithms, bounds, plot, check, calibrate, init):
+    nsort.add_command(module.command)
+
+
+def main() -> None:
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # nsort does no linear algebra, and starting BLAS threads costs time on every core.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        nsort(prog_name="nsort")
+    except SystemExit as exit:
+        # A batch in this process cannot be stopped, and must not run on while Python shuts down.
+        if exit.code and any(thread.name == "nsort-batches" for thread in threading.enumerate()):
+            sys.stdout.flush()
+            sys.stderr.flush()
+            os._exit(int(exit.code))
+        raise

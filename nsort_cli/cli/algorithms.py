@@ -1,0 +1,40 @@
+"""nsort algorithms"""
+
+import textwrap
+from pathlib import Path
+
+import click
+
+from nsort_cli.cli import flags
+from nsort_cli.cli.output import warn
+from nsort_cli.errors import InputError
+
+
+@click.command("algorithms")
+@flags.plugins
+def command(plugins: tuple[Path, ...]) -> None:
+    """List the algorithms, their options and defaults.
+
+    \b
+    Example:
+      nsort algorithms --plugin my_sort.py
+    """
+    from nsort_cli.plugins.catalogue import Catalogue
+
+    catalogue = Catalogue(plugins)
+    for task in ("sort", "search"):
+        click.echo("task: sort (the default)" if task == "sort" else "\ntask: search")
+        for name in catalogue.names(task):
+            try:
+                algorithm = catalogue.find(name, task)
+            except InputError as error:
+                warn(str(error))
+                continue
+            assert algorithm is not None
+            click.echo(f"\n{name}: {algorithm.summary}")
+            for option in algorithm.options:
+                text = f"{option.meaning} [default: {option.default}]".strip()
+                first = f"  {option.name:<14} "
+                click.echo(
+                    textwrap.fill(text, 100, initial_indent=first, subsequent_indent=" " * 17)
+                )

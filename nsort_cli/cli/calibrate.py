@@ -1,0 +1,58 @@
+"""nsort calibrate"""
+
+from pathlib import Path
+
+import click
+
+from nsort_cli.cli import flags
+from nsort_cli.cli.output import say
+
+
+@click.command("calibrate")
+@click.option("-a", "--algorithm", "names", multiple=True, required=True, help="Repeatable.")
+@click.option("-n", "--n", "sizes", multiple=True, required=True, help="Items; repeatable.")
+@click.option("-p", "--p", "chances", multiple=True, required=True, help="Noise; repeatable.")
+@click.option("--error-target", default="0.01", show_default=True, help="For the whole sort.")
+@click.option(
+    "--confidence",
+    type=click.FloatRange(0.5, 1, max_open=True),
+    default=0.95,
+    show_default=True,
+    help="That the budget found meets the target.",
+)
+@click.option("--trials", metavar="N", help="For each budget tried. [default: 100 / target]")
+@click.option("--p-known", is_flag=True, help="Tell p to the algorithms that can use it.")
+@click.option("--seed", default="0", metavar="N", show_default=True)
+@click.option("-o", "--out", type=flags.PATH, default="results/calibrate", show_default=True)
+@flags.jobs
+@flags.scheduler
+@flags.format
+def command(
+    names: tuple[str, ...],
+    sizes: tuple[str, ...],
+    chances: tuple[str, ...],
+    error_target: str,
+    confidence: float,
+    trials: str | None,
+    p_known: bool,
+    seed: str,
+    out: Path,
+    jobs: int | None,
+    scheduler: str | None,
+    format: str,
+) -> None:
+    """Find the smallest budget at which a sort meets an error target.
+
+    The budget is confirmed on fresh trials. All trials are stored, so the same command resumes.
+
+    \b
+    Example:
+      nsort calibrate --algorithm bz -a nst -n 256 -p 0.1 --error-target 0.01
+    """
+    from nsort_cli.calibration import report, request, search
+    from nsort_cli.runner.session import Resources
+
+    asked = request.parse(names, sizes, chances, error_target, confidence, trials, p_known, seed)
+    rows = search.calibrate(asked, out, Resources(jobs, scheduler, progress=True))
+    click.echo(report.render(rows, asked, format))
+    say(f"\nThe trials are in {out}")

@@ -1,0 +1,103 @@
+"""nsort run"""
+
+import re
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from nsort_cli.cli import flags
+from nsort_cli.cli.output import say, warn
+
+if TYPE_CHECKING:
+    from nsort_cli.runner.sweep import Outlook
+
+
+def _shard(context: click.Context, parameter: click.Parameter, text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{1,9})/(\d{1,9})", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise click.BadParameter(f"expected K/N with K from 1 to N, such as 2/8, not {text!r}")
+    return int(match[1]), int(match[2])
+
+
+@click.command("run")
+@click.argument("spec", type=flags.PATH)
+@click.option("-o", "--out", type=flags.PATH, help="The run's folder. [default: results/<name>]")
+@flags.jobs
+@click.option("--trials", metavar="N", help="Override the spec's trials.")
+@click.option("--seed", metavar="N", help="Override the spec's seed.")
+@click.option("--engine", metavar="numba|numpy", help="numpy is the slow, dense cross-check.")
+@flags.plugins
+@flags.scheduler
+@click.option("--shard", default="1/1", metavar="K/N", callback=_shard, help="Run part K of N.")
+@click.option("--dry-run", is_flag=True, help="List the cells and the work left; write nothing.")
+@click.option("-q", "--quiet", is_flag=True, help="Print no progress and no table.")
+def command(
+    spec: Path,
+    out: Path | None,
+    jobs: int | None,
+    trials: str | None,
+    seed: str | None,
+    engine: str | None,
+    plugins: tuple[Path, ...],
+    scheduler: str | None,
+    shard: tuple[int, int],
+    dry_run: bool,
+    quiet: bool,
+) -> None:
+    """Run the trials of SPEC that its folder lacks.
+
+    Stop it at any time; the same command resumes.
+
+    \b
+    Example:
+      nsort run configs/sweep.yaml -j 4 --trials 10000
+    """
+    from nsort_cli.plugins.catalogue import Catalogue
+    from nsort_cli.spec.experiment import load
+
+    catalogue = Catalogue(plugins)
+    experiment = load(spec, catalogue, trials=trials, seed=seed, engine=engine)
+
+    from nsort_cli.analysis.report import render
+    from nsort_cli.runner import sweep
+    from nsort_cli.runner.session import Resources
+
+    folder = out or sweep.default_folder(experiment.name, shard)
+    compiled = sum(cell.engine == "numba" for cell in experiment.cells)
+    if experiment.resolved["engine"] == "numpy" and compiled:
+        warn(f"numpy has only bz, vlbz and nst under flip noise; {compiled} cell(s) use numba")
+    if dry_run:
+        _show_outlook(sweep.work_left(experiment, folder, catalogue, shard), folder)
+        return
+    resources = Resources(jobs, scheduler, progress=not quiet)
+    summary, new_trials = sweep.run_sweep(experiment, folder, catalogue, resources, shard)
+    if quiet:
+        return
+    click.echo(render(summary))
+    if shard == sweep.WHOLE:
+        for message in summary.warnings():
+            warn(message)
+    else:
+        say(
+            "This is shard {} of {}; `nsort summarize` over all of them gives the whole.".format(
+                *shard
+            )
+        )
+    say(
+        f"\nRan {new_trials:,} trials." if new_trials else "\nNothing to do: all trials are stored."
+    )
+    say(f"Results are in {folder}: summary.parquet and trials/")
+
+
+def _show_outlook(outlook: "Outlook", folder: Path) -> None:
+    for plan, left in outlook.left:
+        click.echo(f"{plan.cell}: {left} of {len(plan.trials)} trials left")
+    total = sum(left for _, left in outlook.left)
+    at_most = "at most " if any(plan.max_errors for plan, _ in outlook.left) else ""
+    seconds = outlook.cpu_seconds
+    time = f"{seconds:.0f} s" if seconds < 600 else f"{seconds / 3600:,.1f} h"
+    click.echo(
+        f"{len(outlook.left)} cells, {at_most}{total} trials left to run into {folder}: "
+        f"roughly {time} on one core"
+    )

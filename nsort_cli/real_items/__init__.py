@@ -1,0 +1,1 @@
+"""Sorts the caller's own items, with the code that the sweeps measure."""

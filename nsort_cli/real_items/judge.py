@@ -1,0 +1,76 @@
+"""The caller's `less`, behind the interface that the algorithms use."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from nsort_cli import theory
+from nsort_cli.algorithms.interface import Random
+
+Item = TypeVar("Item")
+FALSE_TIE_CHANCE = 1e-3
+
+
+@dataclass(slots=True)
+class _Votes:
+    swap_next: bool
+    total: int = 0
+    for_lower_first: int = 0
+
+
+class CallerJudge(Generic[Item]):
+    """A handle is an index into `items`."""
+
+    def __init__(
+        self, items: Sequence[Item], less: Callable[[Item, Item], object], rng: Random, limit: int
+    ) -> None:
+        self.items, self.callback, self.rng, self.limit = items, less, rng, limit
+        self.calls = 0
+        self.ran_out = False
+        self.votes: dict[tuple[int, int], _Votes] = {}
+
+    def less(self, a: int, b: int) -> bool:
+        if self.exhausted():
+            return False  # lets a fixed-length sort run to its end without another call
+        a, b = int(a), int(b)
+        low, high = min(a, b), max(a, b)
+        if (votes := self.votes.get((low, high))) is None:
+            votes = self.votes[low, high] = _Votes(self.rng.random() < 0.5)
+        # A coin picks who goes first, and then the two take turns. So a judge's bias for one place
+        # cancels, and tied items, which get "no" both ways round, never build up a lead.
+        first, second = (high, low) if votes.swap_next else (low, high)
+        self.calls += 1
+        answer = self.callback(self.items[first], self.items[second])
+        if not isinstance(answer, bool | np.bool_) and answer not in (0, 1):
+            raise TypeError(f"less must return True or False, not {answer!r:.80}")
+        low_is_lower = bool(answer) != votes.swap_next
+        votes.swap_next = not votes.swap_next
+        votes.total += 1
+        votes.for_lower_first += low_is_lower
+        return low_is_lower == (a < b)
+
+    def majority(self, a: int, b: int, votes: int) -> bool:
+        return not self.exhausted() and 2 * sum(self.less(a, b) for _ in range(votes)) >= votes
+
+    def spent(self) -> int:
+        return self.calls
+
+    def exhausted(self) -> bool:
+        """Algorithms ask this only when they want another comparison."""
+        self.ran_out = self.calls >= self.limit
+        return self.ran_out
+
+    def witness(self, *search: object) -> None:
+        """Nobody knows the true order, so there is nothing to score."""
+
+    def suspects_tie(self, order: Sequence[int], p: float) -> bool:
+        """Whether some neighbours were disputed far more often than noise of `p` explains."""
+        for a, b in pairwise(order):
+            votes = self.votes.get((min(a, b), max(a, b)), _Votes(False))
+            dissent = votes.total - votes.for_lower_first if a < b else votes.for_lower_first
+            if theory.binomial_tail(dissent, votes.total, p) < FALSE_TIE_CHANCE / len(order):
+                return True
+        return False
