@@ -122,14 +122,14 @@ def _search(
     """Return the likeliest slot, and the net vote in its favour."""
     belief = uniform(search.slots)
     while belief.odds_against() > search.odds and not judge.exhausted():
-        edge = belief.edge(int(belief.median() + rng.random()))
-        other = search.among.at(search.first + edge - 1)
+        query = belief.query(rng.random())
+        other = search.among.at(search.first + query.edge - 1)
         account = work.ledger.account(other, item)
         # A share follows the pair's chance of being adjacent: two slots' worth of the posterior.
         work.ledger.fund(account, search.generosity / (belief.total() / 2 + search.generosity))
         above = work.ask(judge, account, other, item)
         work.ledger.refund_if_level(account)
-        belief = stacks.update(belief, edge, above)
+        belief = stacks.update(belief, query, above)
     return search.first + belief.low, stacks.margin(belief)
 
 

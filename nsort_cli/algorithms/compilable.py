@@ -57,6 +57,11 @@ def pick(condition: bool, if_true: _Value, if_false: _Value) -> _Value:
     return if_true if condition else if_false
 
 
+def rarely(condition: bool) -> bool:
+    """The condition, with a hint that keeps its handling out of the usual path."""
+    return condition
+
+
 def lowest_bit(value: int) -> int:
     """The position of the lowest 1 in a positive integer."""
     return (value & -value).bit_length() - 1

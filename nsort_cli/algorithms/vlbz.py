@@ -3,9 +3,11 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from nsort_cli import limits, theory
 from nsort_cli.algorithms import estimate
-from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, signed
+from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, rarely, signed
 from nsort_cli.algorithms.definition import (
     P_KNOWN,
     Algorithm,
@@ -20,7 +22,7 @@ from nsort_cli.algorithms.definition import (
 from nsort_cli.algorithms.dense import vlbz as dense
 from nsort_cli.algorithms.interface import Judge, Outcome, Random
 from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.structures.posterior import Belief, Posterior, posterior, uniform
+from nsort_cli.algorithms.structures.posterior import Belief, Posterior, Query, posterior, uniform
 
 # Odds that equal the target stop a search, as in exact arithmetic, whichever way they round.
 ROUNDING = 1 + 1e-12
@@ -47,15 +49,15 @@ def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Sea
     """Ask beside the median until the odds against one slot fall to the error target."""
     belief = uniform(ordered.size() + 1)
     while belief.odds_against() > work.error * ROUNDING and not judge.exhausted():
-        edge = choose_edge(belief, work.p_hat, rng.random())
-        above = judge.less(ordered.at(edge - 1), item)
-        belief = work.posterior.update(belief, edge, above)
+        query = choose_query(belief, work.p_hat, rng.random())
+        above = judge.less(ordered.at(query.edge - 1), item)
+        belief = work.posterior.update(belief, query, above)
     judge.witness(work.posterior, belief, ordered, item)
     return belief.low
 
 
 @compilable
-def choose_edge(belief: Belief, p_hat: float, draw: float) -> int:
+def choose_query(belief: Belief, p_hat: float, draw: float) -> Query:
     """Take the median slot's lower edge if `draw` < pi1 = f(tau2) / (f(tau1) + f(tau2)).
 
     The paper's f(x) is a multiple of atanh(c x), with c = 1 - 2 p_hat. Were it linear, pi1 would be
@@ -63,12 +65,11 @@ def choose_edge(belief: Belief, p_hat: float, draw: float) -> int:
     c^2 |tau1^2 - tau2^2| / (12 (1 - c^2 max(tau)^2)) of that. Only so close a draw needs atanh.
     """
     median, total, c = belief.median(), belief.total(), 1 - 2 * p_hat
-    slot = int(median)
-    below = median - slot  # tau1 = 2 below / total, and tau2 = 2 (1 - below) / total
+    below = median - np.floor(median)  # tau1 = 2 below / total, tau2 = 2 (1 - below) / total
     tilt = abs(2 * below - 1)
-    if 3 * abs(draw + below - 1) * (total * total - (c + c * tilt) ** 2) > c * c * tilt:
-        return belief.edge(int(median + draw))
-    return belief.edge(slot + int(draw >= _lower_edge_chance(below, 2 * c / total)))
+    if rarely(3 * abs(draw + below - 1) * (total * total - (c + c * tilt) ** 2) <= c * c * tilt):
+        draw = 0.0 if draw < _lower_edge_chance(below, 2 * c / total) else 1 - below / 2
+    return belief.query(draw)
 
 
 @compilable_call

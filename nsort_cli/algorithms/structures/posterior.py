@@ -13,10 +13,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.compilable import Floats, Ints, compilable, pick
+from nsort_cli.algorithms.compilable import Floats, Ints, compilable, pick, rarely
 from nsort_cli.algorithms.structures.powers import Powers, powers
 
-STRIDE = 4  # a run takes two elements of each array, and the two stacks interleave
+STRIDE = 6  # a run takes up to three elements of each array, and the two stacks interleave
 
 
 @compilable
@@ -30,30 +30,46 @@ class Side(NamedTuple):
 
 
 @compilable
+class Query(NamedTuple):
+    edge: int
+    cut: float  # the slots of the middle below the edge
+
+
+@compilable
 class Belief(NamedTuple):
     """The part of the posterior that every answer changes; a value, so it stays in registers."""
 
     slots: int
     low: int  # the middle is the slots from low to high - 1
     high: int
+    width: float  # high - low; converting it at every step would cost a fifth of the time
     left: Side
     right: Side
 
     def median(self) -> float:
         """Where the mass splits in half, in slots from edge `low`."""
-        return 0.5 * (self.right.mass - self.left.mass + (self.high - self.low))
+        return 0.5 * (self.right.mass - self.left.mass + self.width)
 
     def total(self) -> float:
         """1 / q for the median slot."""
-        return self.left.mass + self.right.mass + (self.high - self.low)
+        return self.left.mass + self.right.mass + self.width
 
     def odds_against(self) -> float:
         """(1 - q) / q for the median slot."""
-        return self.left.mass + self.right.mass + (self.high - self.low - 1)
+        return self.left.mass + self.right.mass + (self.width - 1)
 
-    def edge(self, offset: int) -> int:
-        """The edge `offset` past `low`; for an end of the list, the other edge of that slot."""
-        return min(max(self.low + offset, max(self.low, 1)), min(self.high, self.slots - 1))
+    def query(self, draw: float) -> Query:
+        """The edge at floor(median + draw); for an end of the list, that slot's other edge."""
+        lean = self.right.mass - self.left.mass
+        if self.high - self.low == 1:
+            upper = ((lean >= 1 - 2 * draw) | (self.low == 0)) & (self.high != self.slots)
+            return Query(self.low + upper, 1.0 * upper)
+        place = 0.5 * lean + (0.5 * self.width + draw)
+        edge = self.low + int(place)
+        if rarely(edge <= 0 or edge >= self.slots):
+            edge = 1 if edge <= 0 else self.slots - 1
+            return Query(edge, float(edge - self.low))
+        return Query(edge, np.trunc(place))
 
 
 @compilable
@@ -61,32 +77,34 @@ class Posterior(NamedTuple):
     """The stacks behind a Belief."""
 
     marks: Ints  # of each run: its outer edge, and its drop
-    sums: Floats  # of each run: the total and the mass of the side beyond it
+    sums: Floats  # of each run: its width, and the total and the mass of the side beyond it
     powers: Powers
 
     def assuming(self, alpha: float) -> "Posterior":
         """The same stacks with another alpha, no higher than the one they were made with."""
         return Posterior(self.marks, self.sums, self.powers.refilled(alpha / (1 - alpha)))
 
-    def update(self, belief: Belief, edge: int, above: bool) -> Belief:
-        """Take in the answer that the target is above `edge`, or that it is below."""
-        slots, low, high, left, right = belief
-        if not low < edge < high:
+    def update(self, belief: Belief, query: Query, above: bool) -> Belief:
+        """Take in the answer that the target is above the query's edge, or that it is below."""
+        slots, low, high, width, left, right = belief
+        edge, cut = query
+        # The first test is implied by the second, but is known sooner and far easier to predict.
+        if high - low == 1 or not low < edge < high:
             step = pick(above, 1, -1)
             left = _shift(self, left, pick(edge == low, step, 0))
             right = _shift(self, right, pick(edge == low, 0, -step))
         elif above:
-            left, low = _push(self, left, low, edge - low, 1), edge
+            left, low, width = _push(self, left, low, cut, 1), edge, width - cut
         else:
-            right, high = _push(self, right, high, high - edge, 1), edge
+            right, high, width = _push(self, right, high, width - cut, 1), edge, cut
 
-        while left.mass > right.mass + (high - low):
-            right, high = _push(self, right, high, high - low, -left.drop), low
-            left, low = _pop(self, left)
-        while right.mass >= left.mass + (high - low):
-            left, low = _push(self, left, low, high - low, -right.drop), high
-            right, high = _pop(self, right)
-        return Belief(slots, low, high, left, right)
+        while left.mass > right.mass + width:
+            right, high = _push(self, right, high, width, -left.drop), low
+            left, low, width = _pop(self, left)
+        while right.mass >= left.mass + width:
+            left, low = _push(self, left, low, width, -right.drop), high
+            right, high, width = _pop(self, right)
+        return Belief(slots, low, high, width, left, right)
 
     def likeliest(self, belief: Belief) -> int:
         """The slot with the fewest answers against it; the lowest such slot in a tie."""
@@ -116,9 +134,8 @@ class Posterior(NamedTuple):
 
     def odds_against_under(self, belief: Belief, other: Powers) -> float:
         """Belief.odds_against, had the same answers been weighed with another ratio."""
-        left = _reweigh(self, belief.left, belief.low, other)
-        right = _reweigh(self, belief.right, belief.high, other)
-        return left + right + (belief.high - belief.low - 1)
+        sides = _reweigh(self, belief.left, other) + _reweigh(self, belief.right, other)
+        return sides + (belief.width - 1)
 
 
 def posterior(slots: int, alpha: float) -> Posterior:
@@ -129,7 +146,7 @@ def posterior(slots: int, alpha: float) -> Posterior:
 
 @compilable
 def uniform(slots: int) -> Belief:
-    return Belief(slots, 0, slots, Side(0, 0, 0.0, 0.0), Side(2, 0, 0.0, 0.0))
+    return Belief(slots, 0, slots, float(slots), Side(0, 0, 0.0, 0.0), Side(STRIDE // 2, 0, 0.0, 0.0))
 
 
 @compilable
@@ -139,28 +156,25 @@ def _shift(stacks: Posterior, side: Side, step: int) -> Side:
 
 
 @compilable
-def _push(stacks: Posterior, side: Side, outer_edge: int, width: int, drop: int) -> Side:
-    stacks.marks[side.top] = outer_edge
-    stacks.marks[side.top + 1] = side.drop
-    stacks.sums[side.top] = side.total
-    stacks.sums[side.top + 1] = side.mass
+def _push(stacks: Posterior, side: Side, outer_edge: int, width: float, drop: int) -> Side:
+    marks, sums, top = stacks.marks, stacks.sums, side.top
+    marks[top], marks[top + 1] = outer_edge, side.drop
+    sums[top], sums[top + 1], sums[top + 2] = width, side.total, side.mass
     total = side.mass + width
-    return Side(side.top + STRIDE, drop, total, total * stacks.powers.of(drop))
+    return Side(top + STRIDE, drop, total, total * stacks.powers.of(drop))
 
 
 @compilable
-def _pop(stacks: Posterior, side: Side) -> tuple[Side, int]:
-    top = side.top - STRIDE
-    return Side(top, stacks.marks[top + 1], stacks.sums[top], stacks.sums[top + 1]), stacks.marks[
-        top
-    ]
+def _pop(stacks: Posterior, side: Side) -> tuple[Side, int, float]:
+    """The side without its nearest run, and that run's outer edge and width."""
+    marks, sums, top = stacks.marks, stacks.sums, side.top - STRIDE
+    return Side(top, marks[top + 1], sums[top + 1], sums[top + 2]), marks[top], sums[top]
 
 
 @compilable
-def _reweigh(stacks: Posterior, side: Side, edge: int, other: Powers) -> float:
+def _reweigh(stacks: Posterior, side: Side, other: Powers) -> float:
     mass, drop = 0.0, side.drop
     for place in range(side.top - STRIDE, -1, -STRIDE):
-        mass += abs(stacks.marks[place] - edge) * other.of(drop)
-        edge = stacks.marks[place]
+        mass += stacks.sums[place] * other.of(drop)
         drop += stacks.marks[place + 1]
     return mass

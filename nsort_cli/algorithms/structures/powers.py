@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.compilable import Floats, compilable, compilable_call
+from nsort_cli.algorithms.compilable import Floats, compilable, compilable_call, word
 
 # Powers stop shrinking near here: far below any error target, and far above the slow subnormals.
 FAINTEST = 1e-130
@@ -17,7 +17,7 @@ class Powers(NamedTuple):
     reach: int
 
     def of(self, exponent: int) -> float:
-        return float(self.table[min(max(exponent + self.reach, 0), 2 * self.reach)])
+        return float(self.table[min(word(exponent + self.reach), word(2 * self.reach))])
 
     def refilled(self, ratio: float) -> "Powers":
         """Reuse the table for a ratio no higher than the one it was made for."""
