@@ -61,22 +61,25 @@ def choose_query(belief: Belief, p_hat: float, draw: float) -> Query:
     """Take the median slot's lower edge if `draw` < pi1 = f(tau2) / (f(tau1) + f(tau2)).
 
     The paper's f(x) is a multiple of atanh(c x), with c = 1 - 2 p_hat. Were it linear, pi1 would be
-    the share of the slot above the median. As x / atanh(x) <= 1 - x^2/3, the true pi1 is within
-    c^2 |tau1^2 - tau2^2| / (12 (1 - c^2 max(tau)^2)) of that. Only so close a draw needs atanh.
+    the share of the slot above the median. The true pi1 lies further from 1/2, and since
+    x / atanh(x) <= 1 - x^2/3, by at most c^2 |tau1^2 - tau2^2| / (3 (1 - c^2 max(tau)^2)) in log
+    odds. Only a draw that falls in this narrow gap needs logarithms.
     """
     median, total, c = belief.median(), belief.total(), 1 - 2 * p_hat
     below = median - np.floor(median)  # tau1 = 2 below / total, tau2 = 2 (1 - below) / total
-    tilt = abs(2 * below - 1)
-    if rarely(3 * abs(draw + below - 1) * (total * total - (c + c * tilt) ** 2) <= c * c * tilt):
+    tilt = 2 * below - 1
+    # The gap's width and the draw's distance into it, scaled alike so that nothing is divided.
+    half_gap = c * c / 6 * (tilt * tilt) * (1 - tilt * tilt)
+    into_gap = (1 - draw - below) * tilt * (total * total - (c + c * abs(tilt)) ** 2)
+    if rarely(abs(into_gap - half_gap) < half_gap):
         draw = 0.0 if draw < _lower_edge_chance(below, 2 * c / total) else 1 - below / 2
     return belief.query(draw)
 
 
 @compilable_call
 def _lower_edge_chance(below: float, scale: float) -> float:
-    nearly_one = 1 - 1e-16
-    f_tau1 = math.atanh(min(scale * below, nearly_one))
-    f_tau2 = math.atanh(min(scale * (1 - below), nearly_one))
+    x1, x2 = min(scale * below, 1 - 1e-16), min(scale * (1 - below), 1 - 1e-16)
+    f_tau1, f_tau2 = math.log((1 + x1) / (1 - x1)), math.log((1 + x2) / (1 - x2))
     return f_tau2 / (f_tau1 + f_tau2)
 
 

@@ -12,7 +12,7 @@ from nsort_cli.simulation.compiler import compiled_loop
 from nsort_cli.simulation.judges import simulated_judge
 from nsort_cli.simulation.loops import Bench
 from nsort_cli.simulation.noise import noise_of
-from nsort_cli.simulation.streams import stream, stream_key
+from nsort_cli.simulation.streams import coins, stream_key
 from nsort_cli.simulation.trials import Sampler, Trials, blank
 from nsort_cli.spec.cell import Cell
 
@@ -42,7 +42,7 @@ def bench_for(algorithm: Algorithm, cell: Cell, seed: int) -> Bench:
         n=n,
         key=stream_key(seed, cell.parameters),
         judge=simulated_judge(noise_of(cell), votes, limits.trial_queries(n)),
-        rng=stream(),
+        rng=coins(),
         work=work,
         items=np.zeros(n if sorting else 0, np.int32),
         scratch=np.zeros(n + 1 if sorting else 0, np.int32),

@@ -7,7 +7,7 @@ from nsort_cli.algorithms.compilable import Items, Words, compilable, compilable
 from nsort_cli.algorithms.structures.blocked_list import BlockedList
 from nsort_cli.simulation.judges import SimulatedJudge
 from nsort_cli.simulation.metrics import disorder
-from nsort_cli.simulation.streams import ALGORITHM, NATURE, Stream, shuffle, start
+from nsort_cli.simulation.streams import NATURE, Coins, shuffle, start
 from nsort_cli.simulation.trials import Trials
 
 
@@ -18,7 +18,7 @@ class Bench(NamedTuple):
     n: int
     key: Words
     judge: SimulatedJudge
-    rng: Stream
+    rng: Coins
     work: Any
     items: Items
     scratch: Items
@@ -34,7 +34,7 @@ def sort_loop(sort: Callable[..., Any]) -> Loop:
         out = pointers(trials)
         for row in range(count):
             start(judge.rng, key, first + row, NATURE)
-            start(rng, key, first + row, ALGORITHM)
+            rng.restart(key, first + row)
             shuffle(judge.rng, items, n)
             judge.begin()
             p_hat, truncated = sort(items, n, judge, rng, work)
@@ -59,7 +59,7 @@ def search_loop(search: Callable[..., Any]) -> Loop:
             _lay_points(points, n)
         for row in range(count):
             start(judge.rng, key, first + row, NATURE)
-            start(rng, key, first + row, ALGORITHM)
+            rng.restart(key, first + row)
             target = int(judge.rng.random() * n)
             judge.begin()
             miss = abs(search(2 * target, points, judge, rng, work) - target)

@@ -59,8 +59,29 @@ class Stream(NamedTuple):
         return signed(self.bits() >> 11) * UNIT
 
 
+@compilable
+class Coins(NamedTuple):
+    """A stream that keeps its next uniform ready, since a search waits for it at every step."""
+
+    stream: Stream
+    ready: Floats
+
+    def random(self) -> float:
+        uniform = float(self.ready[0])
+        self.ready[0] = self.stream.random()
+        return uniform
+
+    def restart(self, key: Words, trial: int) -> None:
+        start(self.stream, key, trial, ALGORITHM)
+        self.ready[0] = self.stream.random()
+
+
 def stream() -> Stream:
     return Stream(np.zeros(4, np.uint64))
+
+
+def coins() -> Coins:
+    return Coins(stream(), np.zeros(1))
 
 
 @compilable_call
