@@ -76,7 +76,9 @@ def memory(scratch: Path) -> Iterator[Figure]:
     for name in PAPER:
         timer(name, 16, 1)()  # compiling has a peak of its own
         idle, large = (
-            run_spec(scratch / f"{name}{n}", {"algorithm": name, "n": n, "p": 0.1, "trials": 1}, "-j1")
+            run_spec(
+                scratch / f"{name}{n}", {"algorithm": name, "n": n, "p": 0.1, "trials": 1}, "-j1"
+            )
             for n in (16, 10**6)
         )
         extra = large.peak_megabytes - idle.peak_megabytes
@@ -88,10 +90,14 @@ def many_trials(scratch: Path) -> Iterator[Figure]:
     runs, summaries = [], []
     for trials in (10**6, 10**7):
         folder = scratch / str(trials)
-        runs.append(run_spec(folder, {"algorithm": "vlbz", "n": 16, "p": 0.1, "trials": trials}, "-j1"))
+        runs.append(
+            run_spec(folder, {"algorithm": "vlbz", "n": 16, "p": 0.1, "trials": trials}, "-j1")
+        )
         summaries.append(usage(*NSORT, "summarize", folder))
     in_kernels = float(nsort_cli.summarize(folder)["cpu_seconds"].sum())
-    yield Figure("10 million trials, n = 16: wall time over kernel time", runs[1].seconds / in_kernels, 1.3)
+    yield Figure(
+        "10 million trials, n = 16: wall time over kernel time", runs[1].seconds / in_kernels, 1.3
+    )
     for name, (small, large) in (("run", runs), ("summarize", summaries)):
         growth = large.peak_megabytes / small.peak_megabytes
         yield Figure(f"peak memory of {name}: 10 million trials over 1 million", growth, 1.3)
@@ -116,7 +122,9 @@ def start_up(scratch: Path) -> Iterator[Figure]:
 
 
 def main() -> None:
-    groups = {each.__name__: each for each in (kernels, engines, memory, many_trials, workers, start_up)}
+    groups = {
+        each.__name__: each for each in (kernels, engines, memory, many_trials, workers, start_up)
+    }
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or groups:
             for figure in groups[name](Path(scratch)):

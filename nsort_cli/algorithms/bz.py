@@ -34,8 +34,8 @@ def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Sea
     for _ in range(work.queries):
         # The paper takes the median slot's lower edge with probability tau2 / (2 q), which is the
         # share of that slot above the median. Rounding the median at random does the same.
-        query = belief.query(rng.random())
-        above = judge.less(ordered.at(query.edge - 1), item)
+        query = belief.query(ordered, rng.random())
+        above = judge.less(query.point, item)
         belief = work.posterior.update(belief, query, above)
     return work.posterior.likeliest(belief)
 

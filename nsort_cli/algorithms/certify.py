@@ -26,7 +26,6 @@ from nsort_cli.algorithms.pair_proof import (
     GAVE_UP,
     HIGHEST_P,
     P_HAT,
-    PASSES,
     RESERVE,
     Proof,
     proof,
@@ -59,6 +58,9 @@ class Search(NamedTuple):
     odds: float
     generosity: float  # the fraction of the unspent share for a pair that is surely adjacent
 
+    def at(self, position: int) -> int:
+        return self.among.at(self.first + position)
+
 
 @compilable_call
 def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome:
@@ -71,7 +73,7 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome
 
     # Early passes find the mistakes before much has been spent on the pairs that they would part.
     line = work.line.store
-    for done in range(PASSES):
+    for done in range(work.proof.passes()):
         position = 1  # every pair before it has been settled in its present order
         while position < n and not judge.exhausted():
             a, b = signed(line[position - 1]), signed(line[position])
@@ -122,12 +124,11 @@ def _search(
     """Return the likeliest slot, and the net vote in its favour."""
     belief = uniform(search.slots)
     while belief.odds_against() > search.odds and not judge.exhausted():
-        query = belief.query(rng.random())
-        other = search.among.at(search.first + query.edge - 1)
-        account = work.ledger.account(other, item)
+        query = belief.query(search, rng.random())
+        account = work.ledger.account(query.point, item)
         # A share follows the pair's chance of being adjacent: two slots' worth of the posterior.
         work.ledger.fund(account, search.generosity / (belief.total() / 2 + search.generosity))
-        above = work.ask(judge, account, other, item)
+        above = work.ask(judge, account, query.point, item)
         work.ledger.refund_if_level(account)
         belief = stacks.update(belief, query, above)
     return search.first + belief.low, stacks.margin(belief)

@@ -3,7 +3,6 @@
 from typing import NamedTuple, Protocol
 
 from nsort_cli.algorithms.compilable import compilable
-from nsort_cli.algorithms.structures.blocked_list import BlockedList
 from nsort_cli.algorithms.structures.posterior import Belief, Posterior
 
 
@@ -22,9 +21,7 @@ class Judge(Protocol):
     def exhausted(self) -> bool:
         """Whether a loop of no fixed length must now give up."""
 
-    def witness(
-        self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int
-    ) -> None:
+    def witness(self, posterior: Posterior, belief: Belief, item: int) -> None:
         """Show a finished search to the harness, which scores it and tells nothing back."""
 
 

@@ -15,7 +15,7 @@ from nsort_cli.algorithms.interface import Judge, Random
 from nsort_cli.algorithms.noise_bets import NoiseBets, noise_bets
 from nsort_cli.algorithms.structures.ledger import Ledger, ledger
 
-PASSES = 9  # all but the last ask for a growing part of the proof, at the estimated p
+MOST_PASSES = 9  # all but the last ask for a growing part of the proof, at the estimated p
 FIRST_PART = 0.3
 LAST_PART = 0.97
 TRUSTED_PART = 0.45  # of the proof; from here a lead is nearly always right, and worth a bet
@@ -24,7 +24,7 @@ RESERVE = 0.13  # pairs first met while verifying, for each item
 HIGHEST_P = 0.45  # noise above this is not told from a tie
 PATIENCE = 12
 
-P_HAT, LATE_PAIRS, NEEDED, VISITS, GAVE_UP = range(5)
+P_HAT, VOTE_NATS, PASSES, LATE_PAIRS, NEEDED, VISITS, GAVE_UP = range(7)
 
 
 @compilable
@@ -41,7 +41,17 @@ class Proof(NamedTuple):
         self.bets.open_with(p_hat, min(answers, 4.0 + self.n))
         for note in range(GAVE_UP + 1):
             self.notes[note] = 0.0
+        self.believe(p_hat)
+        # Leads are whole numbers, so a short one leaves no room for many passes.
+        lead = (self.target_nats + math.log(self.n)) / self.notes[VOTE_NATS]
+        self.notes[PASSES] = min(max(int(lead), 3), MOST_PASSES)
+
+    def believe(self, p_hat: float) -> None:
         self.notes[P_HAT] = p_hat
+        self.notes[VOTE_NATS] = math.log((1 - p_hat) / p_hat)
+
+    def passes(self) -> int:
+        return int(self.notes[PASSES])
 
     def ask(self, judge: Judge, account: int, a: int, b: int) -> bool:
         below = judge.less(signed(self.handles[a]), signed(self.handles[b]))
@@ -56,7 +66,7 @@ class Proof(NamedTuple):
 
 def proof(n: int, p: float, error_target: float) -> Proof:
     handles = np.zeros(n, np.int32)
-    return Proof(n, p, -math.log(error_target), handles, ledger(n), noise_bets(), np.zeros(5))
+    return Proof(n, p, -math.log(error_target), handles, ledger(n), noise_bets(), np.zeros(7))
 
 
 @compilable_call
@@ -74,18 +84,18 @@ def settle(a: int, b: int, judge: Judge, rng: Random, work: Proof, passes_done: 
     notes[NEEDED] += needed
     notes[VISITS] += 1
 
-    p_hat = notes[P_HAT]
-    nats, gain = math.log((1 - p_hat) / p_hat), 1 - 2 * p_hat  # of one vote of lead; a vote's mean
-    final = passes_done >= PASSES - 1
+    nats, passes = notes[VOTE_NATS], notes[PASSES]
+    gain = 1 - 2 * notes[P_HAT]  # the lead that a vote adds, on average
+    final = passes_done >= passes - 1
     betting = math.isnan(work.p) and not notes[GAVE_UP]
-    growth = (LAST_PART - FIRST_PART) / (PASSES - 2)
+    growth = (LAST_PART - FIRST_PART) / (passes - 2)
     enough = needed if final else (FIRST_PART + growth * int(passes_done)) * (needed - nats)
     if not (final and betting) and abs(lead) * nats >= enough and lead != 0:
         return lead
 
     # The bets should all be placed by the time the last pass begins.
     typical = AIM * notes[NEEDED] / notes[VISITS] / nats + 0.5
-    votes_left = work.n * typical * growth / gain * max(0.5, PASSES - 2 - passes_done)
+    votes_left = work.n * typical * growth / gain * max(0.5, passes - 2 - passes_done)
     patience = _patience(work, needed, nats, gain)
     votes = 0
     while True:
@@ -112,8 +122,8 @@ def settle(a: int, b: int, judge: Judge, rng: Random, work: Proof, passes_done: 
             bets.bet(bets.stake_for(max(typical, abs(lead)), votes_left), below != (lead > 0))
         lead += 2 * int(below) - 1
         votes += 1
-    if betting:
-        notes[P_HAT] = min(bets.miss_rate(), HIGHEST_P)
+    if betting and votes:
+        work.believe(min(bets.miss_rate(), HIGHEST_P))
     return lead
 
 

@@ -49,15 +49,15 @@ def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Sea
     """Ask beside the median until the odds against one slot fall to the error target."""
     belief = uniform(ordered.size() + 1)
     while belief.odds_against() > work.error * ROUNDING and not judge.exhausted():
-        query = choose_query(belief, work.p_hat, rng.random())
-        above = judge.less(ordered.at(query.edge - 1), item)
+        query = choose_query(belief, ordered, work.p_hat, rng.random())
+        above = judge.less(query.point, item)
         belief = work.posterior.update(belief, query, above)
-    judge.witness(work.posterior, belief, ordered, item)
+    judge.witness(work.posterior, belief, item)
     return belief.low
 
 
 @compilable
-def choose_query(belief: Belief, p_hat: float, draw: float) -> Query:
+def choose_query(belief: Belief, ordered: BlockedList, p_hat: float, draw: float) -> Query:
     """Take the median slot's lower edge if `draw` < pi1 = f(tau2) / (f(tau1) + f(tau2)).
 
     The paper's f(x) is a multiple of atanh(c x), with c = 1 - 2 p_hat. Were it linear, pi1 would be
@@ -73,7 +73,7 @@ def choose_query(belief: Belief, p_hat: float, draw: float) -> Query:
     into_gap = (1 - draw - below) * tilt * (total * total - (c + c * abs(tilt)) ** 2)
     if rarely(abs(into_gap - half_gap) < half_gap):
         draw = 0.0 if draw < _lower_edge_chance(below, 2 * c / total) else 1 - below / 2
-    return belief.query(draw)
+    return belief.query(ordered, draw)
 
 
 @compilable_call

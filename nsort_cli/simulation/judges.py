@@ -7,7 +7,6 @@ import numpy as np
 
 from nsort_cli import theory
 from nsort_cli.algorithms.compilable import Floats, Ints, Words, compilable, compilable_call, word
-from nsort_cli.algorithms.structures.blocked_list import BlockedList
 from nsort_cli.algorithms.structures.posterior import Belief, Posterior
 from nsort_cli.algorithms.structures.powers import Powers, powers
 from nsort_cli.simulation.noise import FLIP, Noise
@@ -51,18 +50,16 @@ class FlipJudge(NamedTuple):
     def exhausted(self) -> bool:
         return self.spent() >= self.limit
 
-    def witness(
-        self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int
-    ) -> None:
+    def witness(self, posterior: Posterior, belief: Belief, item: int) -> None:
         """Add up the chance, under the true p, that each insertion is the first wrong one."""
         if self.counts[MISPLACED]:
             return
         odds = posterior.odds_against_under(belief, self.truth)
         self.risk[0] += odds / (1 + odds)
         slot = belief.low
-        too_high = slot > 0 and ordered.at(slot - 1) > item
-        too_low = slot < belief.slots - 1 and ordered.at(slot) < item
-        self.counts[MISPLACED] = int(too_high or too_low)
+        too_high = (slot > 0) & (belief.left.point > item)
+        too_low = (slot < belief.slots - 1) & (belief.right.point < item)
+        self.counts[MISPLACED] = int(too_high | too_low)
 
     def error_estimate(self, truncated: bool) -> float:
         return float(self.risk[0]) + (1.0 if truncated and not self.counts[MISPLACED] else 0.0)
@@ -95,9 +92,7 @@ class PairJudge(NamedTuple):
     def exhausted(self) -> bool:
         return self.spent() >= self.limit
 
-    def witness(
-        self, posterior: Posterior, belief: Belief, ordered: BlockedList, item: int
-    ) -> None:
+    def witness(self, posterior: Posterior, belief: Belief, item: int) -> None:
         """No error estimate holds under this noise."""
 
     def error_estimate(self, truncated: bool) -> float:

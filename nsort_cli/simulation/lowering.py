@@ -95,7 +95,9 @@ def _pick(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
 def _rarely(typing: Any, condition: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         bit = args[0].type
-        expect = builder.module.declare_intrinsic("llvm.expect", [bit], ir.FunctionType(bit, [bit] * 2))
+        expect = builder.module.declare_intrinsic(
+            "llvm.expect", [bit], ir.FunctionType(bit, [bit] * 2)
+        )
         return builder.call(expect, [args[0], cgutils.false_bit])
 
     return types.boolean(types.boolean), generate

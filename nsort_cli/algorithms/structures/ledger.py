@@ -13,8 +13,8 @@ from nsort_cli.algorithms.compilable import (
     Floats,
     Items,
     compilable,
-    compilable_call,
     lowest_bit,
+    pick,
     signed,
 )
 
@@ -32,6 +32,8 @@ class Ledger(NamedTuple):
     def clear(self, n: int) -> None:
         for item in range(n):
             self.opened[item] = 0
+        for account in range(n * ROW):
+            self.partner[account] = -1
         self.unspent[0] = 1.0
 
     def account(self, a: int, b: int) -> int:
@@ -40,19 +42,19 @@ class Ledger(NamedTuple):
 
     def fund(self, account: int, fraction: float) -> None:
         """Give an account that has no share this fraction of what is unspent."""
-        if self.share[account] == 0:
-            self.share[account] = self.unspent[0] * fraction
-            self.unspent[0] -= self.share[account]
+        grant = pick(self.share[account] == 0, self.unspent[0] * fraction, 0.0)
+        self.share[account] += grant
+        self.unspent[0] -= grant
 
     def refund_if_level(self, account: int) -> None:
         """With no net vote a share is worth just what was paid for it, so it may go back."""
-        if self.votes[account] == 0:
-            self.unspent[0] += self.share[account]
-            self.share[account] = 0.0
+        refund = pick(self.votes[account] == 0, self.share[account], 0.0)
+        self.share[account] -= refund
+        self.unspent[0] += refund
 
     def lead(self, account: int, a: int, b: int) -> int:
         """The net vote for `a` being below `b`."""
-        return signed(self.votes[account]) * (1 if a < b else -1)
+        return signed(self.votes[account]) * pick(a < b, 1, -1)
 
     def record(self, account: int, a: int, b: int, below: bool) -> None:
         self.votes[account] += 2 * int(below == (a < b)) - 1
@@ -63,20 +65,17 @@ def ledger(n: int) -> Ledger:
     return Ledger(np.zeros(n, np.int32), partner, votes, np.zeros(n * ROW), np.zeros(1))
 
 
-@compilable_call
+@compilable
 def _account(book: Ledger, later: int, earlier: int) -> int:
     first, opened = later * ROW, signed(book.opened[later])
-    if opened == 0:
-        for place in range(ROW):
-            book.partner[first + place] = -1
-    matches = 0
-    for place in range(ROW):  # no early exit, so that it runs in vector lanes
+    # No jumps here: whether a pair is new is a matter of chance.
+    matches = 1 << ROW
+    for place in range(ROW):
         matches |= int(book.partner[first + place] == earlier) << place
-    if matches:
-        return first + lowest_bit(matches)
-    account = first + (opened & (ROW - 1))
-    book.opened[later] = opened + 1
+    new = matches == 1 << ROW
+    account = first + pick(new, opened & (ROW - 1), lowest_bit(matches))
+    book.opened[later] = opened + new
     book.partner[account] = earlier
-    book.votes[account] = 0
-    book.share[account] = 0.0
+    book.votes[account] *= 1 - new
+    book.share[account] *= 1 - new
     return account

@@ -9,7 +9,7 @@ integers, so ties are exact and nothing needs rescaling, however long the search
 from the outer ends, in units of a nearby slot, so a tiny 1 - q never comes from a subtraction.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -17,6 +17,11 @@ from nsort_cli.algorithms.compilable import Floats, Ints, compilable, pick, rare
 from nsort_cli.algorithms.structures.powers import Powers, powers
 
 STRIDE = 6  # a run takes up to three elements of each array, and the two stacks interleave
+
+
+class Points(Protocol):
+    def at(self, position: int) -> int:
+        """The item between slots `position` and `position + 1`."""
 
 
 @compilable
@@ -27,11 +32,13 @@ class Side(NamedTuple):
     drop: int  # from the middle to the nearest run
     total: float  # its mass, in slots of the nearest run
     mass: float  # its mass, in slots of the middle
+    point: int  # the list's item at the edge between it and the middle
 
 
 @compilable
 class Query(NamedTuple):
     edge: int
+    point: int  # the list's item at the edge
     cut: float  # the slots of the middle below the edge
 
 
@@ -58,25 +65,27 @@ class Belief(NamedTuple):
         """(1 - q) / q for the median slot."""
         return self.left.mass + self.right.mass + (self.width - 1)
 
-    def query(self, draw: float) -> Query:
+    def query(self, ordered: Points, draw: float) -> Query:
         """The edge at floor(median + draw); for an end of the list, that slot's other edge."""
         lean = self.right.mass - self.left.mass
         if self.high - self.low == 1:
             upper = ((lean >= 1 - 2 * draw) | (self.low == 0)) & (self.high != self.slots)
-            return Query(self.low + upper, 1.0 * upper)
+            return Query(
+                self.low + upper, pick(upper, self.right.point, self.left.point), 1.0 * upper
+            )
         place = 0.5 * lean + (0.5 * self.width + draw)
-        edge = self.low + int(place)
+        edge, cut = self.low + int(place), np.trunc(place)
         if rarely(edge <= 0 or edge >= self.slots):
             edge = 1 if edge <= 0 else self.slots - 1
-            return Query(edge, float(edge - self.low))
-        return Query(edge, np.trunc(place))
+            cut = float(edge - self.low)
+        return Query(edge, ordered.at(edge - 1), cut)
 
 
 @compilable
 class Posterior(NamedTuple):
     """The stacks behind a Belief."""
 
-    marks: Ints  # of each run: its outer edge, and its drop
+    marks: Ints  # of each run: its outer edge, and the drop and the item there
     sums: Floats  # of each run: its width, and the total and the mass of the side beyond it
     powers: Powers
 
@@ -87,22 +96,22 @@ class Posterior(NamedTuple):
     def update(self, belief: Belief, query: Query, above: bool) -> Belief:
         """Take in the answer that the target is above the query's edge, or that it is below."""
         slots, low, high, width, left, right = belief
-        edge, cut = query
+        edge, point, cut = query
         # The first test is implied by the second, but is known sooner and far easier to predict.
         if high - low == 1 or not low < edge < high:
             step = pick(above, 1, -1)
             left = _shift(self, left, pick(edge == low, step, 0))
             right = _shift(self, right, pick(edge == low, 0, -step))
         elif above:
-            left, low, width = _push(self, left, low, cut, 1), edge, width - cut
+            left, low, width = _push(self, left, low, cut, 1, point), edge, width - cut
         else:
-            right, high, width = _push(self, right, high, width - cut, 1), edge, cut
+            right, high, width = _push(self, right, high, width - cut, 1, point), edge, cut
 
         while left.mass > right.mass + width:
-            right, high = _push(self, right, high, width, -left.drop), low
+            right, high = _push(self, right, high, width, -left.drop, left.point), low
             left, low, width = _pop(self, left)
         while right.mass >= left.mass + width:
-            left, low = _push(self, left, low, width, -right.drop), high
+            left, low = _push(self, left, low, width, -right.drop, right.point), high
             right, high, width = _pop(self, right)
         return Belief(slots, low, high, width, left, right)
 
@@ -146,29 +155,37 @@ def posterior(slots: int, alpha: float) -> Posterior:
 
 @compilable
 def uniform(slots: int) -> Belief:
-    return Belief(slots, 0, slots, float(slots), Side(0, 0, 0.0, 0.0), Side(STRIDE // 2, 0, 0.0, 0.0))
+    return Belief(
+        slots, 0, slots, float(slots), Side(0, 0, 0.0, 0.0, 0), Side(STRIDE // 2, 0, 0.0, 0.0, 0)
+    )
 
 
 @compilable
 def _shift(stacks: Posterior, side: Side, step: int) -> Side:
     drop = side.drop + step
-    return Side(side.top, drop, side.total, side.total * stacks.powers.of(drop))
+    return Side(side.top, drop, side.total, side.total * stacks.powers.of(drop), side.point)
 
 
 @compilable
-def _push(stacks: Posterior, side: Side, outer_edge: int, width: float, drop: int) -> Side:
+def _push(
+    stacks: Posterior, side: Side, outer_edge: int, width: float, drop: int, point: int
+) -> Side:
     marks, sums, top = stacks.marks, stacks.sums, side.top
-    marks[top], marks[top + 1] = outer_edge, side.drop
+    marks[top], marks[top + 1], marks[top + 2] = outer_edge, side.drop, side.point
     sums[top], sums[top + 1], sums[top + 2] = width, side.total, side.mass
     total = side.mass + width
-    return Side(top + STRIDE, drop, total, total * stacks.powers.of(drop))
+    return Side(top + STRIDE, drop, total, total * stacks.powers.of(drop), point)
 
 
 @compilable
 def _pop(stacks: Posterior, side: Side) -> tuple[Side, int, float]:
     """The side without its nearest run, and that run's outer edge and width."""
     marks, sums, top = stacks.marks, stacks.sums, side.top - STRIDE
-    return Side(top, marks[top + 1], sums[top + 1], sums[top + 2]), marks[top], sums[top]
+    return (
+        Side(top, marks[top + 1], sums[top + 1], sums[top + 2], marks[top + 2]),
+        marks[top],
+        sums[top],
+    )
 
 
 @compilable
