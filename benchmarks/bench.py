@@ -73,13 +73,12 @@ def engines(scratch: Path) -> Iterator[Figure]:
 
 
 def memory(scratch: Path) -> Iterator[Figure]:
+    script = "import measure, sys; measure.comparison_nanoseconds(sys.argv[1], int(sys.argv[2]), 1)"
+    here = str(Path(__file__).parent)
     for name in PAPER:
         timer(name, 16, 1)()  # compiling has a peak of its own
         idle, large = (
-            run_spec(
-                scratch / f"{name}{n}", {"algorithm": name, "n": n, "p": 0.1, "trials": 1}, "-j1"
-            )
-            for n in (16, 10**6)
+            usage(sys.executable, "-c", script, name, str(n), PYTHONPATH=here) for n in (16, 10**6)
         )
         extra = large.peak_megabytes - idle.peak_megabytes
         yield Figure(f"{name}: MB for one trial at n = 1,000,000, over idle", extra, 100)

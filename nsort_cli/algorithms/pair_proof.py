@@ -96,6 +96,7 @@ def settle(a: int, b: int, judge: Judge, rng: Random, work: Proof, passes_done: 
     # The bets should all be placed by the time the last pass begins.
     typical = AIM * notes[NEEDED] / notes[VISITS] / nats + 0.5
     votes_left = work.n * typical * growth / gain * max(0.5, passes - 2 - passes_done)
+    trusted_nats = min(TRUSTED_PART * needed, math.log(work.n))  # a short list has few votes
     patience = _patience(work, needed, nats, gain)
     votes = 0
     while True:
@@ -117,7 +118,7 @@ def settle(a: int, b: int, judge: Judge, rng: Random, work: Proof, passes_done: 
             notes[GAVE_UP] = 1.0
             return 0
         below = work.ask(judge, account, a, b)
-        trusted = abs(lead) * nats >= TRUSTED_PART * needed or votes > 2 * typical / gain
+        trusted = abs(lead) * nats >= trusted_nats or votes > 2 * typical / gain
         if betting and lead != 0 and trusted:
             bets.bet(bets.stake_for(max(typical, abs(lead)), votes_left), below != (lead > 0))
         lead += 2 * int(below) - 1
