@@ -61,6 +61,10 @@ def _margin(row: Row) -> str:
     return f"{math.ceil(margin * 1e4) / 1e4:.4f}" if row["rate"] >= 0.01 else f"{margin:.1g}"
 
 
+def _distance(value: float) -> str:
+    return f"{value:.3g}" if value < 100 else f"{value:.0f}"
+
+
 def _estimate(row: Row) -> str:
     if row["errors"] or row["error_estimate"] is None:
         return "-"
@@ -80,7 +84,7 @@ def _columns(rows: Sequence[Row]) -> grids.Columns:
         "95% interval": lambda row: f"{chance(row['error_lo'])}..{chance(row['error_hi'])}",
         "max error": lambda row: chance(row["error_bound"]) if searches else "-",
         "estimate": _estimate,
-        "Kendall": lambda row: f"{row['mean_kendall']:.3g}" if other_noise else "-",
+        "Kendall": lambda row: _distance(row["mean_kendall"]) if other_noise else "-",
         "queries": lambda row: count(row["mean_queries"]),
         "max queries": lambda row: count(row["queries_bound"]) if searches else "-",
         "rate": lambda row: rate(row["rate"]),

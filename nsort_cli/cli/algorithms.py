@@ -33,7 +33,7 @@ def command(plugins: tuple[Path, ...]) -> None:
             assert algorithm is not None
             click.echo(f"\n{name}: {algorithm.summary}")
             for option in algorithm.options:
-                text = f"{option.meaning} [default: {option.default}]".strip()
+                text = f"[default: {option.default}] {option.meaning}"
                 first = f"  {option.name:<14} "
                 click.echo(
                     textwrap.fill(text, 100, initial_indent=first, subsequent_indent=" " * 17)

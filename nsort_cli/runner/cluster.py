@@ -108,7 +108,8 @@ def _connect(address: str) -> Any:
             "--scheduler needs Dask: install nsort with its extra, as in pip install '.[dask]'"
         ) from None
     # Dask logs tracebacks for faults that nsort reports in its own words.
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    for name in ("distributed", "distributed.client"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:

@@ -21,6 +21,8 @@ from nsort_cli.spec.cell import Cell
 class Runaway(BaseException):
     """Not an Exception, so that a plugin's own `except Exception` cannot keep it running."""
 
+    __module__ = "nsort_cli"  # as a traceback shows it
+
 
 def default_limit(n: int, p: float) -> int:
     """Far more than any sort needs, yet reached within seconds by a small one that never ends."""

@@ -45,7 +45,7 @@ def key_of(text: str) -> str:
 def from_file(path: Path) -> Node:
     text = read_text(path, limits.SPEC_BYTES)
     try:
-        root = yaml.compose(_without_json_tabs(text), yaml.SafeLoader)
+        root = yaml.compose(_without_harmless_tabs(text), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(path, text, error) from None
     except yaml.reader.ReaderError as error:
@@ -62,12 +62,14 @@ def from_python(value: object, where: str = "spec", key: str = "") -> Node:
     return _Reader(where).python(value, key, 0)
 
 
-def _without_json_tabs(text: str) -> str:
+def _without_harmless_tabs(text: str) -> str:
+    """PyYAML refuses every tab, though only one that indents YAML is a mistake."""
     try:
         json.loads(text)
     except ValueError:
-        return text
-    return text.replace("\t", " ")  # JSON may be indented with tabs, which YAML forbids
+        indents = re.compile(r"(?m)(^[ \t]+(?=[^\s#]))|\t")
+        return indents.sub(lambda found: " " if found[1] is None else found[1], text)
+    return text.replace("\t", " ")
 
 
 def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputError:

@@ -1,0 +1,61 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+NSORT := $(BIN)/nsort
+
+.PHONY: run test lint bench regress baseline figure findings install clean
+
+run: install
+	$(NSORT) run configs/sweep.yaml > /dev/null
+	$(NSORT) summarize results/sweep
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n 2
+
+lint: $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: install
+	$(BIN)/python benchmarks/bench.py
+
+# Stored trials would hide a change to the code, so both targets start from nothing.
+regress: install
+	rm -rf results/regression
+	$(NSORT) run configs/regression.yaml --quiet
+	$(NSORT) check results/regression --baseline configs/regression-baseline.csv \
+		--junit results/regression.xml
+
+baseline: install
+	rm -rf results/regression
+	$(NSORT) run configs/regression.yaml --quiet
+	$(NSORT) summarize results/regression --format csv > configs/regression-baseline.csv
+
+figure: install
+	$(NSORT) run configs/paper.yaml --quiet
+	$(NSORT) plot results/paper -o docs/figures/rates.png
+
+findings: install
+	PATH="$(abspath $(BIN)):$$PATH" sh configs/findings/run.sh
+
+install: $(VENV)/.installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# Modules are byte-compiled when first imported, which halves the time to install.
+$(VENV)/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --no-compile --editable .
+	touch $@
+
+$(VENV)/.test: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --no-compile --editable '.[test]'
+	touch $@ $(VENV)/.installed
+
+$(VENV)/.lint: pyproject.toml | $(BIN)/python
+	$(BIN)/pip install --quiet --no-compile --editable '.[test,lint]'
+	touch $@ $(VENV)/.test $(VENV)/.installed
+
+clean:
+	rm -rf $(VENV) .hypothesis .mypy_cache .pytest_cache .ruff_cache

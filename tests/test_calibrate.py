@@ -1,0 +1,72 @@
+import json
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import assert_frequency_at_most, nsort, simulate, trial_files
+
+from nsort_cli.algorithms.rate_budget import per_insertion, rate_for
+
+
+def calibrate(folder, *arguments):
+    return json.loads(nsort("calibrate", *arguments, "-o", folder, "--format", "json").stdout)
+
+
+@given(st.integers(2, 10**7), st.integers(1, 10**4))
+def test_a_printed_rate_gives_back_its_budget(n, queries):
+    assert per_insertion(n, rate_for(n, queries)) == queries
+
+
+def test_it_finds_the_known_answer_for_two_items(tmp_path):
+    # At p = 0.1, three votes err 0.028 and five err 0.0086.
+    rows = calibrate(
+        tmp_path,
+        "-a",
+        "merge-vote",
+        "-a",
+        "round-robin",
+        "-n",
+        2,
+        "-p",
+        0.1,
+        "--error-target",
+        0.015,
+    )
+    assert [row["options"] for row in rows] == ["repeats=5", "repeats=5"]
+
+
+def test_the_budget_meets_the_target_and_a_smaller_one_does_not(tmp_path):
+    flags = ("-a", "bz", "-n", 24, "-p", 0.1, "--error-target", "5%", "-j", 1)
+    [row] = calibrate(tmp_path, *flags)
+    rate = row["target_rate"]
+    assert row["error_prob"] < row["error_limit"] <= 0.05
+    assert_frequency_at_most(
+        simulate("bz", 24, 0.1, 30_000, {"rate": rate}).error.sum(), 30_000, 0.05
+    )
+    smaller = rate_for(24, per_insertion(24, rate) - 3)
+    assert simulate("bz", 24, 0.1, 30_000, {"rate": smaller}).error.mean() > 0.05
+
+    files = trial_files(tmp_path)
+    assert calibrate(tmp_path, *flags) == [row] and trial_files(tmp_path) == files
+
+
+def test_one_table_compares_algorithms_at_equal_error(tmp_path):
+    names = ["nst", "vlbz", "certify", "posterior-matching"]
+    flags = [word for name in names for word in ("-a", name)]
+    rows = calibrate(tmp_path, *flags, "-n", 4, "-n", 6, "-p", 0.1, "--error-target", 0.1, "-j", 1)
+    assert [(row["n"], row["algorithm"]) for row in rows] == [(n, a) for n in (4, 6) for a in names]
+    assert all(row["error_limit"] <= 0.1 for row in rows)
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (("-a", "bzz"), "did you mean 'bz'"),
+        (("-a", "bz", "--trials", 100), "it takes 299"),
+        (("-a", "bz", "--error-target", 0), "--error-target: expected"),
+        (("-a", "posterior-matching"), "16 or less"),
+    ],
+)
+def test_bad_input_is_refused_before_any_work(tmp_path, flags, cause):
+    result = nsort("calibrate", *flags, "-n", 50, "-p", 0.1, "-o", tmp_path / "out", status=2)
+    assert cause in result.stderr and not (tmp_path / "out").exists()

@@ -1,0 +1,128 @@
+import math
+import operator
+import random
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import SIGMAS, assert_frequency, assert_frequency_at_most, simulate
+
+from nsort_cli import InputError, sort
+from nsort_cli.algorithms.registry import built_in
+
+
+class Noisy:
+    def __init__(self, p, seed=0):
+        self.p, self.random, self.calls = p, random.Random(seed), []
+
+    def __call__(self, a, b):
+        self.calls.append((a, b))
+        return (a < b) != (self.random.random() < self.p)
+
+
+@pytest.mark.parametrize("name", built_in())
+def test_a_sweep_predicts_its_cost_and_its_error(name):
+    n, count, less = 5 if name == "posterior-matching" else 14, 200, Noisy(0.1)
+    targeted = any(option.name == "error_target" for option in built_in()[name].options)
+    options = ({"error_target": 0.05} if targeted else {}) | (
+        {"cap": "none"} if name == "vlbz" else {}
+    )
+    swept = simulate(name, n, 0.1, 20_000, options)
+    results = [sort(range(n), less, 0.05, name, seed, p=0.1) for seed in range(count)]
+    queries = [result.queries for result in results]
+    assert sum(queries) == len(less.calls) and all(a != b for a, b in less.calls)
+    margin = SIGMAS * swept.queries.std() / math.sqrt(count)
+    assert abs(np.mean(queries) - swept.queries.mean()) <= margin
+    wrong = sum(result.items != list(range(n)) for result in results)
+    assert_frequency_at_most(wrong, count, swept.error.mean() + 0.005)
+
+
+@given(st.lists(st.text(max_size=4), unique=True, max_size=25), st.integers(0, 99))
+def test_a_perfect_judge_gives_a_certified_order(words, seed):
+    given_order = list(words)
+    result = sort(words, operator.lt, seed=seed)
+    assert result.items == sorted(words) and result.certified and words == given_order
+    assert (result.queries == 0) == (len(words) < 2)
+
+
+def test_items_need_be_neither_hashable_nor_comparable():
+    result = sort(({"k": k} for k in (2, 0, 1)), lambda a, b: np.less(a["k"], b["k"]))
+    assert result.items == [{"k": 0}, {"k": 1}, {"k": 2}]
+
+
+def test_it_estimates_p_and_repeats_with_a_seed():
+    first, second = (sort(range(200), Noisy(0.15), seed=3) for _ in range(2))
+    assert first == second and first.certified and first.p_hat == pytest.approx(0.15, abs=0.04)
+
+
+def test_it_shuffles_and_randomises_who_goes_first():
+    firsts = []
+    for seed in range(600):
+        sort(range(3), less := Noisy(0), seed=seed, algorithm="merge-vote", repeats=1)
+        firsts.append(less.calls[0])
+    for pair in ((0, 1), (1, 0), (0, 2), (2, 0), (1, 2), (2, 1)):
+        assert_frequency(firsts.count(pair), 600, 1 / 6)
+    sort(range(100), less := Noisy(0), seed=1, algorithm="round-robin", repeats=1)
+    wins = np.bincount([a for a, _ in less.calls], minlength=100)
+    assert wins.std() < 8  # 5 if a coin decides, and 29 if the shuffled position does
+
+
+@pytest.mark.parametrize("error", [ZeroDivisionError, KeyboardInterrupt, StopIteration])
+@pytest.mark.parametrize("name", ["certify", "nst"])
+def test_an_exception_reaches_the_caller(name, error):
+    def less(a, b):
+        raise error
+
+    with pytest.raises(error):
+        sort(range(5), less, algorithm=name)
+
+
+@pytest.mark.parametrize("name", built_in())
+@pytest.mark.parametrize("most", [0, 17])
+def test_max_queries_bounds_the_spend(name, most):
+    result = sort(range(9), less := Noisy(0.1), algorithm=name, max_queries=most, p=0.1, seed=1)
+    assert result.queries == len(less.calls) == most
+    assert sorted(result.items) == list(range(9)) and not result.certified
+
+
+def test_a_budget_that_is_just_enough_still_certifies():
+    free = sort(range(9), Noisy(0.1), seed=1)
+    assert free.certified and sort(range(9), Noisy(0.1), seed=1, max_queries=free.queries) == free
+
+
+@pytest.mark.parametrize("name", ["certify", "vlbz", "bz", "nst"])
+@pytest.mark.parametrize("n", [2, 12])
+def test_a_coin_flipping_judge_ends_uncertified(name, n):
+    result = sort(range(n), Noisy(0.5), algorithm=name, seed=2)
+    assert not result.certified and sorted(result.items) == list(range(n))
+
+
+@pytest.mark.parametrize("p", [0, 0.1])
+@pytest.mark.parametrize("seed", range(3))
+def test_tied_items_end_uncertified_but_in_order(p, seed):
+    values = [*range(40), 7, 7, 30]
+    result = sort(values, Noisy(p, seed), seed=seed)
+    assert not result.certified and result.items == sorted(values)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"algorithm": "certfy"}, "did you mean 'certify'"),
+        ({"error_target": 0}, "error_target: expected"),
+        ({"beta": 3}, "unknown certify option"),
+        ({"p_known": True}, "pass p="),
+        ({"p": 0.6}, "below 0.5"),
+        ({"max_queries": -1}, "max_queries"),
+        ({"algorithm": "bz", "rate": 99}, "no comparison"),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, cause):
+    with pytest.raises(InputError, match=cause):
+        sort(range(4), operator.lt, **arguments)
+
+
+def test_a_judge_that_returns_no_answer_is_refused():
+    with pytest.raises(TypeError, match="True or False, not None"):
+        sort(range(4), lambda a, b: None)

@@ -1,0 +1,107 @@
+import json
+import shutil
+
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+from support import ROOT, nsort, stored, summary, trial_files, write_spec
+
+import nsort_cli
+from nsort_cli.store import layout
+
+FIXTURE = ROOT / "tests/fixtures/format-1"
+
+
+def flip_a_byte(data, marker=b""):
+    place = data.rindex(marker) + len(marker) if marker else 300
+    return data[:place] + bytes([data[place] ^ 1]) + data[place + 1 :]
+
+
+DAMAGE = {
+    "cut short": lambda data: data[: len(data) // 2],
+    "emptied": lambda data: b"",
+    "a bit of data": flip_a_byte,
+    "a bit of metadata": lambda data: flip_a_byte(data, b'"n": 1'),
+}
+
+
+@pytest.mark.parametrize("damage", DAMAGE)
+def test_a_damaged_file_is_named_and_its_trials_are_redone(tmp_path, damage):
+    spec = write_spec(tmp_path, trials=900, max_errors=200)
+    for trials in (200, 900):
+        nsort("run", spec, "-o", tmp_path, "--trials", trials)
+    whole, victim = stored(tmp_path), trial_files(tmp_path)[0]
+    victim.write_bytes(DAMAGE[damage](victim.read_bytes()))
+
+    result = nsort("summarize", tmp_path, status=1)
+    assert f"{victim} is damaged" in result.stderr and "vlbz" in result.stdout
+    assert victim.name in nsort("check", tmp_path, status=1).stdout
+    with pytest.warns(nsort_cli.ResultsWarning, match="damaged"):
+        nsort_cli.load_trials(tmp_path)
+    assert victim.name in nsort("run", spec, "-o", tmp_path).stderr
+    assert_frame_equal(stored(tmp_path), whole)
+    assert len(list((tmp_path / "damaged").iterdir())) == 1
+
+
+def test_a_damaged_manifest_or_summary_loses_no_trials(tmp_path):
+    spec = write_spec(tmp_path)
+    nsort("run", spec, "-o", tmp_path)
+    (tmp_path / "nsort-run.json").write_text("{")
+    (tmp_path / "summary.parquet").write_text("junk")
+    assert "nsort-run.json is damaged" in nsort("summarize", tmp_path, status=1).stderr
+    assert "Nothing to do" in nsort("run", spec, "-o", tmp_path).stderr
+    assert pd.read_parquet(tmp_path / "summary.parquet")["trials"].tolist() == [200]
+
+
+def test_other_peoples_files_are_left_alone(tmp_path):
+    out = tmp_path / "out"
+    others = [out / "trials/mine.parquet", out / "notes.parquet", tmp_path / "x/summary.parquet"]
+    for path in others:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        pd.DataFrame({"trial": [1]}).to_parquet(path)
+    (out / "trials/broken.parquet").write_text("not Parquet")
+    spec = write_spec(tmp_path)
+    nsort("run", spec, "-o", out)
+    assert nsort("summarize", tmp_path).stderr == ""
+    assert "not written by nsort" in nsort("run", spec, "-o", tmp_path / "x", status=2).stderr
+    assert all(pd.read_parquet(path)["trial"].tolist() == [1] for path in others)
+    assert (out / "trials/broken.parquet").read_text() == "not Parquet"
+
+
+@pytest.mark.parametrize("with_manifest", [True, False])
+def test_a_newer_format_is_refused_and_left_as_it_is(tmp_path, monkeypatch, with_manifest):
+    spec = write_spec(tmp_path)
+    with monkeypatch.context() as future:
+        future.setattr(layout, "FORMAT", 2)
+        nsort("run", spec, "-o", tmp_path)
+    if not with_manifest:
+        (tmp_path / "nsort-run.json").unlink()
+    before = trial_files(tmp_path)
+    for command in (("summarize", tmp_path), ("run", spec, "-o", tmp_path)):
+        assert "format 2, but this nsort reads formats up to 1" in nsort(*command, status=2).stderr
+    assert trial_files(tmp_path) == before
+
+
+def test_format_one_opens_whole():
+    """Every later release must pass this with the fixture unchanged."""
+    expected = json.loads((FIXTURE / "expected.json").read_text())
+    rows = summary(FIXTURE / "run")
+    assert len(rows) == len(expected)
+    for row, known in zip(rows, expected, strict=True):
+        del known["cpu_seconds"]
+        for name, value in known.items():
+            assert row[name] == (pytest.approx(value, rel=1e-7) if type(value) is float else value)
+    plain = stored(FIXTURE / "run")
+    assert_frame_equal(nsort_cli.load_trials(FIXTURE / "run")[plain.columns], plain)
+
+
+def test_a_seed_still_gives_the_trials_of_the_fixture(tmp_path):
+    """If this fails, an algorithm has changed without a new revision."""
+    shutil.copytree(FIXTURE / "run", tmp_path / "old")
+    nsort("run", FIXTURE / "spec.yaml", "-o", tmp_path / "new")
+    old, new = stored(tmp_path / "old"), stored(tmp_path / "new")
+    same = set(old["cell"]) & set(new["cell"])
+    assert same
+    assert_frame_equal(
+        *(each[each["cell"].isin(same)].reset_index(drop=True) for each in (old, new))
+    )
