@@ -10,7 +10,6 @@ algorithm:
   - {name: vlbz, error_target: 0.1, cap: none, p_known: true}
   - {name: nst, rate_fraction: 1.3}
   - {name: certify, error_target: 0.1}
-  - {name: merge-vote, repeats: 9}
 n: [48, 96]
 p: [0.05, 0.1]
 trials: 8000

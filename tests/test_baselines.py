@@ -27,7 +27,7 @@ def test_without_noise_they_sort_within_their_known_counts(n):
 
 
 def test_round_robin_on_three_items():
-    # No flip is right. Flipping the outer pair, or both inner ones, makes a cycle: one order in six.
+    # Flipping the outer pair, or both inner ones, makes a cycle, which is right one time in six.
     p, q = 0.2, 0.8
     right = q**3 + (p * q * q + p * p * q) / 6
     trials = simulate("round-robin", 3, p, 100_000, {"repeats": 1})

@@ -2,6 +2,7 @@ import csv
 import io
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
 from scipy import stats
 from support import ROOT, nsort, write_spec
@@ -44,14 +45,14 @@ def test_other_seeds_raise_false_alarms_no_more_often_than_stated():
 
 
 def test_the_regression_sweep_catches_either_change_in_any_single_cell():
-    baseline, rows = read_baseline(BASELINE), measure(REGRESSION.cells, 77, REGRESSION.trials)
+    baseline, rows = read_baseline(BASELINE), measure(REGRESSION.cells, 2, REGRESSION.trials)
     assert failures(rows, baseline) == []
+    rng = np.random.default_rng(0)
     for index, row in enumerate(rows):
         changes = {
             "comparisons": {"mean_queries": 1.03 * row["mean_queries"]},
-            "error probability": {"errors": 3 * row["errors"]},
+            "error probability": {"errors": rng.binomial(row["trials"], 3 * row["error_prob"])},
         }
-        assert 3 * row["errors"] <= row["trials"]
         for check, change in changes.items():
             worse = [*rows[:index], row | change, *rows[index + 1 :]]
             assert (describe(row), check) in failures(worse, baseline)

@@ -67,14 +67,14 @@ def cluster(tmp_path_factory):
 
 def test_a_cluster_gives_the_local_trials_even_if_a_worker_is_killed(tmp_path, cluster):
     workers = cluster.add_workers(2)
-    plugin = shutil.copy(ROOT / "examples/my_sort.py", tmp_path)
+    plugin = shutil.copy(ROOT / "examples/my_sort.py", tmp_path / "my_sort.py")
     spec = write_spec(tmp_path, algorithm=["vlbz", "my-sort"], n=[16, 64], trials=2500)
     nsort("run", spec, "-o", tmp_path / "local", "--plugin", plugin, "-j", 1)
 
     out = tmp_path / "dask"
     process = start("run", spec, "-o", out, "--plugin", plugin, "--scheduler", cluster.address)
     wait_for((out / "nsort-run.json").exists)
-    os.remove(plugin)  # the workers must not need the file
+    plugin.unlink()  # the workers must not need the file
     wait_for(lambda: trial_files(out))
     workers[0].kill()
     assert len(stored(out)) < 10_000

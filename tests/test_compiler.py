@@ -9,7 +9,8 @@ from support import ROOT
 SCRIPT = """
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.spec.experiment import load
-[cell] = load({"algorithm": {"name": "round-robin", "repeats": 1}, "n": 3, "p": 0, "trials": 1}).cells
+entry = {"name": "round-robin", "repeats": 1}
+[cell] = load({"algorithm": entry, "n": 3, "p": 0, "trials": 1}).cells
 print(sampler(cell, 0)(0, 1).queries[0])
 """
 

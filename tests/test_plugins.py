@@ -6,6 +6,7 @@ from support import ROOT, assert_frequency, finish, nsort, start, stored, summar
 
 import nsort_cli
 from nsort_cli.plugins import marking
+from nsort_cli.plugins.catalogue import Catalogue
 
 EXAMPLE = ROOT / "examples/my_sort.py"
 
@@ -62,7 +63,8 @@ def test_indices_say_nothing_about_the_order(tmp_path):
 
 def test_an_edit_starts_new_cells_and_reading_needs_no_plugin(tmp_path):
     for body in ("return rng.permutation(n)", "return rng.permutation(n)  # edited"):
-        assert "Ran 200" in run(tmp_path, plugin := write_plugin(tmp_path, body)).stderr
+        plugin = write_plugin(tmp_path, body)
+        assert "Ran 200" in run(tmp_path, plugin).stderr
     plugin.unlink()
     revisions = {row["revision"] for row in summary(tmp_path)}
     assert len(revisions) == 2
@@ -145,3 +147,17 @@ def test_a_function_marked_in_a_script_runs_on_workers(tmp_path):
 
     frame = nsort_cli.run({"algorithm": "local", "n": 2, "p": 0, "trials": 50}, tmp_path, jobs=2)
     assert frame[["trials", "errors", "mean_queries"]].values.tolist() == [[50, 0, 1]]
+
+
+def test_a_scripts_revision_follows_the_helpers_and_constants_that_it_uses():
+    def revision(votes):
+        def helper(less):
+            return sum(less(0, 1) for _ in range(votes)) > votes / 2
+
+        @nsort_cli.algorithm("local")
+        def local(n, less, rng):
+            return [0, 1] if helper(less) else [1, 0]
+
+        return Catalogue().find("local").revision
+
+    assert revision(3) == revision(3) != revision(5)

@@ -52,6 +52,8 @@ def read(tmp_path):
         codecs.BOM_UTF8 + text().encode(),
         *(text().encode(name) for name in ("utf-16", "utf-16-le", "utf-16-be", "utf-32")),
         text().replace("\n", "\r\n"),
+        text().replace(": ", ":\u00a0"),
+        text(algorithm="{name: vlbz, cap: none, p_known: true, label: }"),
         ("# d\u00e9j\u00e0 vu \u2026\n" + text()).encode("cp1252"),
         text().replace("n: 64", "n:\t64\t# tabs that do not indent"),
         json.dumps(
@@ -111,6 +113,7 @@ BOMB = "x-0: &a0 [1, 1]\n" + "".join(
             (text(n=n), 2, "whole number from 2")
             for n in ("1", "2.5", "true", "1e99999999", "0x10")
         ),
+        (text(n="64,128"), 2, "unclear"),
         (text(n="010"), 2, "leading zero"),
         (text(n="10:50"), 2, "no range"),
         *((text(n=n), 2, "two numbers") for n in ("[1,000, 10,000]", "[2,500, 4,500]", "[5,000]")),

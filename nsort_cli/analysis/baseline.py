@@ -12,6 +12,7 @@ from typing import Any
 from nsort_cli.analysis.grids import FORMULA_STARTS
 from nsort_cli.analysis.summary import Row, read_summary
 from nsort_cli.errors import InputError
+from nsort_cli.spec.tree import key_of
 from nsort_cli.store.layout import MANIFEST, SUMMARY
 from nsort_cli.textfile import read_text
 
@@ -67,7 +68,7 @@ def _csv_records(path: Path, text: str) -> Records:
     ]
     if not table:
         return
-    header = [name.lower() for name in table[0][1]]
+    header = [key_of(name) for name in table[0][1]]
     if repeated := [name for name in REQUIRED if header.count(name) > 1]:
         raise InputError(f"{path}:{table[0][0]}: the column {repeated[0]} is there twice")
     records = []

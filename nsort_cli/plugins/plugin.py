@@ -1,8 +1,10 @@
 """A user's algorithm in a form that can travel to any worker."""
 
+import contextlib
 import hashlib
 import inspect
 import marshal
+import re
 import sys
 import traceback
 import types
@@ -94,12 +96,31 @@ def _is_importable(function: SortFunction) -> bool:
     return function.__module__ != "__main__" and getattr(module, function.__name__, 0) is function
 
 
-@cache
 def _revision_of(function: SortFunction, mark: Mark) -> str:
-    inner = inspect.unwrap(function)
+    if _is_importable(function):
+        with contextlib.suppress(OSError, TypeError):
+            return _revision(_module_source(function), mark)
+    # A script's other lines, such as its spec, are no part of the algorithm.
+    return _revision(_with_helpers(inspect.unwrap(function), set()), mark)
+
+
+@cache  # so that it stays the source of the code in memory, should the file be edited
+def _module_source(function: SortFunction) -> bytes:
+    return inspect.getsource(sys.modules[function.__module__]).encode()
+
+
+def _with_helpers(value: object, seen: set[object]) -> bytes:
+    """A function's source, and that of the script's functions and constants that it uses."""
+    if isinstance(value, bool | int | float | str):
+        return repr(value).encode()
+    if not inspect.isfunction(value) or _is_importable(value) or value in seen:
+        return b""
+    seen.add(value)
     try:
-        # A script's other lines, such as its spec, are no part of the algorithm.
-        whole = sys.modules[inner.__module__] if _is_importable(function) else inner
-        return _revision(inspect.getsource(whole).encode(), mark)
-    except (OSError, TypeError):  # typed at a prompt
-        return _revision(marshal.dumps(inner.__code__, 2), mark)
+        source = inspect.getsource(value).encode()
+    except OSError:  # typed at a prompt
+        source = marshal.dumps(value.__code__, 2)
+    scope = value.__globals__ | dict(inspect.getclosurevars(value).nonlocals)
+    names = dict.fromkeys(re.findall(r"\w+", source.decode("latin-1")))
+    used = [scope[name] for name in names if name in scope and not name.startswith("__")]
+    return b"\n".join([source, *(_with_helpers(each, seen) for each in used)])

@@ -128,7 +128,8 @@ def _algorithm_entry(node: Node, task: str, catalogue: Catalogue) -> AlgorithmEn
         what = "algorithm" if task == "sort" else "search algorithm"
         hint = ". An algorithm of your own needs --plugin FILE" if task == "sort" else ""
         raise name_node.error(unknown(what, name, catalogue.names(task)) + hint)
-    label = values.text(rest.pop("label")) if "label" in rest else ""
+    labelled = rest.pop("label", None)
+    label = "" if labelled is None or labelled.value in ("", "null", "~") else values.text(labelled)
     axes = {}
     for key, item in rest.items():
         option = _option(algorithm, key, item)

@@ -45,7 +45,7 @@ def key_of(text: str) -> str:
 def from_file(path: Path) -> Node:
     text = read_text(path, limits.SPEC_BYTES)
     try:
-        root = yaml.compose(_without_harmless_tabs(text), yaml.SafeLoader)
+        root = yaml.compose(_without_harmless_tabs(text.replace("\u00a0", " ")), yaml.SafeLoader)
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(path, text, error) from None
     except yaml.reader.ReaderError as error:
@@ -79,7 +79,9 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputEr
         problem = "YAML does not allow tabs here; use spaces"
     elif error.context_mark and mark and error.context_mark.line != mark.line:
         problem += f" (it starts on line {error.context_mark.line + 1})"
-    return InputError(f"{path}:{mark.line + 1 if mark else 1}: {problem}")
+    line = mark.line if mark else 0
+    shown = "".join(text.split("\n")[line : line + 1]).strip()[:60]
+    return InputError(f"{path}:{line + 1}: not valid YAML at {shown!r}: {problem}")
 
 
 class _Reader:

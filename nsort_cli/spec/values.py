@@ -13,6 +13,7 @@ FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "of
 NULLS = ("", "~", "null", "none")
 NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
 GROUPED = re.compile(r"[1-9]\d{0,2}(([,' \u00a0\u202f])\d{3})(\2\d{3})*", re.ASCII)
+LIST_OR_THOUSANDS = re.compile(r"\d{1,3}([, ][1-9]\d\d)+")
 STEPS = Option("steps", "integer", least=1, most=limits.CELLS)
 
 
@@ -87,6 +88,10 @@ def axis(node: Node, option: Option) -> list[Scalar]:
         raise node.error("the list is empty, so the grid has no cells")
     found: dict[str, Scalar] = {}  # keyed by text, because True == 1
     for item in node.value if isinstance(node.value, list) else [node]:
+        if isinstance(item.value, str) and LIST_OR_THOUSANDS.fullmatch(item.value):
+            raise item.error(
+                f"{item.shown()} is unclear; write a list as [64, 128], thousands as 2500"
+            )
         values = _range(item, option) if isinstance(item.value, dict) else [scalar(item, option)]
         found.update((repr(value), value) for value in values)
         if len(found) > limits.CELLS:

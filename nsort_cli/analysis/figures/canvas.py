@@ -30,6 +30,7 @@ USUAL_COLOURS = dict(
         strict=False,
     )
 )
+SPARE_COLOURS = (COLOURS[6], COLOURS[5], COLOURS[7], *COLOURS[4::-1])  # the least alike first
 MARKERS = "os^DPh<>p"  # not v and x, which mark upper limits and failures
 MOST_PANELS = 24
 MOST_SERIES = 40
@@ -79,7 +80,7 @@ def split_series(rows: Sequence[Row], names: Sequence[str] | None = None) -> lis
         if usual and usual not in colours.values():
             colours[name] = usual
     for name in groups:
-        colours.setdefault(name, min(COLOURS, key=list(colours.values()).count))
+        colours.setdefault(name, min(SPARE_COLOURS, key=list(colours.values()).count))
     return [
         Series(name, members, colours[name], MARKERS[index % len(MARKERS)])
         for index, (name, members) in enumerate(groups.items())

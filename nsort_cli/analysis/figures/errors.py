@@ -34,10 +34,13 @@ def against_n(rows: Sequence[Row]) -> Figure:
     series = canvas.split_series(rows)
     marks = []
     for axes, _, subsets in canvas.panels(figure, series, by=["p"]):
-        for each in subsets:
-            marks += _draw(axes, each, "n")
+        # Series stand slightly apart, or their intervals would hide each other.
+        sizes = [row["n"] for each in subsets for row in each.rows]
+        apart = max(2, max(sizes) / min(sizes)) ** min(0.02, 0.1 / len(subsets))
+        for index, each in enumerate(subsets):
+            marks += _draw(axes, each, "n", apart ** (index - (len(subsets) - 1) / 2))
         canvas.use_sizes(axes, subsets)
-    return _finish(figure, "$n$", series, marks)
+    return _finish(figure, "$n$ (series offset for clarity)", series, marks)
 
 
 def against_rate(rows: Sequence[Row]) -> Figure:
@@ -68,15 +71,15 @@ def point_of(row: Row) -> Point:
     return Point(row["error_hi"], row["error_hi"], row["error_hi"], LIMIT)
 
 
-def _draw(axes: Axes, series: Series, column: str) -> list[Line2D]:
+def _draw(axes: Axes, series: Series, column: str, offset: float = 1.0) -> list[Line2D]:
     axes.set_yscale("log")
     rows = sorted(series.rows, key=lambda row: row[column] or 0)
-    xs, points = [row[column] or 0 for row in rows], [*map(point_of, rows)]
+    xs, points = [offset * (row[column] or 0) for row in rows], [*map(point_of, rows)]
     joined = [float("nan") if point.kind == LIMIT else point.value for point in points]
     axes.plot(xs, joined, color=series.colour, linewidth=0.8)
     kinds = []
     for row, x, (value, low, high, kind) in zip(rows, xs, points, strict=True):
-        style = {"markersize": 5, **KEYS.get(kind, {})}
+        style = {"markersize": 5, "elinewidth": 0.9, **KEYS.get(kind, {})}
         if kind != LIMIT:
             style["marker"] = series.marker
         axes.errorbar(x, value, [[value - low], [high - value]], color=series.colour, **style)

@@ -6,7 +6,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from nsort_cli.analysis.figures import canvas
 from nsort_cli.analysis.summary import Row
@@ -35,9 +35,12 @@ def draw(rows: Sequence[Row], paths: Paths) -> Figure:
         low, high = axes.dataLim.intervalx
         if high > 5 * low > 0:
             axes.set_xscale("log")
-            axes.tick_params(axis="x", which="minor", labelbottom=False)
+            steps = (1, 2, 5) if high < 30 * low else (1,)
+            axes.xaxis.set_major_locator(LogLocator(subs=steps))
+            axes.xaxis.set_minor_formatter(NullFormatter())
         else:
             axes.xaxis.set_major_locator(MaxNLocator(4, integer=True))
+        axes.xaxis.set_major_formatter(EngFormatter(sep=""))
     canvas.label_axes(figure, "comparisons in a trial", "share of trials with at most as many")
     band_key = canvas.legend_key("99% band", color="0.8", linestyle="-", linewidth=6)
     canvas.add_legend(figure, [*(each.key() for each in series), band_key])
