@@ -1,5 +1,6 @@
 """The command line. Commands import the library only when they run, so that --help is quick."""
 
+import gc
 import os
 import shlex
 import signal
@@ -13,6 +14,7 @@ import click
 from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run, summarize
 from nsort_cli.cli.output import warn
 from nsort_cli.errors import NsortError, ResultsWarning
+from nsort_cli.runner.signals import BATCH_THREAD
 from nsort_cli.version import __version__
 
 INTERRUPTED = 130
@@ -62,11 +64,14 @@ def main() -> None:
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     # nsort does no linear algebra, and starting BLAS threads costs time on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Collecting garbage while Numba is imported, and again on exit, takes a fifth of a short run.
+    gc.set_threshold(100_000)
     try:
         nsort(prog_name="nsort")
     except SystemExit as exit:
+        gc.freeze()
         # A batch in this process cannot be stopped, and must not run on while Python shuts down.
-        if exit.code and any(thread.name == "nsort-batches" for thread in threading.enumerate()):
+        if exit.code and any(thread.name == BATCH_THREAD for thread in threading.enumerate()):
             sys.stdout.flush()
             sys.stderr.flush()
             os._exit(int(exit.code))

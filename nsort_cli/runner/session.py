@@ -19,7 +19,7 @@ from nsort_cli.errors import ResultsWarning, RunError
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.progress import Progress
-from nsort_cli.runner.signals import stop_requests
+from nsort_cli.runner.signals import BATCH_THREAD, stop_requests
 from nsort_cli.runner.workers import Processes, WorkerDied, Workers, available_cores
 from nsort_cli.simulation.batch import Result
 from nsort_cli.spec.cell import PLUGIN_ENGINE, Plan
@@ -27,7 +27,6 @@ from nsort_cli.store import layout, manifest, writer
 from nsort_cli.store.writer import Writer
 
 NOT_WORTH_WORKERS_SECONDS = 1.0
-BATCH_THREAD = "nsort-batches"
 ROUND_OVER = None
 
 Message = Result | BaseException | None

@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+BATCH_THREAD = "nsort-batches"  # runs trials in this process, and no signal can stop it
+
 
 @contextmanager
 def stop_requests() -> Iterator[list[int]]:

@@ -1,5 +1,7 @@
 """Where batches run: in this process, or on joblib's worker processes."""
 
+import atexit
+import gc
 import os
 import signal
 import threading
@@ -92,4 +94,6 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    gc.set_threshold(100_000)  # as in the command, to start and to exit sooner
+    atexit.register(gc.freeze)
     threading.Thread(target=watch, daemon=True).start()
