@@ -18,4 +18,4 @@ algorithm:
 n: [32, 128, 1024]
 p: [0.05, 0.1, 0.2]
 
-trials: 2000    # for each cell; raise it, and only the new trials run
+trials: 1000    # for each cell; raise it, and only the new trials run

@@ -1,11 +1,7 @@
 """The command line. Commands import the library only when they run, so that --help is quick."""
 
-import gc
-import os
 import shlex
-import signal
 import sys
-import threading
 import warnings
 from typing import Any
 
@@ -14,10 +10,8 @@ import click
 from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run, summarize
 from nsort_cli.cli.output import warn
 from nsort_cli.errors import NsortError, ResultsWarning
-from nsort_cli.runner.signals import BATCH_THREAD
+from nsort_cli.runner.signals import INTERRUPTED
 from nsort_cli.version import __version__
-
-INTERRUPTED = 130
 
 
 class Commands(click.Group):
@@ -58,21 +52,3 @@ def nsort() -> None:
 
 for module in (run, summarize, algorithms, bounds, plot, check, calibrate, init):
     nsort.add_command(module.command)
-
-
-def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # nsort does no linear algebra, and starting BLAS threads costs time on every core.
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Collecting garbage while Numba is imported, and again on exit, takes a fifth of a short run.
-    gc.set_threshold(100_000)
-    try:
-        nsort(prog_name="nsort")
-    except SystemExit as exit:
-        gc.freeze()
-        # A batch in this process cannot be stopped, and must not run on while Python shuts down.
-        if exit.code and any(thread.name == BATCH_THREAD for thread in threading.enumerate()):
-            sys.stdout.flush()
-            sys.stderr.flush()
-            os._exit(int(exit.code))
-        raise

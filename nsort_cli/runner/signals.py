@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+INTERRUPTED = 130  # the exit status
 BATCH_THREAD = "nsort-batches"  # runs trials in this process, and no signal can stop it
 
 
