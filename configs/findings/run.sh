@@ -1,6 +1,6 @@
 #!/bin/sh
 # Every table and figure of docs/findings.md and docs/certify.md: `make findings`.
-# It takes about half an hour on two cores, and resumes if stopped.
+# It takes about 40 minutes on two cores, and resumes if stopped.
 set -eu
 out=results/findings
 
