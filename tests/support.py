@@ -79,6 +79,18 @@ def write_spec(folder, **keys):
     return path
 
 
+def write_crashing_plugin(folder):
+    """The algorithm `crash` kills its process at n = 5."""
+    path = folder / "crash.py"
+    path.write_text(
+        "import os, nsort_cli\n"
+        "@nsort_cli.algorithm('crash')\n"
+        "def crash(n, less, rng):\n"
+        "    return os._exit(9) if n == 5 else range(n)\n"
+    )
+    return path
+
+
 def trial_files(folder):
     return sorted((folder / "trials").glob("nsort-*.parquet"))
 

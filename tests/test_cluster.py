@@ -9,7 +9,17 @@ import sys
 
 import pytest
 from pandas.testing import assert_frame_equal
-from support import ROOT, finish, nsort, start, stored, trial_files, wait_for, write_spec
+from support import (
+    ROOT,
+    finish,
+    nsort,
+    start,
+    stored,
+    trial_files,
+    wait_for,
+    write_crashing_plugin,
+    write_spec,
+)
 
 pytest.importorskip("distributed")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -46,10 +56,10 @@ class LoopbackCluster:
         self.processes.append(process)
         return process
 
-    def add_workers(self, count, **environment):
+    def add_workers(self, count, nanny="--no-nanny", **environment):
         from distributed import Client
 
-        flags = ("--nthreads", "1", "--no-nanny", "--dashboard-address", "127.0.0.1:0")
+        flags = ("--nthreads", "1", nanny, "--dashboard-address", "127.0.0.1:0")
         workers = [self.launch("worker", self.address, *flags, **environment) for _ in range(count)]
         with Client(self.address, set_as_default=False) as client:
             client.wait_for_workers(count, timeout=120)
@@ -80,6 +90,15 @@ def test_a_cluster_gives_the_local_trials_even_if_a_worker_is_killed(tmp_path, c
     assert len(stored(out)) < 10_000
     assert "Traceback" not in finish(process)
     assert_frame_equal(stored(out), stored(tmp_path / "local"))
+
+
+def test_a_cell_that_keeps_killing_the_only_worker_fails_by_name(tmp_path, cluster):
+    cluster.add_workers(1, nanny="--nanny")
+    spec = write_spec(tmp_path, algorithm="crash", n=[4, 5])
+    flags = ("--plugin", write_crashing_plugin(tmp_path), "--scheduler", cluster.address)
+    message = finish(start("run", spec, "-o", tmp_path, *flags), status=1)
+    assert "cell crash n=5 p=0.1: its worker died" in message and "Traceback" not in message
+    assert stored(tmp_path)["n"].tolist() == [4] * 200
 
 
 def test_a_lost_scheduler_ends_the_run_with_its_trials_saved(tmp_path, cluster):

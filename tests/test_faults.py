@@ -9,7 +9,18 @@ import time
 import psutil
 import pytest
 from pandas.testing import assert_frame_equal
-from support import cell, finish, nsort, start, stored, summary, trial_files, wait_for, write_spec
+from support import (
+    cell,
+    finish,
+    nsort,
+    start,
+    stored,
+    summary,
+    trial_files,
+    wait_for,
+    write_crashing_plugin,
+    write_spec,
+)
 
 from nsort_cli.simulation.batch import sampler
 
@@ -114,13 +125,7 @@ def test_a_killed_workers_batch_is_tried_again(tmp_path, running):
 
 
 def test_a_cell_that_keeps_killing_its_worker_is_named_and_the_rest_is_saved(tmp_path):
-    plugin = tmp_path / "crash.py"
-    plugin.write_text(
-        "import os, nsort_cli\n"
-        "@nsort_cli.algorithm('crash')\n"
-        "def crash(n, less, rng):\n"
-        "    return os._exit(9) if n == 5 else range(n)\n"
-    )
+    plugin = write_crashing_plugin(tmp_path)
     spec = write_spec(tmp_path, algorithm="crash", n=[4, 5, 6])
     message = finish(start("run", spec, "-o", tmp_path, "-j", 2, "--plugin", plugin), status=1)
     assert "cell crash n=5 p=0.1: its worker died 3 times" in message

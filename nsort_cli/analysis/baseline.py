@@ -10,7 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from nsort_cli.analysis.grids import FORMULA_STARTS
-from nsort_cli.analysis.summary import Row, read_summary
+from nsort_cli.analysis.rows import Row
+from nsort_cli.analysis.summary import read_summary
 from nsort_cli.errors import InputError
 from nsort_cli.spec.tree import key_of
 from nsort_cli.store.layout import MANIFEST, SUMMARY

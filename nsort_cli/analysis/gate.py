@@ -9,7 +9,8 @@ from typing import Literal
 from scipy import stats
 
 from nsort_cli.analysis.report import chance
-from nsort_cli.analysis.summary import Row, Summary, describe
+from nsort_cli.analysis.rows import Row, describe
+from nsort_cli.analysis.summary import Summary
 
 Verdict = Literal["FAIL", "better", "ok", "note"]
 FEWEST_FOR_A_MEAN = 30  # below this, skew makes Student's test raise too many alarms

@@ -4,8 +4,9 @@ import math
 from collections.abc import Callable, Sequence
 
 from nsort_cli.analysis import grids
+from nsort_cli.analysis.rows import Row
 from nsort_cli.analysis.series import series_names
-from nsort_cli.analysis.summary import Row, Summary
+from nsort_cli.analysis.summary import Summary
 
 # Dropped from a terminal table in this order, until it fits.
 DISPENSABLE = ("capacity", "proven", "estimate", "max queries", "errors", "max error", "Kendall")

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from nsort_cli.analysis.summary import Row
+from nsort_cli.analysis.rows import Row
 
 
 def series_names(rows: Sequence[Row]) -> list[str]:

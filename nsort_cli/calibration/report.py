@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from nsort_cli.analysis import grids
 from nsort_cli.analysis.report import chance, count, rate
-from nsort_cli.analysis.summary import Row
+from nsort_cli.analysis.rows import Row
 from nsort_cli.calibration.request import Request
 
 COLUMNS = (

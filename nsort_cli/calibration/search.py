@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nsort_cli import limits
 from nsort_cli.analysis.intervals import error_upper
-from nsort_cli.analysis.summary import Row, cell_row
+from nsort_cli.analysis.rows import Row, cell_row
 from nsort_cli.analysis.tally import Tally
 from nsort_cli.calibration.request import Problem, Request
 from nsort_cli.errors import RunError

@@ -95,9 +95,9 @@ def _show_outlook(outlook: "Outlook", folder: Path) -> None:
         click.echo(f"{plan.cell}: {left} of {len(plan.trials)} trials left")
     total = sum(left for _, left in outlook.left)
     at_most = "at most " if any(plan.max_errors for plan, _ in outlook.left) else ""
+    cells = "1 cell" if len(outlook.left) == 1 else f"{len(outlook.left)} cells"
     seconds = outlook.cpu_seconds
     time = f"{seconds:.0f} s" if seconds < 600 else f"{seconds / 3600:,.1f} h"
     click.echo(
-        f"{len(outlook.left)} cells, {at_most}{total} trials left to run into {folder}: "
-        f"roughly {time} on one core"
+        f"{cells}, {at_most}{total} trials left to run into {folder}: roughly {time} on one core"
     )

@@ -127,6 +127,10 @@ def _backend(client: Any) -> Any:
     from joblib._dask import DaskDistributedBackend
 
     class Backend(DaskDistributedBackend):  # type: ignore[misc]
+        def effective_n_jobs(self, n_jobs: int) -> int:
+            """Told of just one thread in the cluster, joblib would run batches in this process."""
+            return n_jobs
+
         def submit(self, func: Any, callback: Callable[[Any], None]) -> Any:
             """joblib never hears of a task that Dask gave up on, and would wait for ever."""
 
