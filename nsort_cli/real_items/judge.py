@@ -75,7 +75,7 @@ class CallerJudge(Generic[Item]):
         return self.questions
 
     def exhausted(self) -> bool:
-        """Algorithms ask this only when they want another comparison."""
+        """An algorithm that is told yes has been cut short, so that is noted."""
         self.ran_out = self.calls >= self.limit
         return self.ran_out
 

@@ -78,7 +78,8 @@ class Planner:
 
     def finished(self) -> bool:
         with self._lock:
-            return self._closed or not any(job.backlog.waiting for job in self._jobs)
+            left = self._running or any(job.backlog.waiting for job in self._jobs)
+            return self._closed or not left
 
     def close(self) -> None:
         self._closed = True
@@ -86,6 +87,7 @@ class Planner:
     def batches(self, workers: int) -> Iterator[Batch]:
         """One round: batches for as long as there are any worth starting."""
         with self._lock:
+            self._requeue()  # joblib may have drawn a batch just as the last round broke off
             self._suspects = [job for job in self._suspects if job.backlog.waiting]
             # After a worker's death, the cells that were running go one at a time.
             jobs = deque(self._suspects[:1]) or self._jobs
@@ -115,10 +117,7 @@ class Planner:
     def workers_died(self, cause: str) -> None:
         """Queue the running batches again. A cell that alone keeps killing workers fails."""
         with self._lock:
-            lost = list(dict.fromkeys(job for job, _ in self._running.values()))
-            for job, taken in self._running.values():
-                job.backlog.settle(taken, None)
-            self._running.clear()
+            lost = self._requeue()
             for job in lost:
                 if job not in self._suspects:
                     self._suspects.append(job)
@@ -151,6 +150,12 @@ class Planner:
             plugin = self.catalogue.plugins.get(cell.algorithm)
             seed, errors = backlog.plan.seed, backlog.errors_wanted()
             return Batch(ticket, cell, seed, taken, 2 * BATCH_SECONDS, errors, plugin)
+
+    def _requeue(self) -> list[_Job]:
+        running, self._running = self._running.values(), {}
+        for job, taken in running:
+            job.backlog.settle(taken, None)
+        return list(dict.fromkeys(job for job, _ in running))
 
     def _fail(self, job: _Job, reason: str) -> None:
         job.backlog.abandon()
