@@ -10,7 +10,12 @@ from nsort_cli.algorithms.definition import P_KNOWN, Algorithm, Guarantee, Optio
 from nsort_cli.algorithms.dense import bz as dense
 from nsort_cli.algorithms.interface import Judge, Outcome, Random
 from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.structures.posterior import Posterior, posterior, uniform
+from nsort_cli.algorithms.structures.posterior import (
+    Posterior,
+    posterior,
+    room_for_posterior,
+    uniform,
+)
 
 
 @compilable
@@ -65,7 +70,7 @@ def best_alpha(p: float) -> float:
 
 def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
     queries = rate_budget.per_insertion(n, options["rate"])
-    stacks = posterior(n, best_alpha(estimate.highest_p(n, p)))
+    stacks = room_for_posterior(n, best_alpha(estimate.highest_p(n, p)))
     return Sort(estimate.given_p(n, p), queries, stacks, blocked_list(n))
 
 

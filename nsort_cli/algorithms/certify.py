@@ -32,7 +32,7 @@ from nsort_cli.algorithms.pair_proof import (
     settle,
 )
 from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list, flat_list
-from nsort_cli.algorithms.structures.posterior import Posterior, posterior, uniform
+from nsort_cli.algorithms.structures.posterior import Posterior, room_for_posterior, uniform
 
 LOOSENESS = 0.14  # scales the odds against its slot at which an insertion stops
 SECOND_SEARCH_ODDS = 0.025
@@ -167,7 +167,7 @@ def _repair(position: int, judge: Judge, rng: Random, work: Work, stacks: Poster
 def _prepare(n: int, options: Options, p: float | None) -> Work:
     return Work(
         proof=proof(n, estimate.given_p(n, p), options["error_target"]),
-        posterior=posterior(n, estimate.highest_p(n, p)),
+        posterior=room_for_posterior(n, estimate.highest_p(n, p)),
         ordered=blocked_list(n),
         line=flat_list(n),
         drift=np.zeros(n, np.int32),

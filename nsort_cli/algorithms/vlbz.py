@@ -22,7 +22,14 @@ from nsort_cli.algorithms.definition import (
 from nsort_cli.algorithms.dense import vlbz as dense
 from nsort_cli.algorithms.interface import Judge, Outcome, Random
 from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.structures.posterior import Belief, Posterior, Query, posterior, uniform
+from nsort_cli.algorithms.structures.posterior import (
+    Belief,
+    Posterior,
+    Query,
+    posterior,
+    room_for_posterior,
+    uniform,
+)
 
 # Odds that equal the target stop a search, as in exact arithmetic, whichever way they round.
 ROUNDING = 1 + 1e-12
@@ -109,7 +116,7 @@ def _cap(n: int, options: Options) -> float:
 
 
 def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
-    known, stacks = estimate.given_p(n, p), posterior(n, estimate.highest_p(n, p))
+    known, stacks = estimate.given_p(n, p), room_for_posterior(n, estimate.highest_p(n, p))
     return Sort(known, options["error_target"], _cap(n, options), stacks, blocked_list(n))
 
 

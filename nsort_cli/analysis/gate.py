@@ -43,7 +43,7 @@ def check(summary: Summary, baseline: Sequence[Row] | None, alpha: float) -> lis
         findings += unmatched
         for row, base in pairs:
             tests += _against_baseline(row, base)
-            if _p_values_of_means(row, base) is None:
+            if not _means_compare(row, base):
                 detail = f"not compared: needs {FEWEST_FOR_A_MEAN} trials on each side"
                 findings.append(Finding(describe(row), "comparisons", "note", detail))
     elif not summary.rows:
@@ -113,7 +113,8 @@ def _against_baseline(row: Row, base: Row) -> Iterator[_Test]:
         float(stats.hypergeom.sf(row["errors"] - 1, *urn)),
         float(stats.hypergeom.cdf(row["errors"], *urn)),
     )
-    if (p_values := _p_values_of_means(row, base)) is not None:
+    if _means_compare(row, base):
+        p_values = _p_values_of_means(row, base)
         new, old = row["mean_queries"], base["mean_queries"]
         change = f", {new / old - 1:+.2%}" if old else ""
         yield _Test(
@@ -121,11 +122,9 @@ def _against_baseline(row: Row, base: Row) -> Iterator[_Test]:
         )
 
 
-def _p_values_of_means(row: Row, base: Row) -> tuple[float, float] | None:
+def _p_values_of_means(row: Row, base: Row) -> tuple[float, float]:
     """Welch's test, for more comparisons and for fewer."""
     excess = row["mean_queries"] - base["mean_queries"]
-    if min(row["trials"], base["trials"]) < FEWEST_FOR_A_MEAN and not _is_fixed_length(row):
-        return None
     if not row["sd_queries"] and not base["sd_queries"]:
         same = abs(excess) <= 1e-9 * base["mean_queries"]
         return (1.0, 1.0) if same else (float(excess < 0), float(excess > 0))
@@ -138,8 +137,9 @@ def _p_values_of_means(row: Row, base: Row) -> tuple[float, float] | None:
     return float(stats.t.sf(t, freedom)), float(stats.t.cdf(t, freedom))
 
 
-def _is_fixed_length(row: Row) -> bool:
-    return row["algorithm"] in ("bz", "round-robin")
+def _means_compare(row: Row, base: Row) -> bool:
+    fixed_length = row["algorithm"] in ("bz", "round-robin")
+    return fixed_length or min(row["trials"], base["trials"]) >= FEWEST_FOR_A_MEAN
 
 
 def _against_theory(row: Row) -> Iterator[_Test]:

@@ -22,6 +22,7 @@ LATEX = {
     "[": "{[}",  # after a line break, LaTeX would read [ and * as arguments
     "]": "{]}",
     "*": "{*}",
+    "±": r"$\pm$",
 }
 
 Columns = dict[str, list[str]]  # from a heading to the text of its cells
@@ -91,7 +92,7 @@ def _markdown(columns: Columns) -> list[str]:
 
 
 def _latex(columns: Columns) -> list[str]:
-    escapes = str.maketrans({**LATEX, "±": r"$\pm$"})
+    escapes = str.maketrans(LATEX)
     header, *body = (
         " & ".join(cell.translate(escapes) for cell in line) + r" \\" for line in _lines(columns)
     )

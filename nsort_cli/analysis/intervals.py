@@ -13,10 +13,10 @@ def error_upper(errors: int, trials: int, tail: float = TAIL) -> float:
     return 1.0 if errors == trials else float(betainccinv(errors + 1, trials - errors, tail))
 
 
-def error_lower(errors: int, trials: int, tail: float = TAIL) -> float:
+def error_lower(errors: int, trials: int) -> float:
     from scipy.special import betaincinv
 
-    return 0.0 if errors == 0 else float(betaincinv(errors, trials - errors + 1, tail))
+    return 0.0 if errors == 0 else float(betaincinv(errors, trials - errors + 1, TAIL))
 
 
 def mean_margin(variance: float, trials: int) -> float:

@@ -17,7 +17,6 @@ from nsort_cli.runner.session import Resources, open_session
 from nsort_cli.spec.cell import Plan
 from nsort_cli.store.reader import Inventory
 
-CONFIRMING_FACTOR = 2  # more trials than the search, so that a budget which just passed still can
 MOST_CONFIRMATIONS = 30
 
 # Yields a plan, is told whether it stayed below max_errors, and returns the confirming plan and the
@@ -78,8 +77,9 @@ def _search(problem: Problem, request: Request) -> Search:
             failing = middle
 
     # Each attempt gets half of the risk that is left, so all of them together stay within it.
+    # It also gets more trials than the last, so that a budget which just passed still can.
     for attempt in range(1, MOST_CONFIRMATIONS + 1):
-        risk, trials = tail / 2**attempt, request.trials * max(CONFIRMING_FACTOR, 1 + attempt)
+        risk, trials = tail / 2**attempt, request.trials * (1 + attempt)
         confirming = plan(passing, attempt, trials, risk)
         if (yield confirming):
             return confirming, risk

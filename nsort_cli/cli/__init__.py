@@ -8,7 +8,7 @@ from typing import Any
 import click
 
 from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run, summarize
-from nsort_cli.cli.output import warn
+from nsort_cli.cli.output import say, warn
 from nsort_cli.errors import NsortError, ResultsWarning
 from nsort_cli.runner.signals import INTERRUPTED
 from nsort_cli.version import __version__
@@ -22,18 +22,18 @@ class Commands(click.Group):
                 warnings.showwarning = lambda message, *details: warn(str(message))
                 return super().invoke(ctx)
         except NsortError as error:
-            click.echo(f"error: {error}", err=True)
+            say(f"error: {error}")
             ctx.exit(error.exit_status)
         except KeyboardInterrupt:
-            click.echo("\nInterrupted.", err=True)
+            say("\nInterrupted.")
             if ctx.invoked_subcommand in ("run", "calibrate"):
                 command = shlex.join(["nsort", *sys.argv[1:]])
-                click.echo(f"Finished trials are saved. To resume, run again: {command}", err=True)
+                say(f"Finished trials are saved. To resume, run again: {command}")
             ctx.exit(INTERRUPTED)
         except BrokenPipeError:
             raise  # click ends quietly when the reader has gone
         except OSError as error:
-            click.echo(f"error: {error.filename or 'output'}: {error.strerror or error}", err=True)
+            say(f"error: {error.filename or 'output'}: {error.strerror or error}")
             ctx.exit(1)
 
 

@@ -21,12 +21,11 @@ def sampler(cell: Cell, seed: int) -> Sampler:
     algorithm = built_in(cell.task)[cell.algorithm]
     bench = bench_for(algorithm, cell, seed)
     loop = compiled_loop(algorithm, bench)
-    estimates = algorithm.estimates_error and cell.noise == "flip"
 
     def sample(first: int, count: int) -> Trials:
         trials = blank(count)
         loop(bench, first, count, trials)
-        if not estimates:
+        if not algorithm.estimates_error:
             trials.error_estimate[:] = np.nan
         return trials
 

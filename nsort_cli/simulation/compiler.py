@@ -64,10 +64,10 @@ def _load_or_compile(algorithm: Algorithm, bench: Bench) -> Loop:
         folder = Path(cached.stats.cache_path)
         # One worker compiles, and the others load what it saved.
         with FileLock(folder / f"{name}.lock", timeout=LOCK_SECONDS):
-            ready(cached)
+            loaded = ready(cached)
             if cached.stats.cache_misses:
                 _discard(folder, name, keep=SOURCE_DIGEST)
-        return ready(cached)
+        return loaded
     except Exception:  # no writable folder, a full disk, or a damaged cache file
         if folder is not None:
             _discard(folder, name, keep=None)

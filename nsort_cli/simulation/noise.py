@@ -4,15 +4,9 @@ from typing import NamedTuple
 
 from nsort_cli.algorithms.compilable import compilable, signed, word
 from nsort_cli.simulation.streams import GOLDEN, UNIT, mix
-from nsort_cli.spec.cell import Cell
+from nsort_cli.spec.cell import NOISES, Cell
 
-FLIP, PER_PAIR, BRADLEY_TERRY, PERSISTENT = range(4)
-MODELS = {
-    "flip": FLIP,
-    "per-pair": PER_PAIR,
-    "bradley-terry": BRADLEY_TERRY,
-    "persistent": PERSISTENT,
-}
+FLIP, PER_PAIR, BRADLEY_TERRY, PERSISTENT = range(len(NOISES))
 
 
 @compilable
@@ -39,4 +33,4 @@ class Noise(NamedTuple):
 
 
 def noise_of(cell: Cell) -> Noise:
-    return Noise(MODELS[cell.noise], float(cell.p), float(cell.spread or 0))
+    return Noise(NOISES.index(cell.noise), float(cell.p), float(cell.spread or 0))

@@ -9,6 +9,7 @@ from typing import Any
 
 from nsort_cli.algorithms.definition import Scalar
 
+NOISES = ("flip", "per-pair", "bradley-terry", "persistent")
 ENGINES = ("numba", "numpy")
 PLUGIN_ENGINE = "python"
 

@@ -11,10 +11,9 @@ from nsort_cli.algorithms.registry import built_in
 from nsort_cli.errors import unknown
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.spec import values
-from nsort_cli.spec.cell import PLUGIN_ENGINE, Cell, option_text
+from nsort_cli.spec.cell import NOISES, PLUGIN_ENGINE, Cell, option_text
 from nsort_cli.spec.tree import Node, key_of
 
-NOISES = ("flip", "per-pair", "bradley-terry", "persistent")
 SPREAD = Option("spread", "number", least=0, most=0.25)
 
 
@@ -85,12 +84,12 @@ class AlgorithmEntry:
 
 
 def algorithm_entries(node: Node, task: str, catalogue: Catalogue) -> list[AlgorithmEntry]:
-    return [_algorithm_entry(item, task, catalogue) for item in _items(node)]
+    return [_algorithm_entry(item, task, catalogue) for item in values.items(node)]
 
 
 def noise_entries(node: Node) -> list[NoiseEntry]:
     entries = []
-    for item in _items(node):
+    for item in values.items(node):
         name_node, rest = _named(item, "per-pair, spread: 0.05")
         name = values.choice(name_node, "noise", NOISES)
         values.mapping(Node(rest, item.where), "options", ("spread",))
@@ -103,12 +102,6 @@ def noise_entries(node: Node) -> list[NoiseEntry]:
             assert isinstance(spread, float)
             entries.append(NoiseEntry(name, spread, rest["spread"]))
     return entries
-
-
-def _items(node: Node) -> list[Node]:
-    if node.value == []:
-        raise node.error("the list is empty, so the grid has no cells")
-    return node.value if isinstance(node.value, list) else [node]
 
 
 def _named(node: Node, example: str) -> tuple[Node, dict[str, Node]]:

@@ -82,12 +82,17 @@ def scalar(node: Node, option: Option) -> Scalar:
     return value
 
 
-def axis(node: Node, option: Option) -> list[Scalar]:
-    """One value, a range, or a list of either; each value once, in the order given."""
+def items(node: Node) -> list[Node]:
+    """The entries of a list that may not be empty; a single value is a list of one."""
     if node.value == []:
         raise node.error("the list is empty, so the grid has no cells")
+    return node.value if isinstance(node.value, list) else [node]
+
+
+def axis(node: Node, option: Option) -> list[Scalar]:
+    """One value, a range, or a list of either; each value once, in the order given."""
     found: dict[str, Scalar] = {}  # keyed by text, because True == 1
-    for item in node.value if isinstance(node.value, list) else [node]:
+    for item in items(node):
         if isinstance(item.value, str) and LIST_OR_THOUSANDS.fullmatch(item.value):
             raise item.error(
                 f"{item.shown()} is unclear; write a list as [64, 128], thousands as 2500"

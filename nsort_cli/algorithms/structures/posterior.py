@@ -14,7 +14,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from nsort_cli.algorithms.compilable import Floats, Ints, compilable, pick, rarely
-from nsort_cli.algorithms.structures.powers import Powers, powers
+from nsort_cli.algorithms.structures.powers import Powers, room_for_powers
 
 STRIDE = 6  # a run takes up to three elements of each array, and the two stacks interleave
 
@@ -149,8 +149,14 @@ class Posterior(NamedTuple):
 
 def posterior(slots: int, alpha: float) -> Posterior:
     """Weigh a slot by alpha when an answer is against it, and by 1 - alpha when not."""
+    return room_for_posterior(slots, alpha).assuming(alpha)
+
+
+def room_for_posterior(slots: int, highest_alpha: float) -> Posterior:
+    """For a sort, which learns its alpha in each trial and must then call `assuming`."""
     size = STRIDE * (slots + 1)  # a search touches only the first few pages
-    return Posterior(np.empty(size, np.int64), np.empty(size), powers(alpha / (1 - alpha)))
+    table = room_for_powers(highest_alpha / (1 - highest_alpha))
+    return Posterior(np.empty(size, np.int64), np.empty(size), table)
 
 
 @compilable

@@ -27,8 +27,12 @@ class Powers(NamedTuple):
 def powers(ratio: float) -> Powers:
     if ratio == 0:
         return Powers(np.array([1 / FAINTEST, 1.0, 0.0]), 1)
-    table = np.empty(2 * _reach(ratio) + 3)
-    return Powers(table, _fill(table, ratio))
+    return room_for_powers(ratio).refilled(ratio)
+
+
+def room_for_powers(highest_ratio: float) -> Powers:
+    """A table that must be refilled before it is read."""
+    return Powers(np.empty(2 * _reach(highest_ratio) + 3), 0)
 
 
 @compilable

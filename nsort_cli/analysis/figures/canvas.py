@@ -32,6 +32,9 @@ USUAL_COLOURS = dict(
 )
 SPARE_COLOURS = (COLOURS[6], COLOURS[5], COLOURS[7], *COLOURS[4::-1])  # the least alike first
 MARKERS = "os^DPh<>p"  # not v and x, which mark upper limits and failures
+TRUNCATED = "trials were truncated"
+RING: dict[str, Any] = {"marker": "o", "markersize": 11, "fillstyle": "none"}
+CAPACITY: dict[str, Any] = {"color": "0.45", "linestyle": "-.", "lw": 1.2, "label": "capacity C(p)"}
 MOST_PANELS = 24
 MOST_SERIES = 40
 
@@ -89,8 +92,8 @@ def split_series(rows: Sequence[Row], names: Sequence[str] | None = None) -> lis
 
 def panels(
     figure: Figure, series: Sequence[Series], by: Sequence[str], share_y: bool = True
-) -> Iterator[tuple[Axes, dict[str, Any], list[Series]]]:
-    """One panel for each value of the columns `by`, with that value and the rows that have it."""
+) -> Iterator[tuple[Axes, list[Series]]]:
+    """One panel for each value of the columns `by`, with the rows that have it."""
     values = sorted({tuple(row[column] for column in by) for each in series for row in each.rows})
     if len(values) > MOST_PANELS:
         flags = " and ".join(f"-{column}" for column in by)
@@ -109,7 +112,7 @@ def panels(
             for each in series
             if (rows := [row for row in each.rows if point.items() <= row.items()])
         ]
-        yield axes, point, subsets
+        yield axes, subsets
 
 
 def new_figure() -> Figure:
@@ -135,6 +138,11 @@ def use_sizes(axes: Axes, series: Sequence[Series]) -> None:
     if len(sizes) <= 6 and sizes[-1] < 10**5:
         axes.set_xticks(sizes, [str(n) for n in sizes])
         axes.xaxis.set_minor_locator(NullLocator())
+
+
+def capacities(series: Sequence[Series]) -> set[float]:
+    """C(p) for a panel of one p; nothing where the theory does not apply."""
+    return {each.rows[0]["capacity"] for each in series} - {None}
 
 
 def rate_label(rows: Sequence[Row]) -> str:
@@ -188,7 +196,7 @@ def draw_rates(axes: Axes, series: Series, x: Callable[[Row], float]) -> list[Li
         if failed:
             marks["most trials were wrong"] = {"marker": "x", "markersize": 9}
         if row["truncated"]:
-            marks["trials were truncated"] = {"marker": "o", "markersize": 11, "fillstyle": "none"}
+            marks[TRUNCATED] = RING
         for label, style in marks.items():
             axes.plot(x(row), rate, color="black", markeredgewidth=0.9, zorder=4, **style)
             keys.append(legend_key(label, color="black", **style))

@@ -16,7 +16,7 @@ LABEL = "error probability"
 KEYS: dict[str, dict[str, Any]] = {
     "no error seen: estimate from posteriors": {"marker": "o", "markerfacecolor": "white"},
     "no error seen: 95% upper limit": {"marker": "v", "markerfacecolor": "white", "markersize": 6},
-    "trials were truncated": {"marker": "o", "markersize": 11, "fillstyle": "none"},
+    canvas.TRUNCATED: canvas.RING,
 }
 ESTIMATE, LIMIT, TRUNCATED = KEYS
 BUDGETS = ("rate", "rate_fraction", "error_target", "repeats", "queries")
@@ -33,7 +33,7 @@ def against_n(rows: Sequence[Row]) -> Figure:
     figure = canvas.new_figure()
     series = canvas.split_series(rows)
     marks = []
-    for axes, _, subsets in canvas.panels(figure, series, by=["p"]):
+    for axes, subsets in canvas.panels(figure, series, by=["p"]):
         # Series stand slightly apart, or their intervals would hide each other.
         sizes = [row["n"] for each in subsets for row in each.rows]
         apart = max(2, max(sizes) / min(sizes)) ** min(0.02, 0.1 / len(subsets))
@@ -50,14 +50,10 @@ def against_rate(rows: Sequence[Row]) -> Figure:
     stripped = [row | {"variant": _without_budget(row["variant"]), "options": ""} for row in rows]
     series = canvas.split_series(rows, series_names(stripped))
     marks = []
-    for axes, _, subsets in canvas.panels(figure, series, by=["p", "n"]):
+    for axes, subsets in canvas.panels(figure, series, by=["p", "n"]):
         for each in subsets:
             marks += _draw(axes, each, "rate")
-        for capacity in {each.rows[0]["capacity"] for each in subsets} - {None}:
-            line = axes.axvline(
-                capacity, color="0.45", linestyle="-.", lw=1.2, label="capacity C(p)"
-            )
-            marks.append(line)
+        marks += [axes.axvline(rate, **canvas.CAPACITY) for rate in canvas.capacities(subsets)]
         axes.set_xlim(left=0)
     return _finish(figure, canvas.rate_label(rows), series, marks)
 

@@ -21,7 +21,7 @@ def draw(rows: Sequence[Row], paths: Paths) -> Figure:
     counts = _counts(paths, {row["cell"] for row in rows})
     figure = canvas.new_figure()
     series = canvas.split_series(rows)
-    for axes, _, subsets in canvas.panels(figure, series, by=["p", "n"]):
+    for axes, subsets in canvas.panels(figure, series, by=["p", "n"]):
         for each in subsets:
             for row in each.rows:
                 values, times = np.array(sorted(counts[row["cell"]].items())).T

@@ -34,7 +34,7 @@ def draw(rows: Sequence[Row]) -> Figure:
         # The theory is about the paper's noise, and all but I(p) about sorting.
         curves = CURVES if rows[0]["task"] == "sort" else CURVES[:1]
         widest = min(0.5, 1.15 * max(row["p"] for row in rows) + 0.02)
-        for axes, _, subsets in canvas.panels(figure, series, by=["n"]):
+        for axes, subsets in canvas.panels(figure, series, by=["n"]):
             if any(row["noise"] == "flip" for each in subsets for row in each.rows):
                 keys = _draw_bounds(axes, widest, curves)
             for each in subsets:
