@@ -11,8 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from nsort_cli import limits
-from nsort_cli.analysis.rows import option_column
-from nsort_cli.analysis.summary import Summary, read_summary
+from nsort_cli.analysis.summary.rows import option_column
+from nsort_cli.analysis.summary.summary import Summary, read_summary
 from nsort_cli.errors import InputError, ResultsWarning
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.session import Resources

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from support import assert_frequency, assert_frequency_at_most, simulate
 
 from nsort_cli import theory
-from nsort_cli.algorithms.noise_bets import noise_bets
+from nsort_cli.algorithms.certify.noise_bets import noise_bets
 
 
 @pytest.mark.parametrize("p", [0.05, 0.1, 0.2, 0.3])

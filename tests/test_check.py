@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 from support import ROOT, nsort, write_spec
 
-from nsort_cli.analysis import gate
-from nsort_cli.analysis.baseline import read_baseline
-from nsort_cli.analysis.rows import cell_row, describe
-from nsort_cli.analysis.summary import Summary
-from nsort_cli.analysis.tally import Tally
+from nsort_cli.analysis.gate import gate
+from nsort_cli.analysis.gate.baseline import read_baseline
+from nsort_cli.analysis.summary.rows import cell_row, describe
+from nsort_cli.analysis.summary.summary import Summary
+from nsort_cli.analysis.summary.tally import Tally
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.spec.experiment import load
 from nsort_cli.store.trial_file import Segment

@@ -35,7 +35,7 @@ def test_the_cache_is_used_but_never_stale_and_may_be_damaged(package):
     first = cached()
     assert queries(package) == 3 and cached() == first and len(first) == 1
 
-    judges = package / "simulation/judges.py"  # not the file that holds the cached function
+    judges = package / "simulation/noise/judges.py"  # not the file that holds the cached function
     judges.write_text(judges.read_text().replace("[QUERIES] += votes", "[QUERIES] += 2 * votes"))
     assert queries(package) == 6
     [code] = cached()
@@ -45,6 +45,6 @@ def test_the_cache_is_used_but_never_stale_and_may_be_damaged(package):
 
 def test_it_runs_where_no_cache_can_be_written(package):
     # A file in each folder's place stops even root, whom permissions would not.
-    blocked = package / "simulation/__pycache__"
+    blocked = package / "simulation/engines/__pycache__"
     blocked.touch()
     assert queries(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == 3

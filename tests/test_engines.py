@@ -8,7 +8,7 @@ from support import ROOT, SIGMAS, cell, simulate
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.simulation import streams
 from nsort_cli.simulation.batch import sampler
-from nsort_cli.simulation.compiled_engine import bench_for
+from nsort_cli.simulation.engines.compiled import bench_for
 from nsort_cli.simulation.trials import join
 
 REFERENCE = [*map(json.loads, (ROOT / "tests/reference/cells.jsonl").read_text().splitlines())]

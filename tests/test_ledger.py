@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nsort_cli.algorithms.structures.ledger import ROW, ledger
+from nsort_cli.algorithms.certify.ledger import ROW, ledger
 
 ITEMS = ROW + 6
 VOTES = st.tuples(st.sampled_from([0, ITEMS - 1]), st.integers(1, ITEMS - 2), st.booleans())

@@ -4,7 +4,7 @@ from scipy import stats
 from support import assert_frequency, nsort, simulate, summary, write_spec
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.simulation.noise import BRADLEY_TERRY, PER_PAIR, Noise
+from nsort_cli.simulation.noise.models import BRADLEY_TERRY, PER_PAIR, Noise
 
 OTHERS = ["per-pair", "bradley-terry", "persistent"]
 

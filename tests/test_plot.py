@@ -3,7 +3,7 @@ from support import nsort, write_spec
 
 from nsort_cli.analysis import figures
 from nsort_cli.analysis.figures.errors import ESTIMATE, LIMIT, point_of
-from nsort_cli.analysis.summary import read_summary
+from nsort_cli.analysis.summary.summary import read_summary
 from nsort_cli.cli.plot import KINDS
 
 LABEL = r"_$\broken{ & <b>$"

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import assert_frequency_at_most, cell, simulate
 
 from nsort_cli import InputError
-from nsort_cli.algorithms.structures.orders import orders
+from nsort_cli.algorithms.parts.orders import orders
 
 
 @given(st.integers(2, 6), st.integers(0, 10**6))

@@ -11,10 +11,10 @@ from pandas.testing import assert_frame_equal
 from support import cell, nsort, stored, summary, trial_files, write_spec
 
 import nsort_cli
+from nsort_cli.cell import Plan
 from nsort_cli.runner import planner, session
 from nsort_cli.runner.backlog import Backlog
 from nsort_cli.simulation.trials import blank
-from nsort_cli.spec.cell import Plan
 from nsort_cli.store import writer
 from nsort_cli.store.reader import Coverage
 from nsort_cli.store.trial_file import Segment

@@ -4,18 +4,24 @@ import math
 from typing import NamedTuple
 
 from nsort_cli import limits, theory
-from nsort_cli.algorithms import estimate, rate_budget
-from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, signed
-from nsort_cli.algorithms.definition import P_KNOWN, Algorithm, Guarantee, Option, Options, Scalar
-from nsort_cli.algorithms.dense import bz as dense
-from nsort_cli.algorithms.interface import Judge, Outcome, Random
-from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.structures.posterior import (
+from nsort_cli.algorithms.parts import estimate, rate_budget
+from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.parts.definition import (
+    P_KNOWN,
+    Algorithm,
+    Guarantee,
+    Option,
+    Options,
+    Scalar,
+)
+from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.parts.posterior import (
     Posterior,
     posterior,
     room_for_posterior,
     uniform,
 )
+from nsort_cli.jit.marks import Items, compilable, compilable_call, signed
 
 
 @compilable
@@ -112,7 +118,7 @@ SORT = Algorithm(
     proven_rate=lambda p, options: theory.bz_rate(p),
     guarantee=_sort_guarantee,
     budget=lambda n, p, step: {"rate": rate_budget.rate_for(n, step)},
-    dense=dense.sort,
+    has_dense_twin=True,
 )
 
 SEARCH = Algorithm(

@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from nsort_cli import limits, theory
-from nsort_cli.algorithms import rate_budget
-from nsort_cli.algorithms.compilable import Ints, Items, compilable, compilable_call, pick, signed
-from nsort_cli.algorithms.definition import Algorithm, Guarantee, Option, Options, Scalar
-from nsort_cli.algorithms.dense import nst as dense
-from nsort_cli.algorithms.interface import Judge, Outcome, Random
-from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.parts import rate_budget
+from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.parts.definition import Algorithm, Guarantee, Option, Options, Scalar
+from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.jit.marks import Ints, Items, compilable, compilable_call, pick, signed
 
 
 @compilable
@@ -128,7 +127,7 @@ SORT = Algorithm(
     guarantee=_sort_guarantee,
     budget=lambda n, p, step: {"rate": rate_budget.rate_for(n, 3 * theory.nst_beta(p) * step)},
     votes_option="beta",
-    dense=dense.sort,
+    has_dense_twin=True,
 )
 
 SEARCH = Algorithm(

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from nsort_cli import theory
-from nsort_cli.algorithms.compilable import Ints, Items, compilable, compilable_call
-from nsort_cli.algorithms.definition import (
+from nsort_cli.algorithms.parts.definition import (
     Algorithm,
     Guarantee,
     OptionError,
@@ -16,8 +15,9 @@ from nsort_cli.algorithms.definition import (
     error_target_budget,
     error_target_option,
 )
-from nsort_cli.algorithms.interface import Judge, Outcome, Random
-from nsort_cli.algorithms.structures.orders import Orders, orders
+from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.parts.orders import Orders, orders
+from nsort_cli.jit.marks import Ints, Items, compilable, compilable_call
 
 LARGEST_N = 16
 TIE = 1 + 1e-9  # pairs this close to equally even are tied, and the first is asked

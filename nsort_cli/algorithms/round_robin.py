@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms import repetition
-from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, copy
-from nsort_cli.algorithms.definition import Algorithm, Options
-from nsort_cli.algorithms.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.parts import repetition
+from nsort_cli.algorithms.parts.definition import Algorithm, Options
+from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.jit.marks import Items, compilable, compilable_call, copy
 
 
 @compilable

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from nsort_cli import limits, theory
-from nsort_cli.algorithms import estimate
-from nsort_cli.algorithms.compilable import Items, compilable, compilable_call, rarely, signed
-from nsort_cli.algorithms.definition import (
+from nsort_cli.algorithms.parts import estimate
+from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.parts.definition import (
     P_KNOWN,
     Algorithm,
     Guarantee,
@@ -19,10 +19,8 @@ from nsort_cli.algorithms.definition import (
     error_target_option,
     tidy,
 )
-from nsort_cli.algorithms.dense import vlbz as dense
-from nsort_cli.algorithms.interface import Judge, Outcome, Random
-from nsort_cli.algorithms.structures.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.structures.posterior import (
+from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.parts.posterior import (
     Belief,
     Posterior,
     Query,
@@ -30,6 +28,7 @@ from nsort_cli.algorithms.structures.posterior import (
     room_for_posterior,
     uniform,
 )
+from nsort_cli.jit.marks import Items, compilable, compilable_call, rarely, signed
 
 # Odds that equal the target stop a search, as in exact arithmetic, whichever way they round.
 ROUNDING = 1 + 1e-12
@@ -184,7 +183,7 @@ SORT = Algorithm(
     guarantee=_sort_guarantee,
     budget=lambda n, p, step: {**error_target_budget(n, p, step), "cap": "none"},
     estimates_error=True,
-    dense=dense.sort,
+    has_dense_twin=True,
 )
 
 SEARCH = Algorithm(

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
-from nsort_cli.analysis import grids
-from nsort_cli.analysis.report import chance, count, rate
-from nsort_cli.analysis.rows import Row
+from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.tables import grids
+from nsort_cli.analysis.tables.report import chance, count, rate
 from nsort_cli.calibration.request import Request
 
 COLUMNS = (

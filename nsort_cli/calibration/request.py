@@ -6,12 +6,12 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-from nsort_cli.algorithms.definition import Algorithm, Scalar, error_target_option
+from nsort_cli.algorithms.parts.definition import Algorithm, Scalar, error_target_option
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.analysis.intervals import error_upper
+from nsort_cli.analysis.summary.intervals import error_upper
+from nsort_cli.cell import Cell
 from nsort_cli.errors import InputError, unknown
 from nsort_cli.spec import experiment, values
-from nsort_cli.spec.cell import Cell
 from nsort_cli.spec.grid import AlgorithmEntry, NoiseEntry
 from nsort_cli.spec.tree import Node, from_python
 

@@ -7,14 +7,14 @@ from functools import cache
 from pathlib import Path
 
 from nsort_cli import limits
-from nsort_cli.analysis.intervals import error_upper
-from nsort_cli.analysis.rows import Row, cell_row
-from nsort_cli.analysis.tally import Tally
+from nsort_cli.analysis.summary.intervals import error_upper
+from nsort_cli.analysis.summary.rows import Row, cell_row
+from nsort_cli.analysis.summary.tally import Tally
 from nsort_cli.calibration.request import Problem, Request
+from nsort_cli.cell import Plan
 from nsort_cli.errors import RunError
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.session import Resources, open_session
-from nsort_cli.spec.cell import Plan
 from nsort_cli.store.reader import Inventory
 
 MOST_CONFIRMATIONS = 30

@@ -23,8 +23,8 @@ def command(chances: tuple[str, ...], format: str, plot: Path | None) -> None:
       nsort bounds -p 0.1 -p 0.2 --format csv
     """
     from nsort_cli import theory
-    from nsort_cli.algorithms.definition import Option
-    from nsort_cli.analysis import grids
+    from nsort_cli.algorithms.parts.definition import Option
+    from nsort_cli.analysis.tables import grids
     from nsort_cli.spec import values
 
     allowed = f"a probability below 0.5 (from 0 to {limits.P_IN_THEORY})"

@@ -28,14 +28,14 @@ def command(
     Example:
       nsort check results/regression --baseline configs/regression-baseline.csv
     """
-    from nsort_cli.analysis import gate, gate_report
-    from nsort_cli.analysis.baseline import read_baseline
-    from nsort_cli.analysis.summary import read_summary
+    from nsort_cli.analysis.gate import gate, report
+    from nsort_cli.analysis.gate.baseline import read_baseline
+    from nsort_cli.analysis.summary.summary import read_summary
 
     expected = None if baseline is None else read_baseline(baseline)
     findings = gate.check(read_summary(paths), expected, alpha)
-    click.echo(gate_report.as_text(findings, alpha))
+    click.echo(report.as_text(findings, alpha))
     if junit is not None:
-        write_file(junit, gate_report.as_junit(findings))
+        write_file(junit, report.as_junit(findings))
     if any(finding.verdict == "FAIL" for finding in findings):
         raise SystemExit(1)

@@ -9,7 +9,7 @@ import click
 from nsort_cli import limits
 
 if TYPE_CHECKING:
-    from nsort_cli.analysis.summary import Selection
+    from nsort_cli.analysis.summary.summary import Selection
     from nsort_cli.spec.tree import Node
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -63,7 +63,7 @@ def listed(flag: str, texts: Sequence[str]) -> "Node":
 
 
 def selection(names: Sequence[str], sizes: Sequence[str], chances: Sequence[str]) -> "Selection":
-    from nsort_cli.analysis.summary import Selection
+    from nsort_cli.analysis.summary.summary import Selection
     from nsort_cli.spec.experiment import chances_of, sizes_of
 
     return Selection(

@@ -40,7 +40,7 @@ def command(
     """
     from nsort_cli.analysis import figures
     from nsort_cli.analysis.figures import canvas
-    from nsort_cli.analysis.summary import read_summary
+    from nsort_cli.analysis.summary.summary import read_summary
 
     file_format = canvas.file_format(out)
     summary = read_summary(paths, flags.selection(names, sizes, chances))

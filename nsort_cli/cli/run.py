@@ -59,7 +59,7 @@ def command(
     catalogue = Catalogue(plugins)
     experiment = load(spec, catalogue, trials=trials, seed=seed, engine=engine)
 
-    from nsort_cli.analysis.report import render
+    from nsort_cli.analysis.tables.report import render
     from nsort_cli.runner import sweep
     from nsort_cli.runner.session import Resources
 

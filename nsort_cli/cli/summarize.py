@@ -28,8 +28,8 @@ def command(
     Example:
       nsort summarize results/ --algorithm vlbz -p 0.1 --format csv
     """
-    from nsort_cli.analysis.report import render
-    from nsort_cli.analysis.summary import read_summary
+    from nsort_cli.analysis.summary.summary import read_summary
+    from nsort_cli.analysis.tables.report import render
 
     summary = read_summary(paths, flags.selection(names, sizes, chances))
     click.echo(render(summary, format))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from nsort_cli import theory
-from nsort_cli.algorithms.definition import Algorithm, Option, OptionError, Options, Scalar
+from nsort_cli.algorithms.parts.definition import Algorithm, Option, OptionError, Options, Scalar
 from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.errors import InputError
 from nsort_cli.plugins import marking, plugin

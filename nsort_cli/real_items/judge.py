@@ -8,7 +8,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from nsort_cli import theory
-from nsort_cli.algorithms.interface import Random
+from nsort_cli.algorithms.parts.interface import Random
 
 Item = TypeVar("Item")
 FALSE_TIE_CHANCE = 1e-3

@@ -8,7 +8,12 @@ from typing import Generic
 import numpy as np
 
 from nsort_cli import limits
-from nsort_cli.algorithms.definition import Algorithm, OptionError, Scalar, error_target_option
+from nsort_cli.algorithms.parts.definition import (
+    Algorithm,
+    OptionError,
+    Scalar,
+    error_target_option,
+)
 from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.errors import InputError, unknown
 from nsort_cli.real_items.judge import CallerJudge, Item

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.spec.cell import Plan
+from nsort_cli.cell import Plan
 from nsort_cli.store.reader import Coverage
 from nsort_cli.store.trial_file import Segment
 

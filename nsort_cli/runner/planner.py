@@ -6,10 +6,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
 
+from nsort_cli.cell import Cell, Plan
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.backlog import Backlog
 from nsort_cli.simulation.batch import Batch, Result, smallest_chunk
-from nsort_cli.spec.cell import Cell, Plan
 from nsort_cli.store.reader import Inventory
 from nsort_cli.store.trial_file import Segment
 

@@ -13,8 +13,9 @@ from pathlib import Path
 from queue import Empty, SimpleQueue
 from typing import Any
 
-from nsort_cli.analysis.census import Census
-from nsort_cli.analysis.summary import Summary, summarize_census
+from nsort_cli.analysis.summary.census import Census
+from nsort_cli.analysis.summary.summary import Summary, summarize_census
+from nsort_cli.cell import PLUGIN_ENGINE, Plan
 from nsort_cli.errors import ResultsWarning, RunError
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.planner import Planner
@@ -22,7 +23,6 @@ from nsort_cli.runner.progress import Progress
 from nsort_cli.runner.signals import BATCH_THREAD, stop_requests
 from nsort_cli.runner.workers import Processes, WorkerDied, Workers, available_cores
 from nsort_cli.simulation.batch import Result
-from nsort_cli.spec.cell import PLUGIN_ENGINE, Plan
 from nsort_cli.store import layout, manifest, writer
 from nsort_cli.store.writer import Writer
 

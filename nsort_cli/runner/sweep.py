@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.analysis.census import Census
-from nsort_cli.analysis.summary import Summary
+from nsort_cli.analysis.summary.census import Census
+from nsort_cli.analysis.summary.summary import Summary
+from nsort_cli.cell import Plan
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.session import Resources, open_session
-from nsort_cli.spec.cell import Plan
 from nsort_cli.spec.experiment import Experiment
 
 WHOLE = (1, 1)

@@ -3,12 +3,14 @@
 import time
 from dataclasses import dataclass
 
+from nsort_cli.cell import Cell
 from nsort_cli.errors import NsortError
+from nsort_cli.jit.cache import SOURCE_DIGEST
 from nsort_cli.plugins.plugin import Plugin
-from nsort_cli.simulation import compiled_engine, dense_engine, plugin_engine
-from nsort_cli.simulation.compiler import SOURCE_DIGEST
+from nsort_cli.simulation.engines import compiled
+from nsort_cli.simulation.engines import plugin as plugin_engine
+from nsort_cli.simulation.engines.dense import engine as dense_engine
 from nsort_cli.simulation.trials import Sampler, Trials, blank, join
-from nsort_cli.spec.cell import Cell
 from nsort_cli.version import __version__
 
 BUILD = f"{__version__} (source {SOURCE_DIGEST})"
@@ -44,7 +46,7 @@ def sampler(cell: Cell, seed: int, plugin: Plugin | None = None) -> Sampler:
         return plugin_engine.sampler(cell, seed, plugin)
     if cell.engine == "numpy":
         return dense_engine.sampler(cell, seed)
-    return compiled_engine.sampler(cell, seed)
+    return compiled.sampler(cell, seed)
 
 
 def smallest_chunk(cell: Cell) -> int:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from nsort_cli.algorithms.compilable import Items, compilable_call
+from nsort_cli.jit.marks import Items, compilable_call
 from nsort_cli.simulation.trials import Trials
 
 

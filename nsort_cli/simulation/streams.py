@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.compilable import (
+from nsort_cli.jit.marks import (
     Floats,
     Ints,
     Items,

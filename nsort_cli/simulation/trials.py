@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.compilable import Flags, Floats, Ints, Items, compilable
+from nsort_cli.jit.marks import Flags, Floats, Ints, Items, compilable
 
 
 @compilable

@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 from nsort_cli import limits
-from nsort_cli.algorithms.definition import Option
+from nsort_cli.algorithms.parts.definition import Option
 from nsort_cli.algorithms.registry import BUILT_IN
+from nsort_cli.cell import ENGINES, Cell, Plan
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.spec import grid, tree, values
-from nsort_cli.spec.cell import ENGINES, Cell, Plan
 from nsort_cli.spec.tree import Node
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]

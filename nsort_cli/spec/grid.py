@@ -6,12 +6,19 @@ from dataclasses import dataclass
 from itertools import product
 
 from nsort_cli import limits
-from nsort_cli.algorithms.definition import Algorithm, Option, OptionError, Options, Scalar, tidy
+from nsort_cli.algorithms.parts.definition import (
+    Algorithm,
+    Option,
+    OptionError,
+    Options,
+    Scalar,
+    tidy,
+)
 from nsort_cli.algorithms.registry import built_in
+from nsort_cli.cell import NOISES, PLUGIN_ENGINE, Cell, option_text
 from nsort_cli.errors import unknown
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.spec import values
-from nsort_cli.spec.cell import NOISES, PLUGIN_ENGINE, Cell, option_text
 from nsort_cli.spec.tree import Node, key_of
 
 SPREAD = Option("spread", "number", least=0, most=0.25)
@@ -48,7 +55,7 @@ class AlgorithmEntry:
         algorithm = self.algorithm
         if algorithm.name not in built_in():
             engine = PLUGIN_ENGINE
-        elif algorithm.dense is None or noise.name != "flip":
+        elif not algorithm.has_dense_twin or noise.name != "flip":
             engine = "numba"
         # A label stands for the options that stay the same.
         shown = [name for name, axis in self.axes.items() if len(axis) > 1 or not self.label]

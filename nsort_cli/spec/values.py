@@ -5,7 +5,7 @@ import re
 from decimal import Decimal, DecimalException
 
 from nsort_cli import limits
-from nsort_cli.algorithms.definition import Option, Scalar, tidy
+from nsort_cli.algorithms.parts.definition import Option, Scalar, tidy
 from nsort_cli.errors import unknown
 from nsort_cli.spec.tree import Node
 

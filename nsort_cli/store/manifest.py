@@ -7,9 +7,9 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
+from nsort_cli.cell import Cell, Plan
 from nsort_cli.errors import InputError
-from nsort_cli.simulation.compiler import SOURCE_DIGEST
-from nsort_cli.spec.cell import Cell, Plan
+from nsort_cli.jit.cache import SOURCE_DIGEST
 from nsort_cli.store import atomic, layout
 from nsort_cli.store.trial_file import DamagedFile
 from nsort_cli.version import __version__

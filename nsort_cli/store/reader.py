@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.spec.cell import Cell, Plan
+from nsort_cli.cell import Cell, Plan
 from nsort_cli.store import layout, manifest, trial_file
 from nsort_cli.store.trial_file import DamagedFile, Segment
 

@@ -12,9 +12,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from nsort_cli.cell import Cell
 from nsort_cli.errors import InputError
 from nsort_cli.simulation.trials import Trials, blank, join, part
-from nsort_cli.spec.cell import Cell
 from nsort_cli.store import arrow, layout
 from nsort_cli.version import __version__
 

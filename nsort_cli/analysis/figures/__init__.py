@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from nsort_cli.analysis.figures import errors, queries, rate_against_n, rate_against_p
-from nsort_cli.analysis.rows import Row
+from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.errors import InputError
 from nsort_cli.store.layout import Paths
 

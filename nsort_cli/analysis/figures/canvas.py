@@ -16,8 +16,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator
 
-from nsort_cli.analysis.rows import Row
-from nsort_cli.analysis.series import series_names
+from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.series import series_names
 from nsort_cli.errors import InputError
 
 FORMATS = ("png", "svg", "pdf")

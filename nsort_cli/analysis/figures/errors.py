@@ -9,8 +9,8 @@ from matplotlib.lines import Line2D
 
 from nsort_cli.analysis.figures import canvas
 from nsort_cli.analysis.figures.canvas import Series
-from nsort_cli.analysis.rows import Row
-from nsort_cli.analysis.series import series_names
+from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.series import series_names
 
 LABEL = "error probability"
 KEYS: dict[str, dict[str, Any]] = {

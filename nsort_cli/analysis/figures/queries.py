@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import EngFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from nsort_cli.analysis.figures import canvas
-from nsort_cli.analysis.rows import Row
+from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.store.layout import Paths, find_runs
 from nsort_cli.store.reader import Inventory
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from matplotlib.figure import Figure
 
 from nsort_cli.analysis.figures import canvas
-from nsort_cli.analysis.rows import Row
+from nsort_cli.analysis.summary.rows import Row
 
 
 def draw(rows: Sequence[Row]) -> Figure:

@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from nsort_cli import theory
 from nsort_cli.analysis.figures import canvas
 from nsort_cli.analysis.figures.canvas import USUAL_COLOURS
-from nsort_cli.analysis.rows import Row
+from nsort_cli.analysis.summary.rows import Row
 
 CURVES: tuple[tuple[str, Callable[[float], float], str, str], ...] = (
     ("converse I(p)", theory.information, "black", "-"),

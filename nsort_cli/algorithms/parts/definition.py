@@ -1,0 +1,99 @@
+"""How an algorithm describes itself to the registry."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Literal, NamedTuple
+
+from nsort_cli import limits
+
+Scalar = bool | int | float | str | None
+Options = Mapping[str, Any]
+
+
+class OptionError(ValueError):
+    """Options that cannot be used together, or at this n and p."""
+
+    def __init__(self, key: str, problem: str) -> None:
+        super().__init__(problem)
+        self.key = key
+
+
+@dataclass(frozen=True)
+class Option:
+    """One setting: its kind, the values allowed, and its default in words."""
+
+    name: str
+    kind: Literal["flag", "integer", "number", "any"]
+    default: str = ""
+    meaning: str = ""
+    least: float = -math.inf
+    most: float = math.inf
+    allowed: str = ""  # the range in words, where least and most would read badly
+    words: tuple[str, ...] = ()  # accepted besides numbers
+
+
+class Guarantee(NamedTuple):
+    """What is proven for one cell at its finite n, under the paper's noise."""
+
+    error: float | None = None  # of trials that are wrong without being truncated
+    mean_queries: float | None = None
+
+
+def _nothing_proven(n: int, p: float, options: Options) -> Guarantee:
+    return Guarantee()
+
+
+@dataclass(frozen=True)
+class Algorithm:
+    """An algorithm, with what the harness needs to size, run and judge it.
+
+    Only `prepare` and `run` are the algorithm proper. `prepare(n, options, p)` returns its settings
+    and working memory, and is given p only if `knows_p`. The compilable `run` is
+    `(items, n, judge, rng, work) -> Outcome` for a sort, which reorders `items`, and
+    `(item, ordered, judge, rng, work) -> slot` for a search.
+    """
+
+    name: str
+    summary: str
+    revision: str  # change it whenever the trials for a given seed change
+    options: tuple[Option, ...]
+    resolve: Callable[[int, float, Options], dict[str, Scalar]]  # fills in the defaults
+    cost: Callable[[int, float, Options], float]  # rough comparisons a trial
+    prepare: Callable[[int, Options, float | None], Any]
+    run: Callable[..., Any]
+    task: str = "sort"
+    # A first guess at the time of one comparison, for sizing batches until it has been measured.
+    nanoseconds: Callable[[int, Options], float] = lambda n, options: 30.0
+    proven_rate: Callable[[float, Options], float] | None = None
+    guarantee: Callable[[int, float, Options], Guarantee] = _nothing_proven
+    # The options for the step-th smallest budget, from 1. Calibration searches these.
+    budget: Callable[[int, float, int], dict[str, Scalar]] | None = None
+    votes_option: str | None = None  # the option that sizes its majority votes
+    takes_any_option: bool = False
+    always_knows_p: bool = False
+    estimates_error: bool = False  # it shows every search to Judge.witness
+    has_dense_twin: bool = False  # for the NumPy engine
+
+    def knows_p(self, options: Options) -> bool:
+        return self.always_knows_p or bool(options.get("p_known"))
+
+
+def tidy(value: float) -> float:
+    """Round away floating-point dust, so that equal settings name the same cell anywhere."""
+    return float(f"{value:.12g}") + 0.0
+
+
+def error_target_option(
+    default: str, meaning: str, least: float = limits.SMALLEST_ERROR_TARGET
+) -> Option:
+    allowed = f"a probability of at least {least:g} and below 1"
+    return Option("error_target", "number", default, meaning, least, 1 - 1e-12, allowed)
+
+
+def error_target_budget(n: int, p: float, step: int) -> dict[str, Scalar]:
+    """Ever tighter error targets, eight to a decade."""
+    return {"error_target": float(f"{10 ** (-step / 8):.2g}")}
+
+
+P_KNOWN = Option("p_known", "flag", "false", "use the true p and spend nothing on estimating it")

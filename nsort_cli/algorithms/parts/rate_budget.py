@@ -1,0 +1,51 @@
+"""The budget of the paper's fixed-length sorts, set by a target rate."""
+
+import math
+
+from nsort_cli import limits
+from nsort_cli.algorithms.parts.definition import Option, OptionError, Options
+
+DEFAULT_FRACTION = 0.9
+RATE_OPTIONS = (
+    Option("rate", "number", "from rate_fraction", "the budget is n log n / rate", 1e-15, 1e6),
+    Option("rate_fraction", "number", "0.9", "rate over the proven rate at the true p", 1e-6, 1e6),
+)
+QUERIES = Option(
+    "queries",
+    "integer",
+    "log n / proven sort rate",
+    "the budget of the search",
+    1,
+    limits.QUERIES_PER_TRIAL,
+)
+
+
+def per_insertion(n: int, rate: float) -> int:
+    return math.ceil(n * math.log2(n) / rate) // (n - 1)
+
+
+def rate_for(n: int, queries: int) -> float:
+    """A rate, in few digits, that gives each insertion exactly `queries` comparisons."""
+    rate = n * math.log2(n) / ((queries + 0.5) * (n - 1) - 1)
+    rounded = (float(f"{rate:.{digits}g}") for digits in range(3, 13))
+    return next(short for short in rounded if per_insertion(n, short) == queries)
+
+
+def resolve_rate(n: int, proven: float, given: Options) -> float:
+    """The target rate, from `rate` or from `rate_fraction` of the proven one."""
+    if "rate" in given and "rate_fraction" in given:
+        raise OptionError("rate_fraction", "give rate or rate_fraction, not both")
+    if "rate" in given:
+        key, rate = "rate", float(given["rate"])
+    elif proven > 0:
+        # Nine digits, so that the last bits of a maths library do not decide a cell's identity.
+        fraction = given.get("rate_fraction", DEFAULT_FRACTION)
+        key, rate = "rate_fraction", float(f"{fraction * proven:.9g}")
+    else:
+        raise OptionError("beta", "no rate is proven for this beta; raise beta, or give a rate")
+    if per_insertion(n, rate) < 1:
+        highest = n * math.log2(n) / (n - 1)
+        raise OptionError(
+            key, f"a rate of {rate:g} leaves an insertion no comparison; stay below {highest:.3g}"
+        )
+    return rate

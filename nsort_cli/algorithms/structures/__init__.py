@@ -1,1 +1,0 @@
-"""Tuned data structures, each behind a few operations."""

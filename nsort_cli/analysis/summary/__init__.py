@@ -1,0 +1,1 @@
+"""From stored trials to one row a cell."""

@@ -1,0 +1,143 @@
+"""A cell's row: its parameters, its measurements with intervals, and the theory beside them."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+from nsort_cli import theory
+from nsort_cli.algorithms.parts.definition import Guarantee
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.analysis.summary import intervals
+from nsort_cli.analysis.summary.tally import Tally
+from nsort_cli.cell import PLUGIN_ENGINE, Cell, option_text
+
+Row = dict[str, Any]
+
+LEADING: dict[str, type] = {"algorithm": str, "n": int, "p": float}
+TRAILING: dict[str, type] = {
+    **dict.fromkeys(("trials", "errors", "truncated"), int),
+    **dict.fromkeys(("error_prob", "error_lo", "error_hi", "mean_queries", "sd_queries"), float),
+    **dict.fromkeys(("rate", "rate_lo", "rate_hi", "proven_rate", "capacity"), float),
+    **dict.fromkeys(("error_bound", "queries_bound", "error_estimate", "error_estimate_se"), float),
+    "error_estimate_reliable": bool,
+    "mean_kendall": float,
+    "max_displacement": int,
+    "cpu_seconds": float,
+    "complete": bool,
+    "seeds": int,
+    "task": str,
+    "noise": str,
+    "spread": float,
+    **dict.fromkeys(("label", "variant", "options", "engine", "revision", "cell"), str),
+}
+# Always present, so that a program can rely on them whichever algorithms ran.
+PAPER_OPTIONS: dict[str, type] = {
+    "target_rate": float,
+    "rate_fraction": float,
+    "p_known": bool,
+    "error_target": float,
+    "cap": str,
+    "beta": int,
+}
+# With fewer effective trials than this, (sum x)^2 / sum x^2, a standard error means little.
+FEWEST_EFFECTIVE_TRIALS = 50
+
+
+def cell_row(cell: Cell, tally: Tally, complete: bool = True) -> Row:
+    return {
+        **{key: value for key, value in cell.record().items() if key != "options"},
+        **{option_column(name): value for name, value in cell.options.items()},
+        **_measurements(cell, tally),
+        **_error_estimate(tally),
+        **_theory(cell),
+        "options": option_text(cell.options),
+        "cell": cell.id,
+        "complete": complete,
+    }
+
+
+def option_column(name: str) -> str:
+    if name == "rate":
+        return "target_rate"
+    taken = (*LEADING, *TRAILING, "target_rate", "seed", "trial", "error", "p_hat", "kendall")
+    return f"option_{name}" if name in taken else name
+
+
+def describe(row: Mapping[str, Any]) -> str:
+    noise = "" if row["noise"] == "flip" else f"noise={row['noise']}"
+    spread = "" if row["spread"] is None else f"spread={row['spread']:g}"
+    task = "" if row["task"] == "sort" else row["task"]
+    words = [
+        row["algorithm"],
+        task,
+        f"n={row['n']}",
+        f"p={row['p']:g}",
+        row["options"],
+        noise,
+        spread,
+    ]
+    return " ".join(filter(None, words))
+
+
+def _measurements(cell: Cell, tally: Tally) -> Row:
+    bits = math.log2(cell.n) * (cell.n if cell.task == "sort" else 1)
+    mean, variance = tally.queries / tally.trials, tally.queries_variance()
+    margin = None if variance is None else intervals.mean_margin(variance, tally.trials)
+
+    def rate(queries: float) -> float | None:
+        return bits / queries if queries > 0 else None
+
+    return {
+        "trials": tally.trials,
+        "errors": tally.errors,
+        "truncated": tally.truncated,
+        "error_prob": tally.errors / tally.trials,
+        "error_lo": intervals.error_lower(tally.errors, tally.trials),
+        "error_hi": intervals.error_upper(tally.errors, tally.trials),
+        "mean_queries": mean,
+        "sd_queries": None if variance is None else math.sqrt(variance),
+        "rate": rate(mean),
+        "rate_lo": None if margin is None else rate(mean + margin),
+        "rate_hi": None if margin is None else rate(mean - margin),
+        "mean_kendall": tally.kendall / tally.trials,
+        "max_displacement": tally.displacement,
+        "cpu_seconds": tally.cpu_microseconds / 1e6,
+        "seeds": len(tally.seeds),
+    }
+
+
+def _error_estimate(tally: Tally) -> Row:
+    if math.isnan(tally.estimate):
+        return {}
+    mean = tally.estimate / tally.trials
+    spread = max(0.0, tally.estimate_squared / tally.trials - mean**2)
+    if spread < 1e-12 * mean**2:
+        spread = 0.0
+    # Few digits, so that the order in which files were summed does not show.
+    return {
+        "error_estimate": float(f"{mean:.8g}"),
+        "error_estimate_se": (
+            float(f"{math.sqrt(spread / (tally.trials - 1)):.4g}") if tally.trials > 1 else None
+        ),
+        "error_estimate_reliable": (
+            tally.estimate**2 >= FEWEST_EFFECTIVE_TRIALS * tally.estimate_squared
+        ),
+    }
+
+
+def _theory(cell: Cell) -> Row:
+    algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
+    options: Mapping[str, Any] = cell.options
+    proven = algorithm.proven_rate(cell.p, options) if algorithm and algorithm.proven_rate else None
+    row: Row = {}
+    if proven and "rate" in options:
+        row["rate_fraction"] = float(f"{options['rate'] / proven:.7g}")
+    if cell.noise != "flip":
+        return row
+    guarantee = algorithm.guarantee(cell.n, cell.p, options) if algorithm else Guarantee()
+    return row | {
+        "proven_rate": proven,
+        "capacity": theory.capacity(cell.p) if cell.task == "sort" else None,
+        "error_bound": guarantee.error,
+        "queries_bound": guarantee.mean_queries,
+    }

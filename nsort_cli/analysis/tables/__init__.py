@@ -1,0 +1,1 @@
+"""Rows as text, for people and for programs."""

@@ -1,0 +1,69 @@
+"""A cell, one point of a grid, and a plan to run trials of it."""
+
+import hashlib
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from nsort_cli.algorithms.parts.definition import Scalar
+
+NOISES = ("flip", "per-pair", "bradley-terry", "persistent")
+ENGINES = ("numba", "numpy")
+PLUGIN_ENGINE = "python"
+
+
+@dataclass(frozen=True, eq=False)
+class Cell:
+    algorithm: str
+    n: int
+    p: float
+    options: Mapping[str, Scalar] = field(default_factory=dict)  # as resolved
+    task: str = "sort"
+    noise: str = "flip"
+    spread: float | None = None
+    engine: str = "numba"
+    revision: str = "1"
+    # How to show it. Neither is part of its identity.
+    label: str = ""
+    variant: str = ""  # the options as the spec gave them
+
+    @cached_property
+    def parameters(self) -> str:
+        """What is being measured. With the seed and a trial's index, it fixes the randomness."""
+        values = [self.task, self.algorithm, self.n, self.p, self.options, self.noise, self.spread]
+        return json.dumps(values, sort_keys=True)
+
+    @cached_property
+    def id(self) -> str:
+        identity = f"{self.parameters} {self.engine} {self.revision}"
+        return hashlib.sha256(identity.encode()).hexdigest()[:16]
+
+    def record(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+
+    def __str__(self) -> str:
+        noise = "" if self.noise == "flip" else f"noise={self.noise}"
+        words = [self.algorithm, f"n={self.n}", f"p={self.p:g}", option_text(self.options), noise]
+        return " ".join(filter(None, words))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Run these trials of a cell, but none after the one that makes `max_errors` errors."""
+
+    cell: Cell
+    seed: int
+    trials: range
+    max_errors: int | None = None
+
+
+def scalar_text(value: Scalar) -> str:
+    if isinstance(value, float):
+        return f"{value:.12g}"
+    return value if isinstance(value, str) else str(value).lower()
+
+
+def option_text(options: Mapping[str, Scalar]) -> str:
+    return " ".join(f"{name}={scalar_text(value)}" for name, value in sorted(options.items()))

@@ -1,0 +1,79 @@
+"""Compiles a function, and caches the machine code safely.
+
+Numba checks only the file that holds a cached function, not the code it calls. So each function is
+named after a digest of all the source that can go into it, and an edit anywhere misses the cache.
+"""
+
+import contextlib
+import hashlib
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+PACKAGE = Path(__file__).parent.parent
+LOCK_SECONDS = 120
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_compiled: dict[str, Any] = {}
+_one_at_a_time = threading.Lock()
+
+
+def _source_digest() -> str:
+    digest = hashlib.sha256()
+    for folder in ("algorithms", "jit", "simulation"):
+        for path in sorted((PACKAGE / folder).rglob("*.py"), key=Path.as_posix):
+            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return digest.hexdigest()[:12]
+
+
+# Taken on import, so that it describes the code in memory even if the files change later.
+SOURCE_DIGEST = _source_digest()
+
+
+def compiled(name: str, function: _Function, *idle_arguments: Any) -> _Function:
+    """`function` in machine code. `name` stands for it and for the types of its arguments.
+
+    It is called once with `idle_arguments`, which must have those types and ask for no work.
+    """
+    name = name.replace("-", "_")
+    with _one_at_a_time:
+        if name not in _compiled:
+            _compiled[name] = _load_or_compile(name, function, idle_arguments)
+    return cast(_Function, _compiled[name])
+
+
+def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    from filelock import FileLock
+    from numba import njit
+
+    from nsort_cli.jit import lowering
+
+    lowering.teach()
+    function.__qualname__ = f"{name}_{SOURCE_DIGEST}"
+
+    def ready(dispatcher: Any) -> Any:
+        dispatcher(*arguments)
+        return dispatcher
+
+    folder = None
+    try:
+        cached = njit(function, nogil=True, cache=True, **lowering.OPTIONS)
+        folder = Path(cached.stats.cache_path)
+        # One worker compiles, and the others load what it saved.
+        with FileLock(folder / f"{name}.lock", timeout=LOCK_SECONDS):
+            loaded = ready(cached)
+            if cached.stats.cache_misses:
+                _discard(folder, name, keep=SOURCE_DIGEST)
+        return loaded
+    except Exception:  # no writable folder, a full disk, or a damaged cache file
+        if folder is not None:
+            _discard(folder, name, keep=None)
+    return ready(njit(function, nogil=True, **lowering.OPTIONS))
+
+
+def _discard(folder: Path, name: str, keep: str | None) -> None:
+    with contextlib.suppress(OSError):
+        for path in folder.glob(f"*.{name}_{'?' * len(SOURCE_DIGEST)}-*.nb[ci]"):
+            if keep is None or keep not in path.name:
+                path.unlink()

@@ -1,0 +1,80 @@
+"""The loops that run a batch of trials in one compiled call."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from nsort_cli.algorithms.parts.blocked_list import BlockedList
+from nsort_cli.jit.marks import Items, Words, compilable, compilable_call, pointers
+from nsort_cli.simulation.metrics import disorder
+from nsort_cli.simulation.noise.judges import SimulatedJudge
+from nsort_cli.simulation.streams import NATURE, Coins, shuffle, start
+from nsort_cli.simulation.trials import Trials
+
+
+@compilable
+class Bench(NamedTuple):
+    """What the trials of one cell share."""
+
+    n: int
+    key: Words
+    judge: SimulatedJudge
+    rng: Coins
+    work: Any
+    items: Items
+    scratch: Items
+    points: BlockedList  # for a search: the n - 1 odd numbers that separate the slots
+
+
+Loop = Callable[[Bench, int, int, Trials], None]
+
+
+def sort_loop(sort: Callable[..., Any]) -> Loop:
+    def sort_trials(bench: Bench, first: int, count: int, trials: Trials) -> None:
+        n, key, judge, rng, work, items, scratch, _ = pointers(bench)
+        out = pointers(trials)
+        for row in range(count):
+            start(judge.rng, key, first + row, NATURE)
+            rng.restart(key, first + row)
+            shuffle(judge.rng, items, n)
+            judge.begin()
+            p_hat, truncated = sort(items, n, judge, rng, work)
+            truncated |= judge.exhausted()
+            kendall, displacement = disorder(items, n, scratch)
+            out.queries[row] = judge.spent()
+            out.error[row] = truncated or kendall > 0
+            out.truncated[row] = truncated
+            out.p_hat[row] = p_hat
+            out.kendall[row] = kendall
+            out.displacement[row] = displacement
+            out.error_estimate[row] = judge.error_estimate(truncated)
+
+    return sort_trials
+
+
+def search_loop(search: Callable[..., Any]) -> Loop:
+    def search_trials(bench: Bench, first: int, count: int, trials: Trials) -> None:
+        n, key, judge, rng, work, _, _, points = pointers(bench)
+        out = pointers(trials)
+        if points.blocks[0] == 0:
+            _lay_points(points, n)
+        for row in range(count):
+            start(judge.rng, key, first + row, NATURE)
+            rng.restart(key, first + row)
+            target = int(judge.rng.random() * n)
+            judge.begin()
+            miss = abs(search(2 * target, points, judge, rng, work) - target)
+            out.queries[row] = judge.spent()
+            out.error[row] = judge.exhausted() or miss > 0
+            out.truncated[row] = judge.exhausted()
+            out.kendall[row] = miss
+            out.displacement[row] = miss
+            out.error_estimate[row] = judge.error_estimate(judge.exhausted())
+
+    return search_trials
+
+
+@compilable_call
+def _lay_points(points: BlockedList, n: int) -> None:
+    points.reset(1)
+    for position in range(1, n - 1):
+        points.insert(position, 2 * position + 1)

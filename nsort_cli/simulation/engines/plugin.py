@@ -1,0 +1,103 @@
+"""Runs a user's Python function against a simulated judge that counts its comparisons."""
+
+import math
+import operator
+from collections.abc import Callable, Iterator
+from itertools import islice
+
+import numpy as np
+
+from nsort_cli import limits, theory
+from nsort_cli.cell import Cell
+from nsort_cli.errors import RunError
+from nsort_cli.jit.marks import Words
+from nsort_cli.plugins.plugin import Plugin, own_traceback
+from nsort_cli.simulation.metrics import record_order
+from nsort_cli.simulation.noise.models import FLIP, Noise, noise_of
+from nsort_cli.simulation.streams import ALGORITHM, NATURE, stream_key
+from nsort_cli.simulation.trials import Sampler, Trials, blank
+
+
+class Runaway(BaseException):
+    """Not an Exception, so that a plugin's own `except Exception` cannot keep it running."""
+
+    __module__ = "nsort_cli"  # as a traceback shows it
+
+
+def default_limit(n: int, p: float) -> int:
+    """Far more than any sort needs, yet reached within seconds by a small one that never ends."""
+    generous = 10**6 + 1000 * n * math.log2(n) / theory.information(p)
+    return min(int(generous), limits.trial_queries(n))
+
+
+def sampler(cell: Cell, seed: int, plugin: Plugin) -> Sampler:
+    function, key, n = plugin.function(), stream_key(seed, cell.parameters), cell.n
+    limit = plugin.mark.max_queries or default_limit(n, cell.p)
+
+    def sample(first: int, count: int) -> Trials:
+        trials = blank(count)
+        for row, trial in enumerate(range(first, first + count)):
+            nature, coins = _generator(key, trial, NATURE), _generator(key, trial, ALGORITHM)
+            ranks = nature.permutation(n).astype(np.int32)
+            less, spent = _judge(ranks.tolist(), noise_of(cell), nature, limit)
+            try:
+                returned = function(n, less, coins, **cell.options)
+                order = list(islice(returned, n + 1)) if np.iterable(returned) else returned
+            except KeyboardInterrupt:
+                raise
+            except BaseException as error:
+                raise RunError(
+                    f"trial {trial}: the plugin failed\n{own_traceback(error)}"
+                ) from None
+            if spent() > limit:
+                raise RunError(f"trial {trial}: the plugin made more than {limit:,} comparisons")
+            if not _is_permutation(order, n):
+                raise RunError(
+                    f"trial {trial}: the plugin must return a permutation of the indices 0 to "
+                    f"{n - 1}, but returned {order!r:.200}"
+                )
+            trials.queries[row] = spent()
+            record_order(trials, row, ranks[order], truncated=False)
+        return trials
+
+    return sample
+
+
+def _generator(key: Words, trial: int, purpose: int) -> np.random.Generator:
+    entropy = np.random.SeedSequence(key.tolist(), spawn_key=(purpose, trial))
+    return np.random.Generator(np.random.SFC64(entropy))
+
+
+def _judge(
+    ranks: list[int], noise: Noise, nature: np.random.Generator, limit: int
+) -> tuple[Callable[[int, int], bool], Callable[[], int]]:
+    def uniforms() -> Iterator[float]:
+        while True:
+            yield from nature.random(256).tolist()
+
+    n, salt, draws = len(ranks), int(nature.integers(2**63)), uniforms()
+    flat, p, spent = noise.model == FLIP, noise.p, 0
+
+    def less(i: int, j: int) -> bool:
+        nonlocal spent
+        if i == j or not (0 <= i < n and 0 <= j < n):
+            raise ValueError(f"less({i}, {j}): give two different indices from 0 to {n - 1}")
+        spent += 1
+        if spent > limit:
+            raise Runaway(
+                f"more than {limit:,} comparisons in one trial; if it needs them, "
+                "raise max_queries in @nsort_cli.algorithm"
+            )
+        a, b = ranks[i], ranks[j]
+        return (a < b) != (next(draws) < (p if flat else noise.flip_chance(salt, a, b)))
+
+    return less, lambda: spent
+
+
+def _is_permutation(order: object, n: int) -> bool:
+    if not isinstance(order, list) or any(isinstance(index, bool) for index in order):
+        return False
+    try:
+        return sorted(map(operator.index, order)) == list(range(n))
+    except TypeError:
+        return False

@@ -1,0 +1,1 @@
+"""The noise models, and the simulated judges that answer under them."""
