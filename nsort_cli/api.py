@@ -17,7 +17,7 @@ from nsort_cli.errors import InputError, ResultsWarning
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.session import Resources
 from nsort_cli.runner.sweep import default_folder, run_sweep
-from nsort_cli.simulation.trials import blank, join
+from nsort_cli.simulation.trials import Trials, blank, join
 from nsort_cli.spec import experiment
 from nsort_cli.spec.experiment import Spec
 from nsort_cli.store.arrow import from_rows
@@ -68,7 +68,7 @@ def load_trials(path: Paths) -> pd.DataFrame:
     records: list[dict[str, Any]] = []
     for segment in segments:
         cell = inventory.cells[segment.cell.id]
-        options = {option_column(name): value for name, value in cell.options.items()}
+        options = {_beside_measures(name): value for name, value in cell.options.items()}
         record = {name: getattr(cell, name) for name in named}
         records.append({"cell": cell.id, **record, **options, "seed": segment.seed})
     cells = pd.DataFrame(records) if records else pd.DataFrame(columns=["cell", *named, "seed"])
@@ -76,6 +76,11 @@ def load_trials(path: Paths) -> pd.DataFrame:
     indices = [np.arange(each.first, each.stop) for each in segments]
     measures = join([blank(0), *(each.trials for each in segments)])
     return frame.assign(trial=np.concatenate([np.arange(0), *indices]), **measures._asdict())
+
+
+def _beside_measures(option: str) -> str:
+    column = option_column(option)
+    return f"option_{column}" if column in Trials._fields else column
 
 
 def _frame(summary: Summary) -> pd.DataFrame:

@@ -44,9 +44,7 @@ class Cell:
         return {name: getattr(self, name) for name in self.__dataclass_fields__}
 
     def __str__(self) -> str:
-        noise = "" if self.noise == "flip" else f"noise={self.noise}"
-        words = [self.algorithm, f"n={self.n}", f"p={self.p:g}", option_text(self.options), noise]
-        return " ".join(filter(None, words))
+        return describe(self.record() | {"options": option_text(self.options)})
 
 
 @dataclass(frozen=True)
@@ -67,3 +65,17 @@ def scalar_text(value: Scalar) -> str:
 
 def option_text(options: Mapping[str, Scalar]) -> str:
     return " ".join(f"{name}={scalar_text(value)}" for name, value in sorted(options.items()))
+
+
+def describe(cell: Mapping[str, Any]) -> str:
+    """A cell in words, from a summary's row or anything else with its columns."""
+    words = [
+        cell["algorithm"],
+        "" if cell["task"] == "sort" else cell["task"],
+        f"n={cell['n']}",
+        f"p={cell['p']:g}",
+        cell["options"],
+        "" if cell["noise"] == "flip" else f"noise={cell['noise']}",
+        "" if cell["spread"] is None else f"spread={cell['spread']:g}",
+    ]
+    return " ".join(filter(None, words))

@@ -154,3 +154,16 @@ print(sorted({"numba", "pandas", "numpy", "pyarrow"} & set(sys.modules)))
 def test_algorithms_lists_options_and_defaults():
     listing = nsort("algorithms").stdout
     assert all(word in listing for word in ("round-robin:", "rate_fraction", "[default: paper]"))
+
+
+def test_load_trials_keeps_an_option_that_is_named_like_a_measure(tmp_path):
+    entry = {"name": "nst", "queries": 30, "beta": 1}
+    nsort_cli.run({"task": "search", "algorithm": entry, "n": 4, "p": 0.1, "trials": 9}, tmp_path)
+    trials = nsort_cli.load_trials(tmp_path)
+    assert set(trials["option_queries"]) == {30} and trials["queries"].max() < 30
+
+
+def test_a_dry_run_tells_apart_cells_that_differ_only_in_spread(tmp_path):
+    spec = write_spec(tmp_path, noise={"name": "per-pair", "spread": [0.01, 0.02]})
+    listing = nsort("run", spec, "--dry-run", "-o", tmp_path / "out").stdout
+    assert "spread=0.01" in listing and "spread=0.02" in listing

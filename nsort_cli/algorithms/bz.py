@@ -118,6 +118,7 @@ SORT = Algorithm(
     proven_rate=lambda p, options: theory.bz_rate(p),
     guarantee=_sort_guarantee,
     budget=lambda n, p, step: {"rate": rate_budget.rate_for(n, step)},
+    fixed_length=True,
     has_dense_twin=True,
 )
 
@@ -144,5 +145,6 @@ SEARCH = Algorithm(
     guarantee=lambda n, p, options: Guarantee(
         theory.bz_search_error(n, p, options["alpha"], options["queries"])
     ),
+    fixed_length=True,
     always_knows_p=True,
 )

@@ -53,4 +53,5 @@ SORT = Algorithm(
     guarantee=lambda n, p, options: repetition.union_bound(math.comb(n, 2), p, options["repeats"]),
     budget=repetition.budget,
     votes_option="repeats",
+    fixed_length=True,
 )

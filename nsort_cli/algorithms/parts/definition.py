@@ -70,6 +70,7 @@ class Algorithm:
     # The options for the step-th smallest budget, from 1. Calibration searches these.
     budget: Callable[[int, float, int], dict[str, Scalar]] | None = None
     votes_option: str | None = None  # the option that sizes its majority votes
+    fixed_length: bool = False  # every trial makes the same number of comparisons
     takes_any_option: bool = False
     always_knows_p: bool = False
     estimates_error: bool = False  # it shows every search to Judge.witness

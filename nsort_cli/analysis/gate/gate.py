@@ -8,9 +8,11 @@ from typing import Literal
 
 from scipy import stats
 
-from nsort_cli.analysis.summary.rows import Row, describe
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.analysis.tables.report import chance
+from nsort_cli.cell import describe
 
 Verdict = Literal["FAIL", "better", "ok", "note"]
 FEWEST_FOR_A_MEAN = 30  # below this, skew makes Student's test raise too many alarms
@@ -138,7 +140,8 @@ def _p_values_of_means(row: Row, base: Row) -> tuple[float, float]:
 
 
 def _means_compare(row: Row, base: Row) -> bool:
-    fixed_length = row["algorithm"] in ("bz", "round-robin")
+    algorithm = built_in(row["task"]).get(row["algorithm"])
+    fixed_length = algorithm is not None and algorithm.fixed_length
     return fixed_length or min(row["trials"], base["trials"]) >= FEWEST_FOR_A_MEAN
 
 

@@ -63,22 +63,6 @@ def option_column(name: str) -> str:
     return f"option_{name}" if name in taken else name
 
 
-def describe(row: Mapping[str, Any]) -> str:
-    noise = "" if row["noise"] == "flip" else f"noise={row['noise']}"
-    spread = "" if row["spread"] is None else f"spread={row['spread']:g}"
-    task = "" if row["task"] == "sort" else row["task"]
-    words = [
-        row["algorithm"],
-        task,
-        f"n={row['n']}",
-        f"p={row['p']:g}",
-        row["options"],
-        noise,
-        spread,
-    ]
-    return " ".join(filter(None, words))
-
-
 def _measurements(cell: Cell, tally: Tally) -> Row:
     bits = math.log2(cell.n) * (cell.n if cell.task == "sort" else 1)
     mean, variance = tally.queries / tally.trials, tally.queries_variance()

@@ -14,9 +14,8 @@ from nsort_cli.analysis.summary.rows import (
     TRAILING,
     Row,
     cell_row,
-    describe,
 )
-from nsort_cli.cell import Cell, scalar_text
+from nsort_cli.cell import Cell, describe, scalar_text
 from nsort_cli.errors import InputError
 from nsort_cli.store.layout import Paths, find_runs
 
