@@ -18,7 +18,19 @@ from nsort_cli.spec.tree import Node
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
 
-KEYS = ("name", "seed", "task", "algorithm", "n", "p", "noise", "trials", "max_errors", "engine")
+KEYS = (
+    "name",
+    "seed",
+    "task",
+    "algorithm",
+    "n",
+    "p",
+    "noise",
+    "trials",
+    "max_errors",
+    "precision",
+    "engine",
+)
 N = Option("n", "integer", least=2, most=limits.ITEMS)
 P = Option(
     "p",
@@ -29,6 +41,16 @@ P = Option(
 )
 SEED = Option("seed", "integer", least=0, most=limits.SEED)
 COUNT = Option("trials", "integer", least=1, most=limits.TRIALS)
+PRECISION = Option(
+    "precision",
+    "number",
+    least=0.001,
+    most=1,
+    allowed="none, or a share of the estimate from 0.001 to 1, such as 0.1 or 10%",
+    words=("none",),
+)
+USUAL_PRECISION = 0.1
+FEWEST_TRIALS_PROBED = 100  # unless a precision is given
 
 
 @dataclass(frozen=True)
@@ -39,6 +61,8 @@ class Experiment:
     trials: int
     max_errors: int | None
     resolved: dict[str, Any]  # a spec that makes the same cells, with every range written out
+    precision: float | None  # that probes aim for; None turns them off
+    named: tuple[Cell, ...]  # each cell once for every label and variant that the spec gives it
 
     def plans(self, shard: tuple[int, int] = (1, 1)) -> list[Plan]:
         """The work of part K of N.
@@ -85,6 +109,7 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
     max_errors = (
         values.integer(keys["max_errors"], COUNT) if optional("max_errors", "").value else None
     )
+    precision = _precision(keys.get("precision"), trials)
     task = values.choice(optional("task", "sort"), "task", ("sort", "search"))
     engine = values.choice(optional("engine", "numba"), "engine", ENGINES)
     entries = grid.algorithm_entries(keys["algorithm"], task, catalogue or Catalogue())
@@ -97,9 +122,11 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
         raise root.error(f"the grid has {count:,} cells; the limit is {limits.CELLS:,}")
 
     cells: dict[str, Cell] = {}
+    named: dict[tuple[str, str, str], Cell] = {}
     for entry, noise, n, p in product(entries, noises, sizes, chances):
         for cell in entry.cells(n, p, noise, engine):
             cells.setdefault(cell.id, cell)
+            named.setdefault((cell.id, cell.label, cell.variant), cell)
     resolved = {
         "name": name,
         "seed": seed,
@@ -121,8 +148,18 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
         "p": chances,
         "trials": trials,
         "max_errors": max_errors,
+        "precision": precision or "none",
     }
-    return Experiment(name, seed, tuple(cells.values()), trials, max_errors, resolved)
+    return Experiment(
+        name,
+        seed,
+        tuple(cells.values()),
+        trials,
+        max_errors,
+        resolved,
+        precision,
+        tuple(named.values()),
+    )
 
 
 def sizes_of(node: Node) -> list[int]:
@@ -134,6 +171,13 @@ def chances_of(node: Node) -> list[float]:
     if any(0 < p < limits.SMALLEST_P for p in chances):
         raise node.error(f"use 0, or at least {limits.SMALLEST_P:g}")
     return chances
+
+
+def _precision(node: Node | None, trials: int) -> float | None:
+    if node is None or node.value == "":
+        return USUAL_PRECISION if trials >= FEWEST_TRIALS_PROBED else None
+    share = values.scalar(node, PRECISION)
+    return share if isinstance(share, float) else None
 
 
 def _top_level(root: Node) -> dict[str, Node]:
