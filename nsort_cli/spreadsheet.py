@@ -1,0 +1,216 @@
+"""Reads CSV as spreadsheets save it: any common separator, encoding, column order and locale."""
+
+import csv
+import io
+import re
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+from pathlib import Path
+
+from nsort_cli.errors import InputError
+from nsort_cli.textfile import read_text
+
+MOST_BYTES = 200_000_000
+MOST_TITLE_LINES = 200
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # nsort writes an apostrophe before these
+SEPARATORS = (",;\t|", " :")  # the second group is tried last, since titles are full of them
+NUMBERS = {
+    mark: re.compile(
+        rf"([-+]?)([1-9]\d{{0,2}}(?:[{other}'\u2019_ \u00a0\u2009\u202f]\d\d\d)+"
+        rf"|[1-9]\d?(?:,\d\d)+,\d\d\d|\d*)(?:[{mark}](\d*))?(e[-+]?\d+)?\s*(%?)",
+        re.IGNORECASE,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class _Locale:
+    """How one file writes numbers, which settles whether 1,000 is one or a thousand."""
+
+    def __init__(self, separator: str, numeric: Collection[str]) -> None:
+        self.separator, self.numeric = separator, numeric
+        self.rows: list[Mapping[str, str]] = []
+
+    @cached_property
+    def decimal_mark(self) -> str | None:
+        texts = {row.get(name, "") for row in self.rows for name in self.numeric}
+        marks = {next(iter(found)) for found in map(_readings, texts) if len(found) == 1}
+        if len(marks) == 1:
+            return marks.pop()
+        return "." if self.separator == "," else None
+
+    @cached_property
+    def without_decimals(self) -> set[str]:
+        return {name for row in self.rows for name in self.numeric if row.get(name, "").isdigit()}
+
+
+@dataclass(frozen=True, slots=True)
+class Record:
+    """One row. `fields` has those of the wanted columns that the file has, and the row reaches."""
+
+    source: str
+    line: int
+    fields: Mapping[str, str]
+    problem: str  # with the row's shape, which matters only if the row is used
+    locale: _Locale
+
+    def error(self, problem: str) -> InputError:
+        return InputError(f"{self.source}:{self.line}: {problem}")
+
+    def text(self, name: str) -> str:
+        """Empty if the field is, or if an optional column is absent."""
+        if self.problem:
+            raise self.error(self.problem)
+        return self.fields.get(name, "")
+
+    def number(self, name: str) -> float:
+        return self._read(name, "a number", self.locale.decimal_mark)
+
+    def whole(self, name: str) -> int:
+        mark, text = self.locale.decimal_mark, self.text(name)
+        # Beside a plain 14, the point of 1.000 groups thousands, unless the file shows otherwise.
+        if mark is None and name in self.locale.without_decimals:
+            mark = "," if "." in text else "."
+        value = self._read(name, "a whole number", mark)
+        if not value.is_integer():
+            raise self.error(f"{name}: expected a whole number, not {text[:40]!r}")
+        return int(value)
+
+    def _read(self, name: str, kind: str, mark: str | None) -> float:
+        text = self.text(name)
+        readings = _readings(text)
+        if not readings:
+            shown = repr(text[:40]) if text else "nothing"
+            raise self.error(f"{name}: expected {kind}, not {shown}")
+        if mark is not None and mark in readings:
+            return readings[mark]
+        if len(set(readings.values())) > 1:
+            raise self.error(f"{name}: {text!r} is unclear; save it with no thousands separator")
+        return next(iter(readings.values()))
+
+
+def read_records(
+    path: Path, required: Sequence[str], optional: Sequence[str] = (), numeric: Sequence[str] = ()
+) -> list[Record]:
+    """The rows under the header that names the `required` columns, in lower case with _.
+
+    `numeric` names the columns that hold numbers; together they show the file's decimal mark.
+    """
+    return parse_records(read_text(path, MOST_BYTES), str(path), required, optional, numeric)
+
+
+def parse_records(
+    text: str,
+    source: str,
+    required: Sequence[str],
+    optional: Sequence[str] = (),
+    numeric: Sequence[str] = (),
+    comments: bool = False,
+) -> list[Record]:
+    """With `comments`, any row that starts with # is skipped; without, only one of one field."""
+    wanted, lines = [*required, *optional], io.StringIO(text).readlines()
+    title, separator = _find_header(lines, source, required, wanted)
+    locale, records = _Locale(separator, numeric), []
+    places: dict[str, int] = {}
+    width = 0
+    for line, fields in _rows(lines, title, separator, source):
+        # A header may come again, where files were joined end to end.
+        if _is_header(fields, required):
+            places, width = _places(fields, wanted, f"{source}:{line}"), len(fields)
+        elif not (fields[0].startswith("#") and (comments or not any(fields[1:]))):
+            found = {name: _unguarded(fields[i]) for name, i in places.items() if i < len(fields)}
+            misshapen = any(fields[width:]) or len(found) < len(places)
+            problem = f"{len(fields)} fields under {width} headings" if misshapen else ""
+            records.append(Record(source, line, found, problem, locale))
+    locale.rows = [record.fields for record in records]
+    return records
+
+
+def _find_header(
+    lines: Sequence[str], source: str, required: Sequence[str], wanted: Sequence[str]
+) -> tuple[int, str]:
+    """How many lines come before the header, and its separator."""
+    if not any(map(str.strip, lines)):
+        raise InputError(f"{source}: the file is empty")
+    nearest: tuple[int, int, list[str]] = (0, 1, [])
+    for separators in SEPARATORS:
+        for title in range(min(len(lines), MOST_TITLE_LINES)):
+            rows = {each: _first_row(lines[title : title + 20], each) for each in separators}
+            found = {each: set(map(_key, row)) & set(wanted) for each, row in rows.items()}
+            separator = max(separators, key=lambda each: len(found[each]))
+            missing = [name for name in required if name not in found[separator]]
+            if not missing:
+                return title, separator
+            if len(found[separator]) > nearest[0]:
+                nearest = (len(found[separator]), title + 1, missing)
+    _, line, missing = nearest
+    raise InputError(
+        f"{source}:{line}: the column {(missing or required)[0]} is missing; "
+        f"the header must name {', '.join(required)}"
+    )
+
+
+def _first_row(lines: Sequence[str], separator: str) -> list[str]:
+    try:
+        [row] = islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1)
+    except csv.Error:
+        return []
+    return row
+
+
+def _rows(
+    lines: Sequence[str], title: int, separator: str, source: str
+) -> Iterator[tuple[int, list[str]]]:
+    """The rows that are not empty, each with the line on which it starts."""
+    end = "\0end"  # a quote that is never closed swallows this, with every row after it
+    reader = csv.reader([*lines[title:], end], delimiter=separator, skipinitialspace=True)
+    line = title + 1
+    try:
+        for row in reader:
+            if row == [end]:
+                return
+            if row and row[-1].endswith(end):
+                raise InputError(f'{source}:{line}: a quote (") opens here and is never closed')
+            if any(fields := [field.strip().lstrip("\ufeff") for field in row]):
+                yield line, fields
+            line = title + reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(f"{source}:{line}: not readable as CSV ({error})") from None
+
+
+def _is_header(fields: Sequence[str], required: Sequence[str]) -> bool:
+    hint = required[0].partition("_")[0]  # saves reading every row as a header
+    return hint in "".join(fields).lower() and set(required) <= set(map(_key, fields))
+
+
+def _places(header: Sequence[str], wanted: Sequence[str], where: str) -> dict[str, int]:
+    keys = [_key(name) for name in header]
+    if repeated := [name for name in wanted if keys.count(name) > 1]:
+        raise InputError(f"{where}: the column {repeated[0]} is there twice")
+    return {name: keys.index(name) for name in wanted if name in keys}
+
+
+def _key(heading: str) -> str:
+    """numpy.savetxt starts its header with "# "."""
+    bare = heading.strip().lstrip("\ufeff").removeprefix("# ").strip("\"' ")
+    return re.sub(r"[-\s]+", "_", bare.lower())
+
+
+def _unguarded(field: str) -> str:
+    return field[1:] if field[:1] == "'" and field[1:].startswith(FORMULA_STARTS) else field
+
+
+def _readings(text: str) -> dict[str, float]:
+    """The finite number that a field is under each decimal mark that fits it."""
+    readings = {}
+    for mark, pattern in NUMBERS.items():
+        match = pattern.fullmatch(text.replace("\u2212", "-"))
+        if match and (match[2] or match[3]) and mark not in match[2]:
+            sign, grouped, fraction, exponent, percent = match.groups("")
+            digits = re.sub(r"\D", "", grouped)
+            value = float(f"{sign}{digits}.{fraction}{exponent}") / (100 if percent else 1)
+            if abs(value) < float("inf"):
+                readings[mark] = value
+    return readings
