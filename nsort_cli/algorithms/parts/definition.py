@@ -1,7 +1,7 @@
 """How an algorithm describes itself to the registry."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, NamedTuple
 
@@ -75,6 +75,13 @@ class Algorithm:
     always_knows_p: bool = False
     estimates_error: bool = False  # it shows every search to Judge.witness
     has_dense_twin: bool = False  # for the NumPy engine
+    # The last two serve `nsort_cli.sort`. They are plain Python and only read `work`, either after
+    # `run` or while it waits in a call to the judge. Items are named by the judge's handles.
+    # The (lower, upper) pairs that have passed the algorithm's proof so far.
+    proven_pairs: Callable[[Any], Iterable[tuple[int, int]]] = lambda work: ()
+    # (a, b, votes), soonest first: the questions all but sure to come, the present one included.
+    # A slow judge starts them early. They are paid for, but only those asked for are ever shown.
+    upcoming: Callable[[Any], Iterable[tuple[int, int, int]]] = lambda work: ()
 
     def knows_p(self, options: Options) -> bool:
         return self.always_knows_p or bool(options.get("p_known"))
