@@ -3,23 +3,76 @@
 import json
 import platform
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
+from nsort_cli import limits
 from nsort_cli.cell import Cell, Plan
 from nsort_cli.errors import InputError
 from nsort_cli.jit.cache import SOURCE_DIGEST
 from nsort_cli.store import atomic, layout
+from nsort_cli.store.names import Naming, naming_of, still_in_use
 from nsort_cli.store.trial_file import DamagedFile
 from nsort_cli.version import __version__
 
 LIBRARIES = ("numpy", "numba", "pyarrow")
+CALIBRATION = "calibrate"  # the one key of the spec that a calibration records
+MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
+
+_Value = TypeVar("_Value")
 
 
-def write(folder: Path, spec: Mapping[str, Any], wanted: Sequence[Plan]) -> None:
-    """`wanted` is the whole experiment, also in the folder of one shard."""
-    header = {"format": layout.FORMAT, "versions": _versions(), "spec": spec}
+@dataclass(frozen=True)
+class Manifest:
+    spec: Mapping[str, Any] = field(default_factory=dict)
+    plans: Sequence[Plan] = ()
+    namings: Sequence[Naming] = ()  # of the latest spec, and then of earlier ones
+    calibrated: bool = False  # cells without a name are then a calibration's scratch work
+    first_names_only: bool = False  # format 1 kept one name for each cell
+
+
+def write(
+    folder: Path, spec: Mapping[str, Any], wanted: Sequence[Plan], named: Sequence[Cell] = ()
+) -> Manifest:
+    """`wanted` is the whole experiment, also in the folder of one shard.
+
+    `named` has each cell once for every label and variant that the spec gives it.
+    """
+    try:
+        earlier = read(folder)
+    except DamagedFile:
+        earlier = Manifest()
+    calibrating = CALIBRATION in spec
+    latest = {} if calibrating else naming_of(named or (plan.cell for plan in wanted))
+    namings = still_in_use([latest, *earlier.namings])
+    manifest = Manifest(spec, wanted, namings, calibrating or earlier.calibrated)
+    atomic.write_if_changed(folder / layout.MANIFEST, _encode(manifest))
+    return manifest
+
+
+def read(folder: Path) -> Manifest:
+    path = folder / layout.MANIFEST
+    try:
+        return _decode(path.read_bytes(), path)
+    except FileNotFoundError:
+        return Manifest()
+    except InputError:
+        raise
+    except (OSError, *MALFORMED) as error:
+        reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)
+        shown = "".join(filter(str.isprintable, reason))[:80]
+        raise DamagedFile(f"{path} is damaged ({shown})") from None
+
+
+def _encode(manifest: Manifest) -> bytes:
+    header = {
+        "format": layout.FORMAT,
+        "versions": _versions(),
+        "spec": manifest.spec,
+        "calibrated": manifest.calibrated,
+    }
     plans = [
         {
             "cell": plan.cell.record(),
@@ -27,28 +80,72 @@ def write(folder: Path, spec: Mapping[str, Any], wanted: Sequence[Plan]) -> None
             "trials": len(plan.trials),
             "max_errors": plan.max_errors,
         }
-        for plan in wanted
+        for plan in manifest.plans
     ]
-    lines = ",\n".join(f"    {json.dumps(plan)}" for plan in plans)
-    text = json.dumps(header, indent=2).removesuffix("\n}") + f',\n  "plans": [\n{lines}\n  ]\n}}\n'
-    atomic.write_if_changed(folder / layout.MANIFEST, text.encode())
+    series = [
+        {"label": label, "variant": variant, "age": age, "cells": sorted(cells)}
+        for age, naming in enumerate(manifest.namings)
+        for (label, variant), cells in naming.items()
+    ]
+    text = json.dumps(header, indent=2).removesuffix("\n}")
+    for key, entries in (("plans", plans), ("series", series)):
+        lines = ",\n".join(f"    {json.dumps(entry)}" for entry in entries)
+        text += f',\n  "{key}": [\n{lines}\n  ]'
+    return f"{text}\n}}\n".encode()
 
 
-def read_plans(folder: Path) -> list[Plan]:
-    path = folder / layout.MANIFEST
-    try:
-        manifest = json.loads(path.read_bytes())
-        layout.require_known_format(manifest["format"], path)
-        return [
-            Plan(Cell(**plan["cell"]), plan["seed"], range(plan["trials"]), plan["max_errors"])
-            for plan in manifest["plans"]
-        ]
-    except FileNotFoundError:
-        return []
-    except InputError:
-        raise
-    except (OSError, ValueError, KeyError, TypeError) as error:
-        raise DamagedFile(f"{path} is damaged ({str(error)[:80]})") from None
+def _decode(data: bytes, path: Path) -> Manifest:
+    record = _typed(json.loads(data), dict)
+    layout.require_known_format(_whole(record["format"], 1), path)
+    spec = _typed(record["spec"], dict)
+    plans = [_plan(entry) for entry in _typed(record["plans"], list)]
+    if "series" in record:
+        return Manifest(spec, plans, _namings(record["series"]), _typed(record["calibrated"], bool))
+    if CALIBRATION in spec:
+        return Manifest(spec, plans, calibrated=True)
+    return Manifest(spec, plans, [naming_of(plan.cell for plan in plans)], first_names_only=True)
+
+
+def _plan(entry: Any) -> Plan:
+    most_errors = None if entry["max_errors"] is None else _whole(entry["max_errors"], 1)
+    trials = range(_whole(entry["trials"], 0))
+    return Plan(_cell(entry["cell"]), _whole(entry["seed"], 0), trials, most_errors)
+
+
+def _cell(record: Any) -> Cell:
+    cell = Cell(**record)
+    _text(cell.algorithm, cell.task, cell.noise, cell.engine, cell.revision)
+    _text(cell.label, cell.variant, str(cell))
+    if _whole(cell.n, 2) > limits.ITEMS or not 0 <= cell.p <= 1:
+        raise ValueError("a cell's n or p is out of range")
+    return cell
+
+
+def _namings(series: Any) -> list[Naming]:
+    by_age: dict[int, Naming] = {}
+    for entry in _typed(series, list):
+        _text(entry["label"], entry["variant"], *_typed(entry["cells"], list))
+        naming = by_age.setdefault(_whole(entry["age"], 0), {})
+        naming[entry["label"], entry["variant"]] = set(entry["cells"])
+    return [by_age[age] for age in sorted(by_age)]
+
+
+def _typed(value: object, kind: type[_Value]) -> _Value:
+    if not isinstance(value, kind):
+        raise TypeError(f"it has {value!r:.30} where a value of type {kind.__name__} belongs")
+    return value
+
+
+def _whole(value: object, least: int) -> int:
+    number = _typed(value, int)
+    if not least <= number < 2**63:
+        raise ValueError(f"{number!r:.30} is out of range")
+    return number
+
+
+def _text(*values: object) -> None:
+    for value in values:
+        _typed(value, str).encode()  # JSON can spell half of a surrogate pair
 
 
 def _versions() -> dict[str, str]:

@@ -8,6 +8,8 @@ from typing import NamedTuple
 
 from nsort_cli.cell import Cell, Plan
 from nsort_cli.store import layout, manifest, trial_file
+from nsort_cli.store.manifest import Manifest
+from nsort_cli.store.names import Naming
 from nsort_cli.store.trial_file import DamagedFile, Segment
 
 
@@ -56,6 +58,8 @@ class Inventory:
         self.coverage: dict[tuple[str, int], Coverage] = defaultdict(Coverage)
         self.plans: list[Plan] = []
         self.damaged: dict[Path, str] = {}
+        self.manifests: dict[Path, Manifest] = {}
+        self.names_in_files: dict[Path, Naming] = {}  # as they were when the trials ran
 
     def of(self, plan: Plan) -> Coverage:
         return self.coverage[plan.cell.id, plan.seed]
@@ -64,6 +68,11 @@ class Inventory:
         for plan in plans:
             self.plans.append(plan)
             self.cells[plan.cell.id] = plan.cell  # a label follows the latest spec
+
+    def adopt(self, folder: Path, declared: Manifest) -> None:
+        """Take note of what a folder is meant to hold."""
+        self.manifests[folder] = declared
+        self.expect(declared.plans)
 
     def admit(self, segment: Segment) -> list[Segment]:
         """Take note of a segment, and return the parts of it that are new."""
@@ -78,12 +87,15 @@ class Inventory:
     def read(self, folders: Iterable[Path]) -> Iterator[Segment]:
         for folder in folders:
             try:
-                self.expect(manifest.read_plans(folder))
+                self.adopt(folder, manifest.read(folder))
             except DamagedFile as error:
                 self.damaged[folder / layout.MANIFEST] = str(error)
+            names = self.names_in_files.setdefault(folder, {})
             for path in layout.trial_files(folder):
                 try:
                     for segment in trial_file.read(path):
+                        cell = segment.cell
+                        names.setdefault((cell.label, cell.variant), set()).add(cell.id)
                         yield from self.admit(segment)
                 except DamagedFile as error:
                     self.damaged[path] = str(error)
