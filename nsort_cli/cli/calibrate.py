@@ -15,7 +15,7 @@ from nsort_cli.cli.output import say
 @click.option("--error-target", default="0.01", show_default=True, help="For the whole sort.")
 @click.option(
     "--confidence",
-    type=click.FloatRange(0.5, 1, max_open=True),
+    type=flags.Range(0.5, 1, max_open=True),
     default=0.95,
     show_default=True,
     help="That the budget found meets the target.",

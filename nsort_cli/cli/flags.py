@@ -1,5 +1,6 @@
 """Flags that several commands share."""
 
+import math
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -14,8 +15,19 @@ if TYPE_CHECKING:
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
 
+
+class Range(click.FloatRange):
+    """Click's own lets nan through, since no comparison with it is true."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        number = super().convert(value, param, ctx)
+        if not math.isfinite(number):
+            self.fail(f"{value} is not a finite number.", param, ctx)
+        return number
+
+
 PATH = click.Path(path_type=Path)
-PROBABILITY = click.FloatRange(0, 1, min_open=True, max_open=True)
+PROBABILITY = Range(0, 1, min_open=True, max_open=True)
 
 paths = click.argument("paths", nargs=-1, required=True, type=PATH, metavar="PATH...")
 format = click.option(

@@ -30,6 +30,7 @@ class Manifest:
     plans: Sequence[Plan] = ()
     namings: Sequence[Naming] = ()  # of the latest spec, and then of earlier ones
     calibrated: bool = False  # cells without a name are then a calibration's scratch work
+    revisions: Mapping[str, str] = field(default_factory=dict)  # last run, by "task algorithm"
     first_names_only: bool = False  # format 1 kept one name for each cell
 
 
@@ -40,14 +41,12 @@ def write(
 
     `named` has each cell once for every label and variant that the spec gives it.
     """
-    try:
-        earlier = read(folder)
-    except DamagedFile:
-        earlier = Manifest()
+    earlier = _read_if_sound(folder)
     calibrating = CALIBRATION in spec
     latest = {} if calibrating else naming_of(named or (plan.cell for plan in wanted))
     namings = still_in_use([latest, *earlier.namings])
-    manifest = Manifest(spec, wanted, namings, calibrating or earlier.calibrated)
+    revisions = {**earlier.revisions, **_revisions(wanted)}
+    manifest = Manifest(spec, wanted, namings, calibrating or earlier.calibrated, revisions)
     atomic.write_if_changed(folder / layout.MANIFEST, _encode(manifest))
     return manifest
 
@@ -66,12 +65,25 @@ def read(folder: Path) -> Manifest:
         raise DamagedFile(f"{path} is damaged ({shown})") from None
 
 
+def read_revisions(folder: Path) -> Mapping[str, str]:
+    """The revision of each algorithm that last ran here, under "task algorithm"."""
+    return _read_if_sound(folder).revisions
+
+
+def _read_if_sound(folder: Path) -> Manifest:
+    try:
+        return read(folder)
+    except DamagedFile:
+        return Manifest()
+
+
 def _encode(manifest: Manifest) -> bytes:
     header = {
         "format": layout.FORMAT,
         "versions": _versions(),
         "spec": manifest.spec,
         "calibrated": manifest.calibrated,
+        "revisions": dict(sorted(manifest.revisions.items())),
     }
     plans = [
         {
@@ -100,10 +112,18 @@ def _decode(data: bytes, path: Path) -> Manifest:
     spec = _typed(record["spec"], dict)
     plans = [_plan(entry) for entry in _typed(record["plans"], list)]
     if "series" in record:
-        return Manifest(spec, plans, _namings(record["series"]), _typed(record["calibrated"], bool))
+        revisions = _typed(record.get("revisions", {}), dict)
+        _text(*revisions, *revisions.values())
+        calibrated = _typed(record["calibrated"], bool)
+        return Manifest(spec, plans, _namings(record["series"]), calibrated, revisions)
     if CALIBRATION in spec:
-        return Manifest(spec, plans, calibrated=True)
-    return Manifest(spec, plans, [naming_of(plan.cell for plan in plans)], first_names_only=True)
+        return Manifest(spec, plans, calibrated=True, revisions=_revisions(plans))
+    namings = [naming_of(plan.cell for plan in plans)]
+    return Manifest(spec, plans, namings, revisions=_revisions(plans), first_names_only=True)
+
+
+def _revisions(plans: Sequence[Plan]) -> dict[str, str]:
+    return {f"{plan.cell.task} {plan.cell.algorithm}": plan.cell.revision for plan in plans}
 
 
 def _plan(entry: Any) -> Plan:

@@ -9,8 +9,9 @@ from collections.abc import Iterable, Mapping
 from itertools import groupby
 from typing import Any
 
+from nsort_cli.spreadsheet import FORMULA_STARTS
+
 WIDTH = 100
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 LATEX = {
     **{character: "\\" + character for character in "&%$#_{}"},
     "\\": r"\textbackslash{}",
