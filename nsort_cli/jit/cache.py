@@ -1,7 +1,10 @@
 """Compiles a function, and caches the machine code safely.
 
 Numba checks only the file that holds a cached function, not the code it calls. So each function is
-named after a digest of all the source that can go into it, and an edit anywhere misses the cache.
+named after a digest of all the source that can go into it, and an edit there misses the cache.
+
+The name also has a digest of the processor. Numba would list the code for all processors in one
+index and number their files in turn, so two nodes that wrote at once could swap their code.
 """
 
 import contextlib
@@ -11,24 +14,14 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-PACKAGE = Path(__file__).parent.parent
+from nsort_cli.jit import sources
+
 LOCK_SECONDS = 120
+SOURCE_DIGEST = sources.digest_of_folders("algorithms", "jit", "simulation")
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _compiled: dict[str, Any] = {}
 _one_at_a_time = threading.Lock()
-
-
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for folder in ("algorithms", "jit", "simulation"):
-        for path in sorted((PACKAGE / folder).rglob("*.py"), key=Path.as_posix):
-            digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return digest.hexdigest()[:12]
-
-
-# Taken on import, so that it describes the code in memory even if the files change later.
-SOURCE_DIGEST = _source_digest()
 
 
 def compiled(name: str, function: _Function, *idle_arguments: Any) -> _Function:
@@ -43,6 +36,10 @@ def compiled(name: str, function: _Function, *idle_arguments: Any) -> _Function:
     return cast(_Function, _compiled[name])
 
 
+def is_loaded(name: str) -> bool:
+    return name.replace("-", "_") in _compiled
+
+
 def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     from filelock import FileLock
     from numba import njit
@@ -50,7 +47,9 @@ def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[A
     from nsort_cli.jit import lowering
 
     lowering.teach()
-    function.__qualname__ = f"{name}_{SOURCE_DIGEST}"
+    name = f"{name}_{hashlib.sha256(repr(lowering.processor()).encode()).hexdigest()[:8]}"
+    digest = sources.digest_of_reach(function, arguments)
+    function.__qualname__ = f"{name}_{digest}"
 
     def ready(dispatcher: Any) -> Any:
         dispatcher(*arguments)
@@ -64,7 +63,7 @@ def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[A
         with FileLock(folder / f"{name}.lock", timeout=LOCK_SECONDS):
             loaded = ready(cached)
             if cached.stats.cache_misses:
-                _discard(folder, name, keep=SOURCE_DIGEST)
+                _discard(folder, name, keep=digest)
         return loaded
     except Exception:  # no writable folder, a full disk, or a damaged cache file
         if folder is not None:
@@ -74,6 +73,6 @@ def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[A
 
 def _discard(folder: Path, name: str, keep: str | None) -> None:
     with contextlib.suppress(OSError):
-        for path in folder.glob(f"*.{name}_{'?' * len(SOURCE_DIGEST)}-*.nb[ci]"):
+        for path in folder.glob(f"*.{name}_{'?' * sources.DIGITS}-*.nb[ci]"):
             if keep is None or keep not in path.name:
                 path.unlink()
