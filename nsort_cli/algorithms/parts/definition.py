@@ -73,6 +73,7 @@ class Algorithm:
     fixed_length: bool = False  # every trial makes the same number of comparisons
     takes_any_option: bool = False
     always_knows_p: bool = False
+    assumes_one_p: bool = True  # False if its guarantee lets each pair have a noise of its own
     estimates_error: bool = False  # it shows every search to Judge.witness
     has_dense_twin: bool = False  # for the NumPy engine
     # The last two serve `nsort_cli.sort`. They are plain Python and only read `work`, either after
