@@ -26,6 +26,12 @@ def _shard(context: click.Context, parameter: click.Parameter, text: str) -> tup
 @flags.jobs
 @click.option("--trials", metavar="N", help="Override the spec's trials.")
 @click.option("--seed", metavar="N", help="Override the spec's seed.")
+@click.option(
+    "--precision",
+    metavar="SHARE",
+    help="The half-width of the error estimate's 95% interval as a share of it, "
+    "or none for no probes.",
+)
 @click.option("--engine", metavar="numba|numpy", help="numpy is the slow, dense cross-check.")
 @flags.plugins
 @flags.scheduler
@@ -38,6 +44,7 @@ def command(
     jobs: int | None,
     trials: str | None,
     seed: str | None,
+    precision: str | None,
     engine: str | None,
     plugins: tuple[Path, ...],
     scheduler: str | None,
@@ -57,7 +64,7 @@ def command(
     from nsort_cli.spec.experiment import load
 
     catalogue = Catalogue(plugins)
-    experiment = load(spec, catalogue, trials=trials, seed=seed, engine=engine)
+    experiment = load(spec, catalogue, trials=trials, seed=seed, precision=precision, engine=engine)
 
     from nsort_cli.analysis.tables.report import render
     from nsort_cli.runner import sweep

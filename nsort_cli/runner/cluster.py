@@ -1,115 +1,185 @@
-"""Batches on a Dask cluster, through joblib's Dask backend."""
+"""Batches on a Dask cluster, through joblib's Dask backend.
+
+Only a background thread ever waits for the scheduler, since a frozen one answers nothing.
+"""
 
 import contextlib
 import logging
+import secrets
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
+from functools import partial
+from types import SimpleNamespace
 from typing import Any
 
 from nsort_cli.errors import InputError, RunError
-from nsort_cli.runner.workers import WorkerDied, Workers, in_parallel
-from nsort_cli.simulation.batch import BUILD, Batch, Result
+from nsort_cli.runner import cluster_versions
+from nsort_cli.runner.work import Outcome, Task
+from nsort_cli.runner.workers import Deliver, Lost, Message, Workers
+from nsort_cli.simulation.batch import BUILD
 
 CONNECT_SECONDS = 5
+SILENCE_SECONDS = 30
 FIRST_WORKER_SECONDS = 30
 NO_WORKER_SECONDS = 120  # long enough for a batch system to replace them
+LOOK_SECONDS = 0.5
+WENT_AWAY = "it crashed, was killed, or left the cluster"
 
 
 class Cluster(Workers):
+    die_together = False
+
     def __init__(self, address: str) -> None:
-        self.address = address
-        self._problem: str | None = None
+        self.address, self.count = address, 0
+        self._name = f"nsort-{secrets.token_hex(8)}"
+        self._slots, self._free_slots, self._attempts = 0, list[int](), 0
+        self._problem: BaseException | None = None
         self._closing = threading.Event()
-        self._client = _connect(address)
+        self._client: Any = None
+        self._backend: Any = None
+        self._silence, self._checked_at = 0.0, time.monotonic()
+        _require_dask()
+        threading.Thread(target=self._watch, daemon=True).start()
         try:
-            self._await_workers()
-            self._require_same_build()
+            while not self.count:
+                time.sleep(0.02)
+                self.check()
         except BaseException:
             self.close()
             raise
-        threading.Thread(target=self._watch, daemon=True).start()
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
+    def submit(self, task: Task, deliver: Deliver) -> None:
+        if not self._free_slots:
+            self._free_slots.append(self._slots)
+            self._slots += 1
+        slot = self._free_slots.pop()
+        self._attempts += 1
+
+        def report(answer: Any) -> None:
+            self._free_slots.append(slot)
+            deliver(self._message(task, answer))
+
+        def report_failure(done: Any) -> None:  # joblib calls back only on success
+            if done.exception() is not None:
+                report(done.exception())
+
+        call = partial(_run_once, task, BUILD, [self._name, str(slot)], self._attempts)
+        future = self._backend.submit(SimpleNamespace(items=[(call, (), {})]), report)
+        future.add_done_callback(report_failure)
+
+    def check(self) -> None:
+        now = time.monotonic()
+        # Time in which this process itself stood still, as after Ctrl-Z, is not held against Dask.
+        self._silence += min(1.0, now - self._checked_at)
+        self._checked_at = now
+        if self._problem is not None:
+            raise self._problem
+        if self._backend is not None and self._client.status != "running":
+            raise self._lost()
+        if self._silence > SILENCE_SECONDS:
+            raise RunError(
+                f"the Dask scheduler at {self.address} has not answered for {SILENCE_SECONDS} s"
+            )
+
+    def close(self) -> None:
+        def leave() -> None:
+            with contextlib.suppress(Exception):
+                self._backend.stop_call()
+                self._client.set_metadata([self._name], None)
+            with contextlib.suppress(Exception):
+                self._client.close(timeout=1)
+
+        self._closing.set()
+        leaving = threading.Thread(target=leave, daemon=True)
+        leaving.start()
+        leaving.join(2)
+        if leaving.is_alive():
+            self._client.status = "closed"  # or Dask would wait for the scheduler again on exit
+
+    def _lost(self) -> RunError:
+        return RunError(f"lost the Dask scheduler at {self.address}")
+
+    def _message(self, task: Task, answer: Any) -> Message:
         from distributed import KilledWorker
 
         try:
-            yield from in_parallel(_backend(self._client), max(2, self.count), batches)
+            if isinstance(answer, BaseException):
+                raise answer
+            outcome: Outcome = self._backend.retrieve_result_callback(answer)[0]
+            return outcome
         except KilledWorker:
-            raise WorkerDied("Dask gave up on its batch") from None
+            return Lost(task.ticket, WENT_AWAY)
         except (CancelledError, OSError):
-            raise RunError(self._lost()) from None
+            return self._lost()
         except (ImportError, AttributeError) as error:
-            raise RunError(
-                f"a Dask worker lacks this version of nsort or a plugin: {error}"
-            ) from None
-
-    def check(self) -> None:
-        if self._problem or self._client.status != "running":
-            raise RunError(self._problem or self._lost())
-
-    def close(self) -> None:
-        self._closing.set()
-        with contextlib.suppress(Exception):
-            self._client.close(timeout=1)
-
-    def _lost(self) -> str:
-        return f"lost the Dask scheduler at {self.address}"
-
-    def _await_workers(self) -> None:
-        deadline = time.monotonic() + FIRST_WORKER_SECONDS
-        while not (threads := sum(self._client.nthreads().values())):
-            if time.monotonic() > deadline:
-                raise RunError(
-                    f"the Dask scheduler at {self.address} has had no worker for "
-                    f"{FIRST_WORKER_SECONDS} s; start some with `dask worker {self.address}`"
-                )
-            time.sleep(0.2)
-        self.count = threads
-
-    def _require_same_build(self) -> None:
-        def build() -> str:  # nested, so that it is sent whole and runs where nsort is missing
-            try:
-                from nsort_cli.simulation.batch import BUILD
-            except ImportError as error:
-                return f"none that can be imported ({error})"
-            return BUILD
-
-        builds = {"the scheduler": self._client.run_on_scheduler(build)}
-        answers = self._client.run(build, on_error="ignore")
-        builds |= {f"worker {address}": found for address, found in answers.items()}
-        for who, found in builds.items():
-            if found != BUILD:
-                raise RunError(
-                    f"{who} has another version of nsort: {found}, but this run has {BUILD}. "
-                    "Install the same version everywhere, and restart the cluster"
-                )
+            return RunError(f"a Dask worker lacks this version of nsort or a plugin: {error}")
+        except BaseException as error:
+            return error
 
     def _watch(self) -> None:
-        last_seen = time.monotonic()
-        while not self._closing.wait(1):
-            try:
-                threads = sum(self._client.nthreads().values())
-            except Exception:
-                self._problem = self._lost()
-                return
-            if threads:
-                self.count, last_seen = threads, time.monotonic()
-            elif time.monotonic() - last_seen > NO_WORKER_SECONDS:
-                self._problem = f"the Dask cluster has had no worker for {NO_WORKER_SECONDS} s"
+        try:
+            self._client = _connect(self.address)
+            cluster_versions.check_scheduler(self._client)
+            self._backend = _backend(self._client)
+            self._follow_workers()
+        except (InputError, RunError) as error:
+            self._problem = error
+        except Exception:
+            self._problem = self._lost()
+
+    def _follow_workers(self) -> None:
+        checked: set[str] = set()
+        patience, last_seen = FIRST_WORKER_SECONDS, time.monotonic()
+        while not self._closing.is_set():
+            threads: dict[str, int] = self._client.nthreads()
+            self._silence = 0.0
+            if new := threads.keys() - checked:
+                checked |= cluster_versions.check_workers(self._client, sorted(new))
+            self.count = sum(threads[worker] for worker in threads.keys() & checked)
+            if self.count:
+                patience, last_seen = NO_WORKER_SECONDS, time.monotonic()
+            elif time.monotonic() - last_seen > patience:
+                raise RunError(
+                    f"the Dask scheduler at {self.address} has had no worker for {patience} s; "
+                    f"start some with `dask worker {self.address}`"
+                )
+            self._closing.wait(LOOK_SECONDS)
 
 
-def _connect(address: str) -> Any:
+def _run_once(task: Task, build: str, slot: list[str], attempt: int) -> Outcome:
+    """Dask hands a dead worker's task to one worker after another, so leave word that it began."""
+    from distributed import get_worker
+    from distributed.utils import sync
+
+    if build != BUILD:
+        raise RunError(cluster_versions.other_nsort("a worker", BUILD, build))
+    worker = get_worker()
+    if sync(worker.loop, worker.scheduler.get_metadata, keys=slot, default=None) == attempt:
+        return Lost(task.ticket, WENT_AWAY)
+    sync(worker.loop, worker.scheduler.set_metadata, keys=slot, value=attempt)
+    return task.run()
+
+
+def _require_dask() -> None:
     try:
-        from distributed import Client
+        import distributed  # noqa: F401
     except ImportError:
         raise InputError(
             "--scheduler needs Dask: install nsort with its extra, as in pip install '.[dask]'"
         ) from None
-    # Dask logs tracebacks for faults that nsort reports in its own words.
+
+
+def _connect(address: str) -> Any:
+    import warnings
+
+    from distributed import Client
+    from distributed.versions import VersionMismatchWarning
+
+    # Dask logs tracebacks and tables for faults that nsort reports in its own words.
     for name in ("distributed", "distributed.client"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
+    warnings.simplefilter("ignore", VersionMismatchWarning)
     try:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
@@ -124,22 +194,9 @@ def _connect(address: str) -> Any:
 
 
 def _backend(client: Any) -> Any:
+    """Used without `Parallel`, which would fix how many batches are under way at the start."""
     from joblib._dask import DaskDistributedBackend
 
-    class Backend(DaskDistributedBackend):  # type: ignore[misc]
-        def effective_n_jobs(self, n_jobs: int) -> int:
-            """Told of just one thread in the cluster, joblib would run batches in this process."""
-            return n_jobs
-
-        def submit(self, func: Any, callback: Callable[[Any], None]) -> Any:
-            """joblib never hears of a task that Dask gave up on, and would wait for ever."""
-
-            def report_failure(done: Any) -> None:
-                if done.exception() is not None:
-                    callback(done.exception())
-
-            future = super().submit(func, callback)
-            future.add_done_callback(report_failure)
-            return future
-
-    return Backend(client=client)
+    backend = DaskDistributedBackend(client=client)
+    backend.start_call()
+    return backend

@@ -1,16 +1,14 @@
 """A locked run folder, and the loop that fills it.
 
-Workers are driven from a background thread. The calling thread only stores results, so it can save
-on time and answer a signal at once, however long a batch takes.
+The calling thread only hands out batches and stores results, so it can save on time and answer a
+signal at once, however long a batch takes.
 """
 
-import threading
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from queue import Empty, SimpleQueue
 from typing import Any
 
 from nsort_cli.analysis.summary.census import Census
@@ -18,18 +16,23 @@ from nsort_cli.analysis.summary.summary import Summary, summarize_census
 from nsort_cli.cell import PLUGIN_ENGINE, Plan
 from nsort_cli.errors import ResultsWarning, RunError
 from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.runner.dispatch import Dispatcher
 from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.progress import Progress
-from nsort_cli.runner.signals import BATCH_THREAD, stop_requests
-from nsort_cli.runner.workers import Processes, WorkerDied, Workers, available_cores
-from nsort_cli.simulation.batch import Result
+from nsort_cli.runner.signals import stop_requests
+from nsort_cli.runner.work import Schedule
+from nsort_cli.runner.workers import (
+    Processes,
+    ThisProcess,
+    Workers,
+    available_cores,
+    may_start_processes,
+)
 from nsort_cli.store import layout, manifest, writer
+from nsort_cli.store.trial_file import Segment
 from nsort_cli.store.writer import Writer
 
 NOT_WORTH_WORKERS_SECONDS = 1.0
-ROUND_OVER = None
-
-Message = Result | BaseException | None
 
 
 @dataclass(frozen=True)
@@ -60,29 +63,34 @@ class Session:
     def execute(self, plans: Sequence[Plan]) -> None:
         """Run and store the trials of these plans that the folder lacks."""
         planner = Planner(plans, self.census.inventory, self.catalogue)
-        if planner.finished():
+        # A plugin's time cannot be guessed, and a crash in it must not take the run along.
+        trusted = all(plan.cell.engine != PLUGIN_ENGINE for plan in plans)
+        self.drive(planner, self._keep_trials, trusted)
+
+    def drive(self, schedule: Schedule, keep: Callable[[Any], None], trusted: bool = True) -> None:
+        """Run a schedule's batches, and give `keep` whatever its `accept` returns."""
+        if schedule.finished():
             return
-        workers = self._choose_workers(planner, plans)
+        workers = self._choose_workers(schedule, trusted)
+        dispatcher = Dispatcher(schedule, workers, self.progress.say)
         with stop_requests() as stop:
             try:
-                while not planner.finished() and not stop:
-                    self._round(planner, workers, stop)
-            except BaseException:
-                planner.close()
-                workers.kill()
-                raise
+                self._work(dispatcher, keep, stop)
             finally:
-                planner.close()
-                self.store.save()
+                schedule.close()
+                try:
+                    for outcome in dispatcher.arrived():
+                        keep(schedule.accept(outcome))
+                    self.store.save()
+                finally:
+                    if dispatcher.running:
+                        workers.kill()
             if stop:
-                workers.kill()
                 raise KeyboardInterrupt
-        if planner.failures:
-            others = len(planner.failures) - 1
+        if schedule.failures:
+            others = len(schedule.failures) - 1
             more = f"\n{others} more cell(s) failed too." if others else ""
-            raise RunError(
-                f"{planner.failures[0]}{more}\nAll finished trials are saved in {self.store.folder}"
-            )
+            raise self._failure(schedule.failures[0] + more)
 
     def write_summary(self) -> Summary:
         summary = summarize_census(self.census)
@@ -94,57 +102,48 @@ class Session:
         if self._workers is not None:
             self._workers.close()
 
-    def _choose_workers(self, planner: Planner, plans: Sequence[Plan]) -> Workers:
-        if self._workers is None and self.resources.scheduler is not None:
+    def _choose_workers(self, schedule: Schedule, trusted: bool) -> Workers:
+        if self.resources.scheduler is not None:
             from nsort_cli.runner.cluster import Cluster
 
-            self._workers = Cluster(self.resources.scheduler)
-        if self._workers is None:
-            # A plugin's time cannot be guessed, and a crash in it must not take the run along.
-            trusted = all(plan.cell.engine != PLUGIN_ENGINE for plan in plans)
-            if trusted and planner.seconds_left() < NOT_WORTH_WORKERS_SECONDS:
-                return Workers()
-            jobs = self.resources.jobs or available_cores()
-            self._workers = Workers() if jobs == 1 else Processes(jobs)
+            self._workers = self._workers or Cluster(self.resources.scheduler)
+        elif not isinstance(self._workers, Processes):
+            brief = trusted and schedule.seconds_left() < NOT_WORTH_WORKERS_SECONDS
+            jobs = 1 if brief else self.resources.jobs or available_cores()
+            if jobs > 1 and may_start_processes():
+                if self._workers is not None:
+                    self._workers.close()
+                self._workers = Processes(jobs)
+        self._workers = self._workers or ThisProcess()
         return self._workers
 
-    def _round(self, planner: Planner, workers: Workers, stop: list[int]) -> None:
-        inbox: SimpleQueue[Message] = SimpleQueue()
-        name = BATCH_THREAD if type(workers) is Workers else None
-        threading.Thread(
-            target=_drive, name=name, args=(planner, workers, inbox), daemon=True
-        ).start()
-        while not (stop and inbox.empty()):
-            if stop:
-                planner.close()
+    def _work(self, dispatcher: Dispatcher, keep: Callable[[Any], None], stop: list[int]) -> None:
+        schedule, warned = dispatcher.schedule, False
+        while not stop and not schedule.finished():
+            if schedule.failures and not warned:
+                first_line, warned = schedule.failures[0].splitlines()[0], True
+                self.progress.say(f"warning: {first_line}; the other cells go on")
+            dispatcher.supply()
             try:
-                message = inbox.get(timeout=0.1)
-            except Empty:
-                workers.check()
-            else:
-                if message is ROUND_OVER or (stop and not isinstance(message, Result)):
-                    return
-                if isinstance(message, WorkerDied):
-                    self.progress.say(
-                        f"warning: a worker died ({message}); its batch is tried again"
-                    )
-                    planner.workers_died(str(message))
-                    return
-                if isinstance(message, BaseException):
-                    raise message
-                self._store(planner, message)
+                outcome = dispatcher.receive(0.1)
+            except RunError as error:
+                suspect = dispatcher.suspect()
+                blame = f"\nA worker had died running cell {suspect.cell}" if suspect else ""
+                raise self._failure(f"{error}{blame}") from None
+            if outcome is not None:
+                keep(schedule.accept(outcome))
             self.store.save_if_due()
-            self.progress.update(planner.seconds_done, planner.seconds_left(), workers.count)
+            count = max(1, dispatcher.workers.count)
+            self.progress.update(schedule.seconds_done, schedule.seconds_left(), count)
 
-    def _store(self, planner: Planner, result: Result) -> None:
-        failures = len(planner.failures)
-        for segment in planner.accept(result):
+    def _keep_trials(self, segments: Sequence[Segment]) -> None:
+        for segment in segments:
             self.census.add(segment)
             self.store.add(segment)
             self.progress.trials += segment.count
-        if planner.failures and not failures and not planner.finished():
-            first_line = planner.failures[0].splitlines()[0]
-            self.progress.say(f"warning: {first_line}; the other cells go on")
+
+    def _failure(self, message: str) -> RunError:
+        return RunError(f"{message}\nAll finished trials are saved in {self.store.folder}")
 
 
 @contextmanager
@@ -159,13 +158,3 @@ def open_session(folder: Path, catalogue: Catalogue, resources: Resources) -> It
             raise
         finally:
             session.close()
-
-
-def _drive(planner: Planner, workers: Workers, inbox: "SimpleQueue[Message]") -> None:
-    try:
-        for result in workers.run(planner.batches(workers.count)):
-            inbox.put(result)
-    except BaseException as error:
-        inbox.put(error)
-    else:
-        inbox.put(ROUND_OVER)

@@ -4,25 +4,37 @@ import atexit
 import gc
 import os
 import signal
+import sys
 import threading
 import time
-from collections.abc import Iterable, Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from queue import SimpleQueue
+from typing import Any, NamedTuple
 
-from nsort_cli.simulation.batch import Batch, Result, run_batch
+from nsort_cli.runner.signals import BATCH_THREAD
+from nsort_cli.runner.work import Outcome, Task
 
 
-class WorkerDied(Exception):
-    """The round is over, and its unfinished batches are lost."""
+class Lost(NamedTuple):
+    """The worker died before this batch came back."""
+
+    ticket: int
+    cause: str
+
+
+Message = Outcome | Lost | BaseException
+Deliver = Callable[[Message], None]
 
 
 class Workers:
-    """One worker: this process."""
-
     count = 1
+    die_together = True  # so that only a batch that ran alone can be blamed for a death
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
-        return map(run_batch, batches)
+    def submit(self, task: Task, deliver: Deliver) -> None:
+        """Start a batch. Some other thread delivers one message about it."""
+        raise NotImplementedError
 
     def check(self) -> None:
         """Raise RunError if no more results can come."""
@@ -34,49 +46,62 @@ class Workers:
         """Release what was acquired."""
 
 
+class ThisProcess(Workers):
+    """A background thread, so that the caller can save on time and answer a signal at once."""
+
+    def __init__(self) -> None:
+        self._queue: SimpleQueue[tuple[Task, Deliver] | None] = SimpleQueue()
+        self._closed = False
+        threading.Thread(target=self._serve, name=BATCH_THREAD, daemon=True).start()
+
+    def submit(self, task: Task, deliver: Deliver) -> None:
+        self._queue.put((task, deliver))
+
+    def close(self) -> None:
+        self._closed = True
+        self._queue.put(None)
+
+    def _serve(self) -> None:
+        while (order := self._queue.get()) and not self._closed:
+            task, deliver = order
+            try:
+                deliver(task.run())
+            except BaseException as error:
+                deliver(error)
+
+
 class Processes(Workers):
     def __init__(self, count: int) -> None:
         self.count = count
         self._executor: Any = None
 
-    def run(self, batches: Iterable[Batch]) -> Iterator[Result]:
+    def submit(self, task: Task, deliver: Deliver) -> None:
         from concurrent.futures import BrokenExecutor
 
-        from joblib.parallel import LokyBackend
+        def report(future: Any) -> None:
+            error = future.exception()
+            if isinstance(error, BrokenExecutor):
+                self._forget(executor)
+                deliver(Lost(task.ticket, _cause(error)))
+            else:
+                deliver(error or future.result())
 
-        # Workers inherit this thread's mask, so Ctrl-C cannot catch one while it starts.
-        if hasattr(signal, "pthread_sigmask"):
-            from multiprocessing import resource_tracker as standard_tracker
-
-            from joblib.externals.loky.backend import resource_tracker
-
-            for tracker in (resource_tracker, standard_tracker):
-                tracker.ensure_running()  # starting one would undo the mask
-            signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-        backend = LokyBackend(nesting_level=0, initializer=_serve, initargs=(os.getpid(),))
-        try:
-            results = in_parallel(backend, self.count, batches, max_nbytes=None)
-            self._executor = backend._workers or self._executor
-            yield from results
-        except BrokenExecutor as error:
-            codes = [line for line in str(error).splitlines() if "exit codes" in line]
-            raise WorkerDied(codes[0].strip() if codes else "it was killed, or crashed") from None
+        with _terminal_signals_held(starting=self._executor is None):
+            executor = self._executor = self._executor or _executor(self.count)
+            try:
+                executor.submit(partial(_run, task)).add_done_callback(report)
+            except BrokenExecutor as error:
+                self._forget(executor)
+                deliver(Lost(task.ticket, _cause(error)))
 
     def kill(self) -> None:
-        if self._executor is not None:
-            self._executor.terminate(kill_workers=True)
+        if executor := self._executor:
+            executor.terminate(kill_workers=True)
+            self._executor = None
 
-
-def in_parallel(
-    backend: Any, workers: int, batches: Iterable[Batch], **settings: Any
-) -> Iterator[Result]:
-    from joblib import Parallel, delayed
-
-    parallel = Parallel(
-        workers, backend=backend, return_as="generator_unordered", batch_size=1, **settings
-    )
-    results: Iterator[Result] = parallel(delayed(run_batch)(batch) for batch in batches)
-    return results
+    def _forget(self, broken: Any) -> None:
+        if self._executor is broken:
+            self._executor = None
 
 
 def available_cores() -> int:
@@ -85,15 +110,71 @@ def available_cores() -> int:
     return int(cpu_count())
 
 
+def may_start_processes() -> bool:
+    """A daemon, such as a worker of a multiprocessing pool, may have no children."""
+    import multiprocessing
+
+    return not multiprocessing.current_process().daemon
+
+
+def _run(task: Task) -> Outcome:
+    return task.run()
+
+
+def _executor(count: int) -> Any:
+    """joblib's reusable pool, without `Parallel`, which fixes how many batches are under way."""
+    from joblib import Parallel
+    from joblib.parallel import LokyBackend
+
+    backend = LokyBackend(nesting_level=0, initializer=_serve, initargs=(os.getpid(),))
+    backend.configure(count, Parallel(), max_nbytes=None)
+    return backend._workers
+
+
+def _cause(error: BaseException) -> str:
+    codes = [line for line in str(error).splitlines() if "exit codes" in line]
+    return codes[0].strip() if codes else "it was killed, or crashed"
+
+
+@contextmanager
+def _terminal_signals_held(starting: bool) -> Iterator[None]:
+    """Children inherit this thread's mask, so neither Ctrl-C nor a hang-up can catch one."""
+    if not starting or not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    from multiprocessing import resource_tracker as standard_tracker
+
+    from joblib.externals.loky.backend import resource_tracker
+
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGHUP})
+    try:
+        for tracker in (resource_tracker, standard_tracker):
+            tracker.ensure_running()  # starting one later would let SIGINT through again
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and exit if it disappears, which joblib's workers do not."""
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.2)
+        await_death(parent)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     gc.set_threshold(100_000)  # as in the command, to start and to exit sooner
     atexit.register(gc.freeze)
     threading.Thread(target=watch, daemon=True).start()
+
+
+def await_death(parent: int) -> None:
+    if sys.platform == "win32":  # where getppid goes on naming a parent that is dead
+        import psutil
+
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+    else:
+        while os.getppid() == parent:
+            time.sleep(0.2)

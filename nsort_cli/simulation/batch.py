@@ -30,6 +30,9 @@ class Batch:
     plugin: Plugin | None = None
     build: str = BUILD
 
+    def run(self) -> "Result":
+        return run_batch(self)
+
 
 @dataclass(frozen=True)
 class Result:

@@ -1,26 +1,24 @@
 """Writes a file whole or not at all."""
 
 import contextlib
+import errno
 import os
+import secrets
+import shutil
 from pathlib import Path
 
 from nsort_cli.errors import RunError
+from nsort_cli.store import patient
 
 PARTIAL = ".nsort-partial"  # pandas and nsort both skip names that start with a dot
+NO_FSYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 
 def write_whole(path: Path, data: bytes | memoryview) -> None:
-    """The caller holds the folder's lock, so one temporary name is enough."""
-    partial = path.with_name(PARTIAL)
+    """Write a file of a run's folder."""
     try:
-        with partial.open("wb") as file:
-            file.write(data)
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
+        _replace(path, data)
     except OSError as error:
-        with contextlib.suppress(OSError):
-            partial.unlink()
         raise RunError(
             f"cannot write {path}: {error.strerror}. Earlier results are whole; "
             "once that is put right, the same command resumes"
@@ -32,3 +30,46 @@ def write_if_changed(path: Path, data: bytes) -> None:
         if path.read_bytes() == data:
             return
     write_whole(path, data)
+
+
+def write_output(path: Path, data: bytes) -> None:
+    """Write a file that the user named, which may be a link, a pipe or a device. Raises OSError."""
+    if path.exists() and not path.is_file():
+        path.write_bytes(data)
+    elif path.exists() and not os.access(path, os.W_OK):
+        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
+    else:
+        _replace(Path(os.path.realpath(path)), data)
+
+
+def _replace(path: Path, data: bytes | memoryview) -> None:
+    """On Windows a rename fails for as long as another process has the target open."""
+    patient.retried(
+        lambda: _write_and_rename(path, data),
+        lambda error: isinstance(error, PermissionError) or error.errno == errno.ESTALE,
+    )
+
+
+def _write_and_rename(path: Path, data: bytes | memoryview) -> None:
+    # A name of its own, since without locks another run may be writing beside this one.
+    partial = path.with_name(f"{PARTIAL}-{secrets.token_hex(4)}")
+    try:
+        with partial.open("xb") as file:
+            file.write(data)
+            file.flush()
+            _sync(file.fileno())
+        with contextlib.suppress(OSError):
+            shutil.copymode(path, partial)
+        partial.replace(path)
+    except BaseException:
+        with contextlib.suppress(OSError):
+            partial.unlink()
+        raise
+
+
+def _sync(descriptor: int) -> None:
+    try:
+        os.fsync(descriptor)
+    except OSError as error:
+        if error.errno not in NO_FSYNC:
+            raise

@@ -1,0 +1,105 @@
+"""Keeps the workers supplied with batches, and tries again those that a death took along."""
+
+import time
+from collections import Counter, deque
+from collections.abc import Callable
+from queue import Empty, SimpleQueue
+
+from nsort_cli.runner.work import Outcome, Schedule, Task
+from nsort_cli.runner.workers import Lost, Message, Workers
+
+DEATHS_ALLOWED = 2
+CAUTION_SECONDS = 5.0
+QUICK_SECONDS = 0.02
+
+
+class Dispatcher:
+    """After a death the lost batches go first, one at a time, so that few workers meet a killer."""
+
+    def __init__(self, schedule: Schedule, workers: Workers, say: Callable[[str], None]) -> None:
+        self.schedule, self.workers, self.say = schedule, workers, say
+        self.running: dict[int, Task] = {}
+        self._inbox: SimpleQueue[Message] = SimpleQueue()
+        self._to_retry: deque[Task] = deque()
+        self._retrying: set[int] = set()
+        self._retries_at_once = 1
+        self._deaths: Counter[int] = Counter()
+        self._deadly: dict[str, str] = {}  # why each cell failed, by its id
+        self._died_at = self._heard_at = -float("inf")
+        self._quick = 0  # outcomes in a row that came hard on the heels of the last
+
+    def supply(self) -> None:
+        while self._may_retry():
+            task = self._to_retry.popleft()
+            self._retrying.add(task.ticket)
+            self._start(task)
+        if self._cautious():
+            return
+        count = max(1, self.workers.count)
+        # Short batches need a longer queue, or the workers would wait for this thread.
+        room = count * (8 if self._quick > 8 else 2) - len(self.running)
+        batches = self.schedule.batches(count)
+        while room > 0 and (batch := next(batches, None)):
+            self._start(batch)
+            room -= 1
+
+    def receive(self, seconds: float) -> Outcome | None:
+        """The next outcome, if one comes within this time."""
+        try:
+            message = self._inbox.get(timeout=seconds)
+        except Empty:
+            self.workers.check()
+            return None
+        if isinstance(message, BaseException):
+            raise message
+        if isinstance(message, Lost):
+            self._lose(self.running.pop(message.ticket), message.cause)
+            return None
+        del self.running[message.ticket]
+        if self._deaths.pop(message.ticket, 0):
+            self._retrying.remove(message.ticket)
+            self._retries_at_once *= 2
+        now = time.monotonic()
+        self._quick = self._quick + 1 if now - self._heard_at < QUICK_SECONDS else 0
+        self._heard_at = now
+        return message
+
+    def arrived(self) -> list[Outcome]:
+        """The outcomes that are already here, for a run that is stopping."""
+        messages = [self._inbox.get() for _ in range(self._inbox.qsize())]
+        return [each for each in messages if not isinstance(each, Lost | BaseException)]
+
+    def suspect(self) -> Task | None:
+        """The unfinished batch that has seen the most workers die."""
+        tasks = [*self._to_retry, *(self.running[ticket] for ticket in self._retrying)]
+        return max(tasks, key=lambda task: self._deaths[task.ticket], default=None)
+
+    def _start(self, task: Task) -> None:
+        self.running[task.ticket] = task
+        self.workers.submit(task, self._inbox.put)
+
+    def _may_retry(self) -> bool:
+        if self.workers.die_together and len(self.running) > len(self._retrying):
+            return False
+        return bool(self._to_retry) and len(self._retrying) < self._retries_at_once
+
+    def _cautious(self) -> bool:
+        """Whether new batches wait. A cluster does not stand idle for the sake of one long retry."""
+        recent = time.monotonic() - self._died_at < CAUTION_SECONDS
+        return bool(self._to_retry or self._retrying) and (recent or self.workers.die_together)
+
+    def _lose(self, task: Task, cause: str) -> None:
+        alone = self._retrying == {task.ticket} and self._retries_at_once == 1
+        if not self._to_retry and not self._retrying and task.cell.id not in self._deadly:
+            self.say(f"warning: a worker died ({cause}); its batch is tried again")
+        self._retrying.discard(task.ticket)
+        self._deaths[task.ticket] += 1
+        deaths, self._died_at = self._deaths[task.ticket], time.monotonic()
+        if not self._retrying:
+            self._retries_at_once = 1
+        if alone and deaths > DEATHS_ALLOWED:
+            self._deadly[task.cell.id] = f"its worker died {deaths} times in a row ({cause})"
+        self._to_retry.appendleft(task)
+        for doomed in [each for each in self._to_retry if each.cell.id in self._deadly]:
+            self._to_retry.remove(doomed)
+            self.schedule.workers_died(self._deadly[doomed.cell.id], doomed.ticket)
