@@ -84,7 +84,7 @@ class Dispatcher:
         return bool(self._to_retry) and len(self._retrying) < self._retries_at_once
 
     def _cautious(self) -> bool:
-        """Whether new batches wait. A cluster does not stand idle for the sake of one long retry."""
+        """Whether new batches wait. A cluster does not stand idle for one long retry."""
         recent = time.monotonic() - self._died_at < CAUTION_SECONDS
         return bool(self._to_retry or self._retrying) and (recent or self.workers.die_together)
 

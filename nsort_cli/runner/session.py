@@ -13,7 +13,7 @@ from typing import Any
 
 from nsort_cli.analysis.summary.census import Census
 from nsort_cli.analysis.summary.summary import Summary, summarize_census
-from nsort_cli.cell import PLUGIN_ENGINE, Plan
+from nsort_cli.cell import PLUGIN_ENGINE, Cell, Plan
 from nsort_cli.errors import ResultsWarning, RunError
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.dispatch import Dispatcher
@@ -54,11 +54,13 @@ class Session:
             warnings.warn(f"{problem}. It was moved to {target.parent}{redo}", ResultsWarning, 2)
         self.census.inventory.damaged.clear()
 
-    def declare(self, spec: Mapping[str, Any], wanted: Sequence[Plan]) -> None:
+    def declare(
+        self, spec: Mapping[str, Any], wanted: Sequence[Plan], named: Sequence[Cell] = ()
+    ) -> None:
         """Record what this folder is meant to hold."""
-        manifest.write(self.store.folder, spec, wanted)
+        declared = manifest.write(self.store.folder, spec, wanted, named)
         self.census.inventory.plans.clear()
-        self.census.inventory.expect(wanted)
+        self.census.inventory.adopt(self.store.folder, declared)
 
     def execute(self, plans: Sequence[Plan]) -> None:
         """Run and store the trials of these plans that the folder lacks."""

@@ -37,7 +37,7 @@ def run_sweep(
     shard: tuple[int, int] = WHOLE,
 ) -> Finished:
     with open_session(folder, catalogue, resources) as session:
-        session.declare(experiment.resolved, experiment.plans())
+        session.declare(experiment.resolved, experiment.plans(), experiment.named)
         session.execute(experiment.plans(shard))
         return Finished(session.write_summary(), session.progress.trials)
 

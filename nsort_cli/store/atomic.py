@@ -17,7 +17,7 @@ NO_FSYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 def write_whole(path: Path, data: bytes | memoryview) -> None:
     """Write a file of a run's folder."""
     try:
-        _replace(path, data)
+        replace_file(path, data)
     except OSError as error:
         raise RunError(
             f"cannot write {path}: {error.strerror}. Earlier results are whole; "
@@ -32,18 +32,9 @@ def write_if_changed(path: Path, data: bytes) -> None:
     write_whole(path, data)
 
 
-def write_output(path: Path, data: bytes) -> None:
-    """Write a file that the user named, which may be a link, a pipe or a device. Raises OSError."""
-    if path.exists() and not path.is_file():
-        path.write_bytes(data)
-    elif path.exists() and not os.access(path, os.W_OK):
-        raise PermissionError(errno.EACCES, os.strerror(errno.EACCES), str(path))
-    else:
-        _replace(Path(os.path.realpath(path)), data)
-
-
-def _replace(path: Path, data: bytes | memoryview) -> None:
-    """On Windows a rename fails for as long as another process has the target open."""
+def replace_file(path: Path, data: bytes | memoryview) -> None:
+    """Raises OSError, with any older file kept."""
+    # On Windows a rename fails for as long as another process has the target open.
     patient.retried(
         lambda: _write_and_rename(path, data),
         lambda error: isinstance(error, PermissionError) or error.errno == errno.ESTALE,
