@@ -51,6 +51,22 @@ def capacity(p: float) -> float:
     return 1 / (1 / information(p) + 1 / divergence(p))
 
 
+def least_queries(n: int, p: float, error: float) -> float:
+    """The fewest mean comparisons of any sort that errs at most this often, even one told p.
+
+    It holds for an `error` from 0 to 1/2. docs/bounds.md derives it.
+    """
+    error = max(error, 1e-300)
+    log_orders = math.lgamma(n + 1) / LN2
+    guess_misses = math.log1p(-(2.0**-log_orders)) / LN2
+    entropy = -(error * math.log(error) + (1 - error) * math.log1p(-error)) / LN2
+    fano = max(0.0, (1 - error) * log_orders - error * guess_misses - entropy)
+    swap = _relative_entropy_nats(1 - error, error / (n - 1)) / LN2
+    on_neighbours = (n - 1) * swap / divergence(p)
+    on_others = max(0.0, fano - n + 1) / ((1 - 2 * p) * math.log1p(1 - 2 * p) / LN2)
+    return max(fano / information(p), on_neighbours + on_others)
+
+
 def vlbz_rate(p: float) -> float:
     """The rate proven for the variable-length sort."""
     return information(p) / 2
@@ -141,4 +157,4 @@ def _wrong_step(p: float, beta: int) -> float:
 def _relative_entropy_nats(a: float, b: float) -> float:
     if b == 0:
         return math.inf
-    return (a * math.log(a / b) if a else 0.0) + (1 - a) * math.log((1 - a) / (1 - b))
+    return sum(x * math.log(x / y) for x, y in ((a, b), (1 - a, 1 - b)) if x)

@@ -78,12 +78,12 @@ def choose_query(belief: Belief, ordered: BlockedList, p_hat: float, draw: float
     half_gap = c * c / 6 * (tilt * tilt) * (1 - tilt * tilt)
     into_gap = (1 - draw - below) * tilt * (total * total - (c + c * abs(tilt)) ** 2)
     if rarely(abs(into_gap - half_gap) < half_gap):
-        draw = 0.0 if draw < _lower_edge_chance(below, 2 * c / total) else 1 - below / 2
+        draw = 0.0 if draw < lower_edge_chance(below, 2 * c / total) else 1 - below / 2
     return belief.query(ordered, draw)
 
 
 @compilable_call
-def _lower_edge_chance(below: float, scale: float) -> float:
+def lower_edge_chance(below: float, scale: float) -> float:
     x1, x2 = min(scale * below, 1 - 1e-16), min(scale * (1 - below), 1 - 1e-16)
     f_tau1, f_tau2 = math.log((1 + x1) / (1 - x1)), math.log((1 + x2) / (1 - x2))
     return f_tau2 / (f_tau1 + f_tau2)

@@ -1,22 +1,40 @@
 """Confidence intervals."""
 
 import math
+from collections.abc import Callable
+from functools import lru_cache
 
 CONFIDENCE = 0.95
 TAIL = (1 - CONFIDENCE) / 2
+STANDARD_ERRORS = 1.96  # in half of a normal 95% interval
 
 
+@lru_cache(maxsize=4096)
 def error_upper(errors: int, trials: int, tail: float = TAIL) -> float:
     """The exact (Clopper-Pearson) upper limit, wrong with a chance of at most `tail`."""
-    from scipy.special import betainccinv
+    from scipy.special import betaincc, betainccinv
 
-    return 1.0 if errors == trials else float(betainccinv(errors + 1, trials - errors, tail))
+    if errors == trials:
+        return 1.0
+    shape = errors + 1, trials - errors
+    return _root(lambda x: 1 - betaincc(*shape, x) / tail, float(betainccinv(*shape, tail)))
 
 
+@lru_cache(maxsize=4096)
 def error_lower(errors: int, trials: int) -> float:
-    from scipy.special import betaincinv
+    from scipy.special import betainc, betaincinv
 
-    return 0.0 if errors == 0 else float(betaincinv(errors, trials - errors + 1, TAIL))
+    if errors == 0:
+        return 0.0
+    shape = errors, trials - errors + 1
+    return _root(lambda x: betainc(*shape, x) / TAIL - 1, float(betaincinv(*shape, TAIL)))
+
+
+def counted_precision(errors: int, trials: int) -> float:
+    """Half the width of the counted interval, as a share of the counted probability."""
+    if errors == 0:
+        return math.inf
+    return (error_upper(errors, trials) - error_lower(errors, trials)) / 2 * trials / errors
 
 
 def mean_margin(variance: float, trials: int) -> float:
@@ -24,3 +42,14 @@ def mean_margin(variance: float, trials: int) -> float:
     from scipy.special import stdtrit
 
     return float(stdtrit(trials - 1, 1 - TAIL)) * math.sqrt(variance / trials)
+
+
+def _root(rising: Callable[[float], float], guess: float) -> float:
+    """Where `rising` is 0 in (0, 1). SciPy's inverses are far off in places, so only guesses."""
+    if abs(rising(guess)) < 1e-7:
+        return guess
+    low, high = 1e-300, 1.0
+    for _ in range(64):
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (middle, high) if rising(middle) < 0 else (low, middle)
+    return high

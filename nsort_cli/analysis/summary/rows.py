@@ -1,15 +1,15 @@
 """A cell's row: its parameters, its measurements with intervals, and the theory beside them."""
 
 import math
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, Literal, NamedTuple
 
 from nsort_cli import theory
 from nsort_cli.algorithms.parts.definition import Guarantee
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.analysis.summary import intervals
 from nsort_cli.analysis.summary.tally import Tally
-from nsort_cli.cell import PLUGIN_ENGINE, Cell, option_text
+from nsort_cli.cell import PLUGIN_ENGINE, Cell, describe, option_text
 
 Row = dict[str, Any]
 
@@ -29,6 +29,11 @@ TRAILING: dict[str, type] = {
     "noise": str,
     "spread": float,
     **dict.fromkeys(("label", "variant", "options", "engine", "revision", "cell"), str),
+    "least_queries": float,
+    **dict.fromkeys(("queries_median", "queries_p99", "queries_max"), int),
+    "precision": float,
+    "precision_reached": bool,
+    "rate_caveat": str,
 }
 # Always present, so that a program can rely on them whichever algorithms ran.
 PAPER_OPTIONS: dict[str, type] = {
@@ -41,6 +46,14 @@ PAPER_OPTIONS: dict[str, type] = {
 }
 # With fewer effective trials than this, (sum x)^2 / sum x^2, a standard error means little.
 FEWEST_EFFECTIVE_TRIALS = 50
+PRECISION_MISSED = (
+    "the probes stopped before the precision was reached in {}. error_estimate_se says how well "
+    "the error is known, where error_estimate_reliable is true"
+)
+UNPROBED = (
+    "error_estimate rests on the trials alone in {}, and may be far too low. "
+    "Run the spec again with a precision, such as --precision 0.1"
+)
 
 
 def cell_row(cell: Cell, tally: Tally, complete: bool = True) -> Row:
@@ -61,6 +74,46 @@ def option_column(name: str) -> str:
         return "target_rate"
     taken = (*LEADING, *TRAILING, "target_rate", "seed", "trial", "error", "p_hat", "kendall")
     return f"option_{name}" if name in taken else name
+
+
+class BestError(NamedTuple):
+    """An error probability with its 95% interval. A limit is the upper end, with no error seen."""
+
+    value: float
+    low: float
+    high: float
+    kind: Literal["counted", "estimated", "limit"]
+
+
+def best_error(row: Row) -> BestError:
+    """The count or the estimate, whichever has the narrower interval that can be trusted."""
+    counted = row["error_prob"], row["error_lo"], row["error_hi"]
+    if row.get("error_estimate_reliable") and row["error_estimate_se"] is not None:
+        value, margin = row["error_estimate"], intervals.STANDARD_ERRORS * row["error_estimate_se"]
+        is_the_count = row["errors"] and math.isclose(value, row["error_prob"], rel_tol=1e-7)
+        if 2 * margin < row["error_hi"] - row["error_lo"] and not is_the_count:
+            return BestError(value, max(0.0, value - margin), min(1.0, value + margin), "estimated")
+    if row["errors"]:
+        return BestError(*counted, "counted")
+    return BestError(row["error_hi"], 0.0, row["error_hi"], "limit")
+
+
+def caveats(rows: Sequence[Row]) -> list[str]:
+    """What a reader must know about these rows' estimates and intervals."""
+    groups: dict[str, list[Row]] = {}
+    for row in rows:
+        if row.get("precision_reached") is False:
+            groups.setdefault(PRECISION_MISSED, []).append(row)
+        elif row.get("error_estimate_reliable") is False and not row["errors"]:
+            groups.setdefault(UNPROBED, []).append(row)
+        if row.get("rate_caveat"):
+            groups.setdefault("the rate has no interval in {}: " + row["rate_caveat"], []).append(
+                row
+            )
+    return [
+        text.format(f"{len(found)} cell(s) (first: {describe(found[0])})")
+        for text, found in groups.items()
+    ]
 
 
 def _measurements(cell: Cell, tally: Tally) -> Row:
