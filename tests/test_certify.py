@@ -1,4 +1,5 @@
 import math
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -7,7 +8,8 @@ from hypothesis import strategies as st
 from support import assert_frequency, assert_frequency_at_most, simulate
 
 from nsort_cli import theory
-from nsort_cli.algorithms.certify.noise_bets import noise_bets
+from nsort_cli.algorithms.certify.ledger import ledger
+from nsort_cli.algorithms.certify.one_p_proof import Bets, evidence, vote
 
 
 @pytest.mark.parametrize("p", [0.05, 0.1, 0.2, 0.3])
@@ -61,22 +63,30 @@ def test_it_gives_up_on_noise_that_it_cannot_tell_from_a_coin():
     assert_frequency(trials.truncated.sum(), 20, 1.0)
 
 
+def bets_after(history):
+    """Each bet is on a pair that leads by 1, and misses or not as told."""
+    book, bets = ledger(2), Bets(0.0, 0.0)
+    pair = book.pair_of(0, 1)
+    for stake, missed in history:
+        book.votes[pair.account] = 1
+        judge = SimpleNamespace(less=lambda a, b, missed=missed: not missed)
+        bets, _ = vote(book, pair, judge, bets, stake)
+    return bets
+
+
 @given(st.lists(st.tuples(st.floats(0, 0.95), st.booleans())), st.integers(1, 40))
 def test_evidence_is_the_least_over_every_p(history, lead):
-    bets = noise_bets()
-    for stake, missed in history:
-        bets.bet(stake, missed)
     p = np.linspace(1e-4, 0.5, 20_000)
     log_g = sum((p * stake + missed * math.log1p(-stake) for stake, missed in history), 0 * p)
-    assert bets.evidence(lead) == pytest.approx((lead * np.log(1 / p - 1) + log_g).min(), abs=1e-4)
+    least = (lead * np.log(1 / p - 1) + log_g).min()
+    assert evidence(lead, bets_after(history), math.nan) == pytest.approx(least, abs=1e-4)
 
 
 @given(st.floats(1e-6, 0.5), st.floats(0, 0.95))
 def test_no_vote_raises_the_expected_wealth_of_a_wrong_claim(p, stake):
     def growth(missed):
-        bets = noise_bets()
-        bets.bet(stake, missed)
-        return math.exp(p * bets.sums[0] - bets.sums[1])
+        bets = bets_after([(stake, missed)])
+        return math.exp(p * bets.staked - bets.lost)
 
     for predicts_truth in (False, True):
         lie, truth = growth(predicts_truth), growth(not predicts_truth)

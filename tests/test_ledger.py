@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -14,14 +16,14 @@ def test_leads_count_since_opening_and_shares_never_exceed_the_whole(votes):
     book.clear(ITEMS)
     for a, b, below in votes:
         opened, held = book.opened.sum(), book.share.sum()
-        account = book.account(a, b)
+        pair = book.pair_of(a, b)
         dropped += held - book.share.sum()
         if book.opened.sum() > opened:
             leads[a, b] = 0
-        book.fund(account, 0.1)
-        book.record(account, a, b, below)
-        book.refund_if_level(account)
+        book.fund(pair, 0.1)
+        book.ask_about(pair, SimpleNamespace(less=lambda a, b, below=below: below))
+        book.refund_if_level(pair)
         leads[a, b] += 1 if below else -1
-        assert book.lead(account, a, b) == -book.lead(book.account(b, a), b, a) == leads[a, b]
-        assert (book.share[account] > 0) == (leads[a, b] != 0)
+        assert book.lead(pair) == -book.lead(book.pair_of(b, a)) == leads[a, b]
+        assert (book.share[pair.account] > 0) == (leads[a, b] != 0)
         assert book.unspent[0] + book.share.sum() + dropped == pytest.approx(1)

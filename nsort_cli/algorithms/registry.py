@@ -1,14 +1,14 @@
 """The built-in algorithms. A new one takes a file beside this one, and a line here."""
 
 from nsort_cli.algorithms import bz, merge_vote, nst, posterior_matching, round_robin, vlbz
-from nsort_cli.algorithms.certify import loose_sort
+from nsort_cli.algorithms.certify import one_p
 from nsort_cli.algorithms.parts.definition import Algorithm
 
 BUILT_IN = (
     bz.SORT,
     vlbz.SORT,
     nst.SORT,
-    loose_sort.SORT,
+    one_p.SORT,
     posterior_matching.SORT,
     merge_vote.SORT,
     round_robin.SORT,

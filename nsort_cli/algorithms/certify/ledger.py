@@ -1,4 +1,4 @@
-"""The net vote on the pairs compared, and each pair's share of the error target.
+"""The net vote on the pairs compared, each pair's share of the error target, and its verdict.
 
 Items are named by the order in which they were inserted. A pair is filed under its later item,
 which keeps its latest ROW pairs, so memory is O(n). Those that drop out are the first, distant
@@ -9,60 +9,72 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.jit.marks import (
-    Floats,
-    Items,
-    compilable,
-    lowest_bit,
-    pick,
-    signed,
-)
+from nsort_cli.algorithms.parts.interface import Judge
+from nsort_cli.jit.marks import Floats, Items, compilable, lowest_bit, pick, signed
 
 ROW = 16
 
 
 @compilable
+class Pair(NamedTuple):
+    """The question "is `a` below `b`?", and where its votes are kept."""
+
+    a: int
+    b: int
+    account: int
+
+
+@compilable
 class Ledger(NamedTuple):
+    handles: Items  # what the judge calls each item
     opened: Items  # how many accounts each item has opened
     partner: Items
     votes: Items  # net, for "the earlier item is the lower"
     share: Floats
     unspent: Floats  # one element
+    proven_below: Items  # the item that each was last proven to be below, or -1
 
     def clear(self, n: int) -> None:
         for item in range(n):
             self.opened[item] = 0
+            self.proven_below[item] = -1
         for account in range(n * ROW):
             self.partner[account] = -1
         self.unspent[0] = 1.0
 
-    def account(self, a: int, b: int) -> int:
+    def pair_of(self, a: int, b: int) -> Pair:
         """Find the pair's account, or open one with no votes and no share."""
-        return _account(self, max(a, b), min(a, b))
+        return Pair(a, b, _account(self, max(a, b), min(a, b)))
 
-    def fund(self, account: int, fraction: float) -> None:
-        """Give an account that has no share this fraction of what is unspent."""
-        grant = pick(self.share[account] == 0, self.unspent[0] * fraction, 0.0)
-        self.share[account] += grant
+    def fund(self, pair: Pair, fraction: float) -> None:
+        """Give a pair that has no share this fraction of what is unspent."""
+        grant = pick(self.share[pair.account] == 0, self.unspent[0] * fraction, 0.0)
+        self.share[pair.account] += grant
         self.unspent[0] -= grant
 
-    def refund_if_level(self, account: int) -> None:
+    def refund_if_level(self, pair: Pair) -> None:
         """With no net vote a share is worth just what was paid for it, so it may go back."""
-        refund = pick(self.votes[account] == 0, self.share[account], 0.0)
-        self.share[account] -= refund
+        refund = pick(self.votes[pair.account] == 0, self.share[pair.account], 0.0)
+        self.share[pair.account] -= refund
         self.unspent[0] += refund
 
-    def lead(self, account: int, a: int, b: int) -> int:
+    def lead(self, pair: Pair) -> int:
         """The net vote for `a` being below `b`."""
-        return signed(self.votes[account]) * pick(a < b, 1, -1)
+        return signed(self.votes[pair.account]) * pick(pair.a < pair.b, 1, -1)
 
-    def record(self, account: int, a: int, b: int, below: bool) -> None:
-        self.votes[account] += 2 * int(below == (a < b)) - 1
+    def ask_about(self, pair: Pair, judge: Judge) -> bool:
+        below = judge.less(signed(self.handles[pair.a]), signed(self.handles[pair.b]))
+        self.votes[pair.account] += 2 * int(below == (pair.a < pair.b)) - 1
+        return below
+
+    def mark_proven(self, pair: Pair, below: bool) -> None:
+        self.proven_below[pick(below, pair.a, pair.b)] = pick(below, pair.b, pair.a)
 
 
 def ledger(n: int) -> Ledger:
-    partner, votes = np.zeros(n * ROW, np.int32), np.zeros(n * ROW, np.int32)
-    return Ledger(np.zeros(n, np.int32), partner, votes, np.zeros(n * ROW), np.zeros(1))
+    handles, opened, proven_below = np.zeros((3, n), np.int32)
+    partner, votes = np.zeros((2, n * ROW), np.int32)
+    return Ledger(handles, opened, partner, votes, np.zeros(n * ROW), np.zeros(1), proven_below)
 
 
 @compilable
