@@ -9,7 +9,6 @@ from typing import Any
 
 from nsort_cli.algorithms.parts.definition import Scalar
 
-NOISES = ("flip", "per-pair", "bradley-terry", "persistent")
 ENGINES = ("numba", "numpy")
 PLUGIN_ENGINE = "python"
 

@@ -1,23 +1,32 @@
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_frequency, nsort, simulate, summary, write_spec
+from support import assert_frequency, cell, nsort, simulate, summary, write_spec
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.simulation.noise.models import BRADLEY_TERRY, PER_PAIR, Noise
+from nsort_cli.simulation.noise.registry import begin_trial, noise_of, wrong_chance
 
 OTHERS = ["per-pair", "bradley-terry", "persistent"]
 
 
+def in_trial(salt, noise, n, p):
+    drawn = noise_of(cell("merge-vote", n, p, noise=noise))
+    begin_trial(drawn, salt)
+    return drawn
+
+
 def test_per_pair_chances_are_fixed_symmetric_and_uniform():
-    noise = Noise(PER_PAIR, 0.2, 0.1)
-    chances = [noise.flip_chance(5, a, b) for a in range(100) for b in range(a)]
+    noise, other = (
+        in_trial(salt, {"name": "per-pair", "spread": 0.1}, 100, 0.2) for salt in (5, 6)
+    )
+    chances = [wrong_chance(noise, a, b) for a in range(100) for b in range(a)]
     assert stats.kstest(chances, stats.uniform(0.1, 0.2).cdf).pvalue > 1e-5
-    assert noise.flip_chance(5, 3, 9) == noise.flip_chance(5, 9, 3) != noise.flip_chance(6, 3, 9)
+    assert wrong_chance(noise, 3, 9) == wrong_chance(noise, 9, 3) != wrong_chance(other, 3, 9)
 
 
 def test_bradley_terry_odds_fall_geometrically():
-    chances = [Noise(BRADLEY_TERRY, 0.2, 0).flip_chance(0, 7, b) for b in (8, 5, 10, 10**6)]
+    noise = in_trial(0, "bradley-terry", 11, 0.2)
+    chances = [wrong_chance(noise, 7, b) for b in (8, 5, 10, 10**6)]
     assert chances == pytest.approx([1 / 5, 1 / 17, 1 / 65, 0])
 
 

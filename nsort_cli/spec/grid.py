@@ -12,16 +12,14 @@ from nsort_cli.algorithms.parts.definition import (
     OptionError,
     Options,
     Scalar,
-    tidy,
 )
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import NOISES, PLUGIN_ENGINE, Cell, option_text
+from nsort_cli.cell import PLUGIN_ENGINE, Cell, option_text
 from nsort_cli.errors import unknown
 from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.simulation.noise.registry import NOISES
 from nsort_cli.spec import values
 from nsort_cli.spec.tree import Node, key_of
-
-SPREAD = Option("spread", "number", least=0, most=0.25)
 
 
 @dataclass(frozen=True)
@@ -31,14 +29,10 @@ class NoiseEntry:
     node: Node
 
     def spread_at(self, p: float) -> float | None:
-        if self.name != "per-pair":
-            return None
-        widest = tidy(min(p, 0.5 - p))
-        if self.spread is not None and self.spread > widest:
-            raise self.node.error(
-                f"p +- spread must stay within 0 and 0.5, so at p={p:g} it is at most {widest:g}"
-            )
-        return tidy(widest / 2) if self.spread is None else self.spread
+        try:
+            return NOISES[self.name].resolve_spread(p, self.spread)
+        except OptionError as error:
+            raise self.node.error(str(error)) from None
 
 
 @dataclass(frozen=True)
@@ -98,14 +92,15 @@ def noise_entries(node: Node) -> list[NoiseEntry]:
     entries = []
     for item in values.items(node):
         name_node, rest = _named(item, "per-pair, spread: 0.05")
-        name = values.choice(name_node, "noise", NOISES)
+        name = values.choice(name_node, "noise", tuple(NOISES))
         values.mapping(Node(rest, item.where), "options", ("spread",))
         if "spread" not in rest:
             entries.append(NoiseEntry(name, None, item))
             continue
-        if name != "per-pair":
-            raise rest["spread"].error(f"this is an option of per-pair, not of {name}")
-        for spread in values.axis(rest["spread"], SPREAD):
+        if (option := NOISES[name].spread) is None:
+            owners = ", ".join(model.name for model in NOISES.values() if model.spread)
+            raise rest["spread"].error(f"this is an option of {owners}, not of {name}")
+        for spread in values.axis(rest["spread"], option):
             assert isinstance(spread, float)
             entries.append(NoiseEntry(name, spread, rest["spread"]))
     return entries

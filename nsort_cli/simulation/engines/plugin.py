@@ -13,7 +13,8 @@ from nsort_cli.errors import RunError
 from nsort_cli.jit.marks import Words
 from nsort_cli.plugins.plugin import Plugin, own_traceback
 from nsort_cli.simulation.metrics import record_order
-from nsort_cli.simulation.noise.models import FLIP, Noise, noise_of
+from nsort_cli.simulation.noise.model import Noise
+from nsort_cli.simulation.noise.registry import FLIP, MODELS, begin_trial, noise_of
 from nsort_cli.simulation.streams import ALGORITHM, NATURE, stream_key
 from nsort_cli.simulation.trials import Sampler, Trials, blank
 
@@ -33,13 +34,14 @@ def default_limit(n: int, p: float) -> int:
 def sampler(cell: Cell, seed: int, plugin: Plugin) -> Sampler:
     function, key, n = plugin.function(), stream_key(seed, cell.parameters), cell.n
     limit = plugin.mark.max_queries or default_limit(n, cell.p)
+    noise = noise_of(cell)
 
     def sample(first: int, count: int) -> Trials:
         trials = blank(count)
         for row, trial in enumerate(range(first, first + count)):
             nature, coins = _generator(key, trial, NATURE), _generator(key, trial, ALGORITHM)
             ranks = nature.permutation(n).astype(np.int32)
-            less, spent = _judge(ranks.tolist(), noise_of(cell), nature, limit)
+            less, spent = _judge(ranks.tolist(), noise, nature, limit)
             try:
                 returned = function(n, less, coins, **cell.options)
                 order = list(islice(returned, n + 1)) if np.iterable(returned) else returned
@@ -75,7 +77,8 @@ def _judge(
         while True:
             yield from nature.random(256).tolist()
 
-    n, salt, draws = len(ranks), int(nature.integers(2**63)), uniforms()
+    begin_trial(noise, int(nature.integers(2**63)))
+    n, draws, chance = len(ranks), uniforms(), MODELS[noise.model].chance
     flat, p, spent = noise.model == FLIP, noise.p, 0
 
     def less(i: int, j: int) -> bool:
@@ -89,7 +92,7 @@ def _judge(
                 "raise max_queries in @nsort_cli.algorithm"
             )
         a, b = ranks[i], ranks[j]
-        return (a < b) != (next(draws) < (p if flat else noise.flip_chance(salt, a, b)))
+        return (a < b) != (next(draws) < (p if flat else float(chance(noise, a, b))))
 
     return less, lambda: spent
 

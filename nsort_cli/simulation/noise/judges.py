@@ -8,8 +8,9 @@ import numpy as np
 from nsort_cli import theory
 from nsort_cli.algorithms.parts.posterior import Belief, Posterior
 from nsort_cli.algorithms.parts.powers import Powers, powers
-from nsort_cli.jit.marks import Floats, Ints, Words, compilable, compilable_call, word
-from nsort_cli.simulation.noise.models import FLIP, Noise
+from nsort_cli.jit.marks import Floats, Ints, Words, compilable, compilable_call, signed, word
+from nsort_cli.simulation.noise.model import Noise
+from nsort_cli.simulation.noise.registry import FLIP, begin_trial, wrong_chance
 from nsort_cli.simulation.streams import Stream, stream
 
 QUERIES, MISPLACED = 0, 1
@@ -73,15 +74,14 @@ class PairJudge(NamedTuple):
     counts: Ints
     limit: int
     noise: Noise
-    salt: Words
 
     def begin(self) -> None:
         self.counts[QUERIES] = 0
-        self.salt[0] = self.rng.bits()
+        begin_trial(self.noise, self.rng.bits())
 
     def less(self, a: int, b: int) -> bool:
         self.counts[QUERIES] += 1
-        return (a < b) != (self.rng.random() < self.noise.flip_chance(self.salt[0], int(a), int(b)))
+        return (a < b) != (self.rng.random() < wrong_chance(self.noise, signed(a), signed(b)))
 
     def majority(self, a: int, b: int, votes: int) -> bool:
         return _count_votes(self, a, b, votes)
@@ -113,7 +113,7 @@ def _count_votes(judge: SimulatedJudge, a: int, b: int, votes: int) -> bool:
 def simulated_judge(noise: Noise, votes: int, limit: int) -> SimulatedJudge:
     counts = np.zeros(2, np.int64)
     if noise.model != FLIP:
-        return PairJudge(stream(), counts, limit, noise, np.zeros(1, np.uint64))
+        return PairJudge(stream(), counts, limit, noise)
     p = noise.p
     # A tied vote counts as yes, so it is wrong only if the truth is no.
     wrong = (theory.majority_error(p, votes), theory.binomial_tail(votes // 2 + 1, votes, p))

@@ -1,0 +1,49 @@
+"""How a noise model describes itself to the registry, and what its code is given."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from nsort_cli.algorithms.parts.definition import Option
+from nsort_cli.cell import Cell
+from nsort_cli.jit.marks import Floats, Words, compilable, signed, word
+from nsort_cli.simulation.streams import GOLDEN, UNIT, mix
+
+
+@compilable
+class Noise(NamedTuple):
+    """The noise of one cell. All models share this type, since each type costs a compilation."""
+
+    model: int  # its place in the registry
+    n: int
+    p: float
+    scale: float  # as the model defines it
+    salt: Words  # one element, new in each trial
+    drawn: Floats  # a number for each item, if the model draws any
+    table: Floats  # the cell's noise_table, if it has one
+
+
+@dataclass(frozen=True)
+class NoiseModel:
+    """Only the compilable `chance` and `draw` are the model proper."""
+
+    name: str
+    # (noise, a, b): the chance of a wrong answer about the items of true ranks a and b.
+    chance: Callable[[Noise, int, int], float]
+    # (noise, salt, n): fills noise.drawn as a trial begins.
+    draw: Callable[[Noise, int, int], None] | None = None
+    scale: Callable[[Cell], float] = lambda cell: 0.0
+    spread: Option | None = None  # if it takes that option
+    # (p, the spread given or None): the cell's spread. It may raise OptionError.
+    resolve_spread: Callable[[float, float | None], float | None] = lambda p, given: None
+
+
+@compilable
+def hashed_uniform(salt: int, index: int) -> float:
+    """A uniform number in [0, 1) that is fixed for a trial and an index, and needs no memory."""
+    return signed(mix(mix(word(salt) + word(index) * word(GOLDEN))) >> 11) * UNIT
+
+
+@compilable
+def pair_uniform(noise: Noise, a: int, b: int) -> float:
+    return hashed_uniform(noise.salt[0], (min(a, b) << 32) + max(a, b))
