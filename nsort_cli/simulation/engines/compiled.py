@@ -12,7 +12,7 @@ from nsort_cli.cell import Cell
 from nsort_cli.jit.cache import compiled
 from nsort_cli.simulation.engines.loops import Bench, search_loop, sort_loop
 from nsort_cli.simulation.noise.judges import simulated_judge
-from nsort_cli.simulation.noise.models import noise_of
+from nsort_cli.simulation.noise.registry import noise_of
 from nsort_cli.simulation.streams import coins, stream_key
 from nsort_cli.simulation.trials import Sampler, Trials, blank
 
