@@ -1,7 +1,7 @@
 """The built-in algorithms. A new one takes a file beside this one, and a line here."""
 
-from nsort_cli.algorithms import bz, merge_vote, nst, posterior_matching, round_robin, vlbz
-from nsort_cli.algorithms.certify import one_p
+from nsort_cli.algorithms import bz, iir, merge_vote, nst, posterior_matching, round_robin, vlbz
+from nsort_cli.algorithms.certify import one_p, robust
 from nsort_cli.algorithms.parts.definition import Algorithm
 
 BUILT_IN = (
@@ -9,6 +9,8 @@ BUILT_IN = (
     vlbz.SORT,
     nst.SORT,
     one_p.SORT,
+    robust.SORT,
+    iir.SORT,
     posterior_matching.SORT,
     merge_vote.SORT,
     round_robin.SORT,

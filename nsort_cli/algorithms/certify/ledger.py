@@ -70,11 +70,26 @@ class Ledger(NamedTuple):
     def mark_proven(self, pair: Pair, below: bool) -> None:
         self.proven_below[pick(below, pair.a, pair.b)] = pick(below, pair.b, pair.a)
 
+    def is_proven(self, a: int, b: int) -> bool:
+        return signed(self.proven_below[a]) == b
+
 
 def ledger(n: int) -> Ledger:
-    handles, opened, proven_below = np.zeros((3, n), np.int32)
+    handles, opened, proven_below = (
+        np.zeros(n, np.int32),
+        np.zeros(n, np.int32),
+        np.full(n, -1, np.int32),
+    )
     partner, votes = np.zeros((2, n * ROW), np.int32)
     return Ledger(handles, opened, partner, votes, np.zeros(n * ROW), np.zeros(1), proven_below)
+
+
+def look_up(book: Ledger, a: int, b: int) -> tuple[int, float]:
+    """A pair's lead and share, without opening an account for it."""
+    for account in range(max(a, b) * ROW, (max(a, b) + 1) * ROW):
+        if book.partner[account] == min(a, b):
+            return book.lead(Pair(a, b, account)), float(book.share[account])
+    return 0, 0.0
 
 
 @compilable

@@ -1,16 +1,16 @@
 """A draft of the order: insertion at low confidence, and the repair of a pair that loses.
 
-Nothing here bears on a guarantee, except that `repair` reports the first position that it changed.
+Nothing here bears on a guarantee, but for `all_proven` and the position that `repair` returns.
 The constants were tuned at n = 1000 and n = 64.
 """
 
 import math
-from itertools import pairwise
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.certify.ledger import Ledger, Pair, ledger
+from nsort_cli.algorithms.certify.ledger import Ledger, Pair, ledger, look_up
 from nsort_cli.algorithms.parts import estimate
 from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list, flat_list
 from nsort_cli.algorithms.parts.interface import Judge, Random
@@ -36,9 +36,10 @@ class Draft(NamedTuple):
     drift: Items  # each item's swaps upward, less those downward
     searches: Items
     late_pairs: Ints  # one element
+    visiting: Ints  # one element: the position that a pass has reached, or n during a search
 
     def pair_before(self, position: int) -> Pair:
-        line = self.line.store
+        line, self.visiting[0] = self.line.store, position
         return self.ledger.pair_of(signed(line[position - 1]), signed(line[position]))
 
     def late_fraction(self, pairs: int) -> float:
@@ -77,6 +78,16 @@ class Search(NamedTuple):
         return self.among.at(self.first + position)
 
 
+class Ahead(NamedTuple):
+    """A pair of neighbours that the present pass has yet to settle, by the judge's handles."""
+
+    a: int
+    b: int
+    lead: int
+    share: float
+    proven: bool
+
+
 def empty_draft(n: int, p: float | None) -> Draft:
     return Draft(
         n=n,
@@ -88,12 +99,30 @@ def empty_draft(n: int, p: float | None) -> Draft:
         drift=np.zeros(n, np.int32),
         searches=np.zeros(n, np.int32),
         late_pairs=np.zeros(1, np.int64),
+        visiting=np.full(1, n),
     )
 
 
-def proven_neighbours(draft: Draft) -> list[bool]:
-    line, proven_below = draft.line.store.tolist(), draft.ledger.proven_below.tolist()
-    return [proven_below[a] == b for a, b in pairwise(line)]
+def proven_pairs(draft: Draft) -> list[tuple[int, int]]:
+    """The (lower, upper) pairs proven so far, by the judge's handles."""
+    handles, above = draft.ledger.handles.tolist(), draft.ledger.proven_below.tolist()
+    return [(handles[a], handles[b]) for a, b in enumerate(above) if b >= 0]
+
+
+def pairs_ahead(draft: Draft) -> Iterator[Ahead]:
+    book, line = draft.ledger, draft.line.store
+    for position in range(draft.visiting[0], draft.n):
+        a, b = int(line[position - 1]), int(line[position])
+        lead, share = look_up(book, a, b)
+        yield Ahead(int(book.handles[a]), int(book.handles[b]), lead, share, book.is_proven(a, b))
+
+
+@compilable
+def all_proven(draft: Draft) -> bool:
+    line, proven = draft.line.store, True
+    for position in range(1, draft.n):
+        proven &= draft.ledger.is_proven(signed(line[position - 1]), signed(line[position]))
+    return proven
 
 
 @compilable
@@ -129,7 +158,7 @@ def repair(position: int, judge: Judge, rng: Random, draft: Draft, stacks: Poste
     """
     line, n = draft.line.store, draft.n
     line[position - 1], line[position] = line[position], line[position - 1]
-    changed = position - 1
+    changed, draft.visiting[0] = position - 1, n
     for rising in range(1, -1, -1):
         place, direction = position - 1 + rising, 2 * rising - 1
         item = signed(line[place])
@@ -154,7 +183,7 @@ def _begin(items: Items, draft: Draft) -> None:
     copy(draft.ledger.handles, 0, items, 0, draft.n)
     draft.ledger.clear(draft.n)
     draft.ordered.reset(0)
-    draft.late_pairs[0] = 0
+    draft.late_pairs[0], draft.visiting[0] = 0, draft.n
     for item in range(draft.n):
         draft.drift[item] = draft.searches[item] = 0
 

@@ -5,7 +5,10 @@ neighbours accepted by `passes_rule`, and every bet is made through `vote`.
 """
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
+
+import numpy as np
 
 from nsort_cli import theory
 from nsort_cli.algorithms.certify import one_p_pacing as pacing
@@ -15,6 +18,8 @@ from nsort_cli.algorithms.certify.loose_sort import (
     Draft,
     empty_draft,
     insert_loosely,
+    pairs_ahead,
+    proven_pairs,
     repair,
 )
 from nsort_cli.algorithms.certify.one_p_pacing import Guess, Needs, Schedule, Visit
@@ -30,13 +35,14 @@ from nsort_cli.algorithms.parts.definition import (
     error_target_option,
 )
 from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
-from nsort_cli.jit.marks import Items, compilable, compilable_call
+from nsort_cli.jit.marks import Floats, Items, compilable, compilable_call
 
 
 @compilable
 class Work(NamedTuple):
     draft: Draft
     target_nats: float  # ln(1 / error target)
+    lead_per_nat: Floats  # one element, for `_upcoming`: what the present pass asks for
 
 
 @compilable
@@ -86,6 +92,7 @@ def _visit(
     if not final and pacing.reaches(book.lead(pair), guess, goal):
         return book.lead(pair), learnt
 
+    work.lead_per_nat[0] = goal / needed / guess.log_r
     passes_done = done + position / schedule.n
     visit = pacing.plan_visit(schedule, guess, learnt.needs, needed, passes_done, gave_up)
     lead, learnt = _settle(book, pair, judge, rng, goal, final, visit, learnt)
@@ -136,8 +143,17 @@ def _settle(
     return book.lead(pair), Learnt(bets, guess, needs, gave_up)
 
 
+def _upcoming(work: Work) -> Iterator[tuple[int, int, int]]:
+    """The lead that each pair lacks, rounded down since the lottery may spare it a vote."""
+    for ahead in pairs_ahead(work.draft):
+        needed = work.target_nats - math.log(ahead.share or 1 / work.draft.n)
+        votes = int(work.lead_per_nat[0] * needed) - abs(ahead.lead)
+        if votes > 0:
+            yield ahead.a, ahead.b, votes
+
+
 def _prepare(n: int, options: Options, p: float | None) -> Work:
-    return Work(empty_draft(n, p), -math.log(options["error_target"]))
+    return Work(empty_draft(n, p), -math.log(options["error_target"]), np.zeros(1))
 
 
 def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -161,4 +177,6 @@ SORT = Algorithm(
     nanoseconds=lambda n, options: 60.0,
     guarantee=lambda n, p, options: Guarantee(options["error_target"]),
     budget=error_target_budget,
+    proven_pairs=lambda work: proven_pairs(work.draft),
+    upcoming=_upcoming,
 )

@@ -1,0 +1,171 @@
+"""`certify-robust`: proves the final neighbours, if each answer is right at least half the time.
+
+All that the guarantee asks of this file: a share is a part of the wallet, the wallet pays what
+`back_claim` lost, and the sort is truncated unless that function proved all its neighbours.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nsort_cli import theory
+from nsort_cli.algorithms.certify import robust_pacing as pacing
+from nsort_cli.algorithms.certify.ledger import Ledger, Pair
+from nsort_cli.algorithms.certify.loose_sort import (
+    Dissent,
+    Draft,
+    all_proven,
+    empty_draft,
+    insert_loosely,
+    pairs_ahead,
+    proven_pairs,
+    repair,
+)
+from nsort_cli.algorithms.certify.robust_pacing import Levels
+from nsort_cli.algorithms.certify.robust_proof import back_claim
+from nsort_cli.algorithms.parts.definition import (
+    Algorithm,
+    Guarantee,
+    Options,
+    Scalar,
+    error_target_budget,
+    error_target_option,
+)
+from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.parts.posterior import Posterior
+from nsort_cli.jit.marks import Ints, Items, compilable, compilable_call
+
+TIDY_PASSES = 4
+TIDY_PART = 1.0  # of ln n: the nats that the last of them asks of a pair, at the estimated p
+TIDY_PATIENCE = 4  # times the votes that a lead should take
+
+
+@compilable
+class Work(NamedTuple):
+    draft: Draft
+    target: float
+    levels: Levels
+    tied_with: Items  # for each item, the next one if their order would not settle, or -1
+    wanted_lead: Ints  # one element: of the present pass while tidying, and 0 while proving
+
+
+@compilable
+class Wallet(NamedTuple):
+    funds: float
+    withdrawn: int  # claims
+
+
+@compilable_call
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome:
+    """Get the order nearly right by cheap votes, and then prove its neighbours one by one."""
+    stacks, p_hat, answers = insert_loosely(items, judge, rng, work.draft)
+    seen = Dissent(answers, answers * p_hat)
+    for done in range(TIDY_PASSES):
+        nats = TIDY_PART * math.log(n) * (done + 1) / TIDY_PASSES
+        seen = _tidy(nats, seen, judge, rng, work, stacks)
+    pacing.expect_noise(work.levels, seen.p_hat(), seen.answers)
+    _prove_all(judge, rng, work, stacks)
+    work.draft.hand_over(items)
+    return Outcome(seen.p_hat(), not all_proven(work.draft))
+
+
+@compilable
+def _tidy(
+    nats: float, seen: Dissent, judge: Judge, rng: Random, work: Work, stacks: Posterior
+) -> Dissent:
+    """Pass over the neighbours until each leads by about `nats`. This proves nothing."""
+    draft, p_hat, position = work.draft, seen.p_hat(), 1
+    wanted = work.wanted_lead[0] = max(1, int(nats / math.log((1 - p_hat) / p_hat) + 0.5))
+    patience = TIDY_PATIENCE * (wanted + 1) / (1 - 2 * p_hat)
+    while position < draft.n and not judge.exhausted():
+        pair, votes = draft.pair_before(position), 0
+        lead = before = draft.ledger.lead(pair)
+        while abs(lead) < wanted and votes < patience and not judge.exhausted():
+            lead, votes = lead + 2 * int(draft.ledger.ask_about(pair, judge)) - 1, votes + 1
+        seen = seen.counting(votes, (votes - (lead - before) * (1 if lead > 0 else -1)) / 2)
+        position = position + 1 if lead > -wanted else repair(position, judge, rng, draft, stacks)
+    return seen
+
+
+@compilable
+def _prove_all(judge: Judge, rng: Random, work: Work, stacks: Posterior) -> None:
+    draft, book = work.draft, work.draft.ledger
+    work.wanted_lead[0] = 0
+    for item in range(draft.n):
+        work.tied_with[item] = -1
+    wallet, position = Wallet(1.0, 0), 1
+    while position < draft.n and not judge.exhausted():
+        pair, reversed_ = draft.pair_before(position), False
+        if not book.is_proven(pair.a, pair.b) and work.tied_with[pair.a] != pair.b:
+            reversed_, wallet = _prove(book, pair, judge, work, wallet, draft.n - 1 - position)
+        position = repair(position, judge, rng, draft, stacks) if reversed_ else position + 1
+
+
+@compilable
+def _prove(
+    book: Ledger, pair: Pair, judge: Judge, work: Work, wallet: Wallet, pairs_left: int
+) -> tuple[bool, Wallet]:
+    """Vote until one side is proven or the pair is a tie. Say whether `b` was proven the lower."""
+    hunch, proven = pacing.first_hunch(work.levels, book.lead(pair)), False
+    while not (proven or hunch.sees_a_tie() or judge.exhausted()):
+        work.levels.shortfall[0] = 1 / work.target
+        if pacing.worth_a_claim(hunch, pairs_left):
+            share = wallet.funds * pacing.wallet_part(wallet.withdrawn)
+            proven, lost, hunch = back_claim(book, pair, judge, work.target, share, hunch)
+            wallet = Wallet(wallet.funds - lost, wallet.withdrawn + int(not proven))
+        else:
+            hunch = hunch.hearing(book.ask_about(pair, judge))
+    pacing.learn_from(hunch)
+    if not proven:
+        work.tied_with[pair.a] = pair.b
+    return proven and not hunch.below, wallet
+
+
+def _upcoming(work: Work) -> Iterator[tuple[int, int, int]]:
+    """A vote at most doubles a claim's wealth, which gives the fewest that a proof can take."""
+    wanted, shortfall = int(work.wanted_lead[0]), float(work.levels.shortfall[0])
+    for ahead in pairs_ahead(work.draft):
+        if wanted:
+            yield ahead.a, ahead.b, wanted - abs(ahead.lead)
+        elif not ahead.proven:
+            yield ahead.a, ahead.b, math.ceil(math.log2(shortfall))
+            shortfall = 1 / work.target
+
+
+def _prepare(n: int, options: Options, p: float | None) -> Work:
+    return Work(
+        draft=empty_draft(n, None),
+        target=float(options["error_target"]),
+        levels=pacing.room_for_levels(n),
+        tied_with=np.zeros(n, np.int32),
+        wanted_lead=np.zeros(1, np.int64),
+    )
+
+
+def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
+    return {"error_target": given.get("error_target", 0.01)}
+
+
+def _cost(n: int, p: float, options: Options) -> float:
+    bits = math.log2(n / options["error_target"]) + 1.5
+    return (n - 1) * (bits / theory.information(p) + math.log2(n) / theory.divergence(p or 1e-3))
+
+
+SORT = Algorithm(
+    name="certify-robust",
+    summary="like certify, but assumes only that each answer is right at least half of the time",
+    revision="1",
+    options=(error_target_option("0.01", "for the whole sort"),),
+    resolve=_resolve,
+    cost=_cost,
+    prepare=_prepare,
+    run=sort,
+    nanoseconds=lambda n, options: 60.0,
+    guarantee=lambda n, p, options: Guarantee(options["error_target"]),
+    budget=error_target_budget,
+    assumes_one_p=False,
+    proven_pairs=lambda work: proven_pairs(work.draft),
+    upcoming=lambda work: (question for question in _upcoming(work) if question[2] > 0),
+)
