@@ -10,7 +10,7 @@ index and number their files in turn, so two nodes that wrote at once could swap
 import contextlib
 import hashlib
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -41,7 +41,6 @@ def is_loaded(name: str) -> bool:
 
 
 def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
-    from filelock import FileLock
     from numba import njit
 
     from nsort_cli.jit import lowering
@@ -59,8 +58,7 @@ def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[A
     try:
         cached = njit(function, nogil=True, cache=True, **lowering.OPTIONS)
         folder = Path(cached.stats.cache_path)
-        # One worker compiles, and the others load what it saved.
-        with FileLock(folder / f"{name}.lock", timeout=LOCK_SECONDS):
+        with _turn(folder / f"{name}.lock"):
             loaded = ready(cached)
             if cached.stats.cache_misses:
                 _discard(folder, name, keep=digest)
@@ -69,6 +67,20 @@ def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[A
         if folder is not None:
             _discard(folder, name, keep=None)
     return ready(njit(function, nogil=True, **lowering.OPTIONS))
+
+
+@contextlib.contextmanager
+def _turn(lock: Path) -> Iterator[None]:
+    """One worker compiles, and the others load what it saved.
+
+    Some file systems have no locks. That only costs time, as Numba writes its files by renaming.
+    """
+    from filelock import FileLock
+
+    with contextlib.ExitStack() as held:
+        with contextlib.suppress(OSError, NotImplementedError):  # a timeout is an OSError too
+            held.enter_context(FileLock(lock, timeout=LOCK_SECONDS))
+        yield
 
 
 def _discard(folder: Path, name: str, keep: str | None) -> None:

@@ -10,7 +10,7 @@ from nsort_cli.algorithms.parts.definition import Algorithm, Options
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.cell import Cell
 from nsort_cli.jit.cache import compiled
-from nsort_cli.simulation.engines.loops import Bench, search_loop, sort_loop
+from nsort_cli.simulation.engines.loops import Bench, Loop, search_loop, sort_loop
 from nsort_cli.simulation.noise.judges import simulated_judge
 from nsort_cli.simulation.noise.registry import noise_of
 from nsort_cli.simulation.streams import coins, stream_key
@@ -20,9 +20,7 @@ from nsort_cli.simulation.trials import Sampler, Trials, blank
 def sampler(cell: Cell, seed: int) -> Sampler:
     algorithm = built_in(cell.task)[cell.algorithm]
     bench = bench_for(algorithm, cell, seed)
-    source = (sort_loop if cell.task == "sort" else search_loop)(algorithm.run)
-    name = f"{cell.task}_{algorithm.name}_{type(bench.judge).__name__}"
-    loop = compiled(name, source, bench, 0, 0, blank(0))
+    loop = scalar_loop(algorithm, bench)
 
     def sample(first: int, count: int) -> Trials:
         trials = blank(count)
@@ -32,6 +30,13 @@ def sampler(cell: Cell, seed: int) -> Sampler:
         return trials
 
     return sample
+
+
+def scalar_loop(algorithm: Algorithm, bench: Bench) -> Loop:
+    """The algorithm's own source, compiled to run one trial after another."""
+    source = (sort_loop if algorithm.task == "sort" else search_loop)(algorithm.run)
+    name = f"{algorithm.task}_{algorithm.name}_{type(bench.judge).__name__}"
+    return compiled(name, source, bench, 0, 0, blank(0))
 
 
 def bench_for(algorithm: Algorithm, cell: Cell, seed: int) -> Bench:
