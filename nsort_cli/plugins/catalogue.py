@@ -2,6 +2,7 @@
 
 import inspect
 import math
+import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -9,9 +10,10 @@ from typing import Any
 from nsort_cli import theory
 from nsort_cli.algorithms.parts.definition import Algorithm, Option, OptionError, Options, Scalar
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.errors import InputError
+from nsort_cli.errors import InputError, ResultsWarning
 from nsort_cli.plugins import marking, plugin
 from nsort_cli.plugins.plugin import Plugin
+from nsort_cli.plugins.survey import is_option_value
 
 ENTRY_POINTS = "nsort.algorithms"
 RESERVED = ("name", "label")
@@ -22,6 +24,7 @@ class Catalogue:
 
     def __init__(self, files: Iterable[str | Path] = ()) -> None:
         self.plugins: dict[str, Plugin] = {}
+        self._described: dict[str, Algorithm] = {}
         for path in files:
             for found in plugin.from_file(Path(path)):
                 self._add(found)
@@ -40,13 +43,27 @@ class Catalogue:
             if name not in marking.MARKED:
                 return None
             self._add(plugin.from_function(marking.MARKED[name]))
-        return _describe(self.plugins[name])
+        if name not in self._described:
+            self._described[name] = _describe(self.plugins[name])
+            _admit_doubts(self.plugins[name])
+        return self._described[name]
 
     def _add(self, found: Plugin) -> None:
         name = found.mark.name
         if name in built_in() or self.plugins.get(name, found) != found:
             raise InputError(f"{found.path}: there is already an algorithm called {name!r}")
         self.plugins[name] = found
+
+
+def _admit_doubts(found: Plugin) -> None:
+    if found.uncovered:
+        message = (
+            f"the plugin {found.mark.name!r} reads what its revision does not cover: "
+            f"{'; '.join(found.uncovered)}. nsort cannot tell whether that has changed since "
+            "any trials were stored; if it has, change version in @nsort_cli.algorithm"
+        )
+        # Unlike warn, this does not fall silent on a second run, which is when it matters.
+        warnings.warn_explicit(message, ResultsWarning, found.path or __file__, 0)
 
 
 def _installed() -> dict[str, Any]:
@@ -83,7 +100,8 @@ def _describe(found: Plugin) -> Algorithm:
             if each.default is each.empty and each.name not in given:
                 raise OptionError(each.name, f"the option {each.name} has no default, so give it")
         # Other defaults, such as functions, stay with the plugin; its revision covers them.
-        return {each.name: each.default for each in keywords if _plain(each.default)} | dict(given)
+        plain = {each.name: each.default for each in keywords if is_option_value(each.default)}
+        return plain | dict(given)
 
     return Algorithm(
         name=name,
@@ -96,14 +114,6 @@ def _describe(found: Plugin) -> Algorithm:
         nanoseconds=lambda n, options: 500.0,
         prepare=lambda n, options, p: options,
         run=function,
-    )
-
-
-def _plain(value: object) -> bool:
-    return (
-        math.isfinite(value)
-        if type(value) is float
-        else type(value) in (bool, int, str, type(None))
     )
 
 
