@@ -73,12 +73,12 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
     return Outcome(math.nan, False)
 
 
-def _steps(queries: int, beta: int) -> int:
+def steps_for(queries: int, beta: int) -> int:
     return -(-queries // (3 * beta))
 
 
 def _walk(n: int, queries: int, beta: int) -> Search:
-    return Search(_steps(queries, beta), beta, np.zeros(4 * n.bit_length(), np.int64))
+    return Search(steps_for(queries, beta), beta, np.zeros(4 * n.bit_length(), np.int64))
 
 
 def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
@@ -92,7 +92,7 @@ def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
 
 
 def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
-    steps = _steps(rate_budget.per_insertion(n, options["rate"]), options["beta"])
+    steps = steps_for(rate_budget.per_insertion(n, options["rate"]), options["beta"])
     # The last insertion has the largest bound.
     last = theory.nst_search_error(n, p, options["beta"], steps)
     return Guarantee(None if last is None else min(1.0, (n - 1) * last))
@@ -105,7 +105,7 @@ def _resolve_search(n: int, p: float, given: Options) -> dict[str, Scalar]:
 
 
 def _search_guarantee(n: int, p: float, options: Options) -> Guarantee:
-    steps = _steps(options["queries"], options["beta"])
+    steps = steps_for(options["queries"], options["beta"])
     return Guarantee(theory.nst_search_error(n, p, options["beta"], steps))
 
 

@@ -94,8 +94,7 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
     """Estimate p with an upward bias, then insert the items from last to first, up to the cap."""
     p_hat = work.p
     if math.isnan(p_hat):
-        share = estimate.minority_share(items, n, judge)
-        p_hat = estimate.clamp(share / (1 - math.sqrt(math.log2(n) / n)), n)
+        p_hat = biased_estimate(estimate.minority_share(items, n, judge), n)
     insertion = Search(p_hat, work.error_target / n, work.posterior.assuming(p_hat))
 
     ordered = work.ordered
@@ -109,14 +108,19 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
     return Outcome(p_hat, waiting > 0)
 
 
-def _cap(n: int, options: Options) -> float:
+@compilable
+def biased_estimate(share: float, n: int) -> float:
+    return estimate.clamp(share / (1 - math.sqrt(math.log2(n) / n)), n)
+
+
+def cap_of(n: int, options: Options) -> float:
     named = {"paper": n * math.log2(n) ** 2, "none": math.inf}
     return named.get(options["cap"]) or float(options["cap"])
 
 
 def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
     known, stacks = estimate.given_p(n, p), room_for_posterior(n, estimate.highest_p(n, p))
-    return Sort(known, options["error_target"], _cap(n, options), stacks, blocked_list(n))
+    return Sort(known, options["error_target"], cap_of(n, options), stacks, blocked_list(n))
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -135,7 +139,7 @@ def _search_cost(slots: int, p: float, error: float) -> float:
 def _sort_cost(n: int, p: float, options: Options) -> float:
     assumed = p if options["p_known"] else min(p, estimate.HIGHEST)
     insertion = _search_cost(n, assumed, options["error_target"] / n)
-    return min(n * insertion, _cap(n, options) + insertion) + n
+    return min(n * insertion, cap_of(n, options) + insertion) + n
 
 
 def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
