@@ -1,5 +1,6 @@
 """nsort bounds"""
 
+from itertools import product
 from pathlib import Path
 
 import click
@@ -7,20 +8,35 @@ import click
 from nsort_cli import limits
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import write_file
+from nsort_cli.errors import InputError
 
 USUAL = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4)
 
 
 @click.command("bounds")
 @click.option("-p", "--p", "chances", multiple=True, help="A flip probability; repeatable.")
+@click.option(
+    "-n", "--n", "sizes", multiple=True, help="Add least_queries for n items; repeatable."
+)
+@click.option("--error", "errors", multiple=True, help="Its error; repeatable. [default: 0.01]")
 @flags.format
 @click.option("--plot", type=flags.PATH, help="Draw the bounds into a .png, .svg or .pdf file.")
-def command(chances: tuple[str, ...], format: str, plot: Path | None) -> None:
+def command(
+    chances: tuple[str, ...],
+    sizes: tuple[str, ...],
+    errors: tuple[str, ...],
+    format: str,
+    plot: Path | None,
+) -> None:
     """Print the paper's bounds on the rate n log n / E[comparisons].
+
+    With -n, add least_queries: the fewest mean comparisons of any sort of n items, even one told
+    p, that errs no more often than --error.
 
     \b
     Example:
       nsort bounds -p 0.1 -p 0.2 --format csv
+      nsort bounds -p 0.1 -n 1000 --error 0.01
     """
     from nsort_cli import theory
     from nsort_cli.algorithms.parts.definition import Option
@@ -30,18 +46,45 @@ def command(chances: tuple[str, ...], format: str, plot: Path | None) -> None:
     allowed = f"a probability below 0.5 (from 0 to {limits.P_IN_THEORY})"
     option = Option("p", "number", least=0, most=limits.P_IN_THEORY, allowed=allowed)
     points = values.axis(flags.listed("-p", chances), option) if chances else USUAL
+    finite = _sizes_and_errors(sizes, errors)
     if plot is not None:
         from nsort_cli.analysis.figures import canvas, rate_against_p
 
         write_file(plot, canvas.encode(rate_against_p.draw([]), canvas.file_format(plot)))
-        if not chances:
+        if not chances and not sizes:
             return
     rows = [theory.bounds(p)._asdict() for p in points if isinstance(p, float)]
+    if finite:
+        rows = [
+            row
+            | {"n": n, "error": error, "least_queries": theory.least_queries(n, row["p"], error)}
+            for row, (n, error) in product(rows, finite)
+        ]
     if format == "csv":
-        click.echo(grids.as_csv(rows, theory.Bounds._fields))
+        click.echo(grids.as_csv(rows, rows[0]))
     elif format == "json":
         click.echo(grids.as_json(rows))
     else:
-        columns = {name: [f"{row[name]:.6g}" for row in rows] for name in theory.Bounds._fields}
-        columns["nst_beta"] = [str(row["nst_beta"]) for row in rows]
+        digits = 4 if finite else 6  # so that the wider table still fits
+        columns = {name: [_shown(row[name], digits) for row in rows] for name in rows[0]}
+        columns["p"] = [f"{row['p']:g}" for row in rows]
         click.echo(grids.for_reading(columns, format))
+
+
+def _sizes_and_errors(sizes: tuple[str, ...], errors: tuple[str, ...]) -> list[tuple[int, float]]:
+    from nsort_cli.algorithms.parts.definition import Option
+    from nsort_cli.spec import experiment, values
+
+    if not sizes:
+        if errors:
+            raise InputError("--error is for least_queries, which also needs -n")
+        return []
+    allowed = "a probability above 0 and at most 0.5"
+    option = Option("error", "number", least=1e-300, most=0.5, allowed=allowed)
+    chances = values.axis(flags.listed("--error", errors or ["0.01"]), option)
+    grid = product(experiment.sizes_of(flags.listed("-n", sizes)), chances)
+    return [(n, error) for n, error in grid if isinstance(error, float)]
+
+
+def _shown(value: float, digits: int) -> str:
+    return f"{value:.0f}" if value >= 1000 or isinstance(value, int) else f"{value:.{digits}g}"
