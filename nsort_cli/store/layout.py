@@ -1,15 +1,20 @@
 """The names in a run's folder, its format version, and how folders are found."""
 
 import os
+import secrets
+import time
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 from nsort_cli.errors import InputError
+from nsort_cli.store import patient
 
-FORMAT = 1
+FORMAT = 2
 MANIFEST = "nsort-run.json"
 SUMMARY = "summary.parquet"
 TRIALS = "trials"
+PROBES = "probes"
 DAMAGED = "damaged"
 LOCK = ".nsort-lock"
 OWN_PREFIX = "nsort-"
@@ -28,11 +33,20 @@ def require_known_format(version: int, path: Path) -> None:
 
 def trial_files(folder: Path) -> list[Path]:
     """Every Parquet file in the folder's trials/, other people's included."""
-    return sorted(path for path in (folder / TRIALS).glob("[!.]*.parquet") if not path.is_dir())
+    return _files(folder / TRIALS, ".parquet")
+
+
+def probe_files(folder: Path) -> list[Path]:
+    return [path for path in _files(folder / PROBES, ".json") if path.name.startswith(OWN_PREFIX)]
+
+
+def new_name(ending: str) -> str:
+    """A name that sorts by time, and that no other run will choose."""
+    return f"{OWN_PREFIX}{time.time_ns() // 1000:x}-{secrets.token_hex(3)}{ending}"
 
 
 def is_run(folder: Path) -> bool:
-    return (folder / MANIFEST).is_file() or any(
+    return patient.reading(folder, (folder / MANIFEST).is_file) or any(
         path.name.startswith(OWN_PREFIX) for path in trial_files(folder)
     )
 
@@ -42,7 +56,7 @@ def find_runs(paths: Paths) -> list[Path]:
     runs: dict[Path, Path] = {}
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         try:
-            found = _runs_under(path)
+            found = patient.reading(path, partial(_runs_under, path))
         except OSError as error:
             raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
         if not found:
@@ -50,6 +64,12 @@ def find_runs(paths: Paths) -> list[Path]:
         for folder in found:
             runs.setdefault(folder.resolve(), folder)
     return list(runs.values())
+
+
+def _files(folder: Path, ending: str) -> list[Path]:
+    names = (name for name in patient.names_in(folder) if not name.startswith("."))
+    paths = (folder / name for name in names if name.endswith(ending))
+    return [path for path in paths if not patient.reading(path, path.is_dir)]
 
 
 def _runs_under(path: Path) -> list[Path]:

@@ -17,7 +17,7 @@ def error_upper(errors: int, trials: int, tail: float = TAIL) -> float:
     if errors == trials:
         return 1.0
     shape = errors + 1, trials - errors
-    return _root(lambda x: 1 - betaincc(*shape, x) / tail, float(betainccinv(*shape, tail)))
+    return _root(lambda x: 1 - float(betaincc(*shape, x)) / tail, float(betainccinv(*shape, tail)))
 
 
 @lru_cache(maxsize=4096)
@@ -27,14 +27,15 @@ def error_lower(errors: int, trials: int) -> float:
     if errors == 0:
         return 0.0
     shape = errors, trials - errors + 1
-    return _root(lambda x: betainc(*shape, x) / TAIL - 1, float(betaincinv(*shape, TAIL)))
+    return _root(lambda x: float(betainc(*shape, x)) / TAIL - 1, float(betaincinv(*shape, TAIL)))
 
 
 def counted_precision(errors: int, trials: int) -> float:
-    """Half the width of the counted interval, as a share of the counted probability."""
+    """The longer side of the counted interval, as a share of the counted probability."""
     if errors == 0:
         return math.inf
-    return (error_upper(errors, trials) - error_lower(errors, trials)) / 2 * trials / errors
+    share = errors / trials
+    return max(error_upper(errors, trials) - share, share - error_lower(errors, trials)) / share
 
 
 def mean_margin(variance: float, trials: int) -> float:

@@ -5,11 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 from nsort_cli import theory
-from nsort_cli.algorithms.parts.definition import Guarantee
+from nsort_cli.algorithms.parts.definition import Algorithm, Guarantee
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary import intervals
+from nsort_cli.analysis.summary import estimates, intervals
 from nsort_cli.analysis.summary.tally import Tally
 from nsort_cli.cell import PLUGIN_ENGINE, Cell, describe, option_text
+from nsort_cli.store.probe_file import Probed
 
 Row = dict[str, Any]
 
@@ -31,9 +32,11 @@ TRAILING: dict[str, type] = {
     **dict.fromkeys(("label", "variant", "options", "engine", "revision", "cell"), str),
     "least_queries": float,
     **dict.fromkeys(("queries_median", "queries_p99", "queries_max"), int),
-    "precision": float,
+    "probe_precision": float,
     "precision_reached": bool,
     "rate_caveat": str,
+    "sd_kendall": float,
+    "noise_digest": str,
 }
 # Always present, so that a program can rely on them whichever algorithms ran.
 PAPER_OPTIONS: dict[str, type] = {
@@ -44,8 +47,6 @@ PAPER_OPTIONS: dict[str, type] = {
     "cap": str,
     "beta": int,
 }
-# With fewer effective trials than this, (sum x)^2 / sum x^2, a standard error means little.
-FEWEST_EFFECTIVE_TRIALS = 50
 PRECISION_MISSED = (
     "the probes stopped before the precision was reached in {}. error_estimate_se says how well "
     "the error is known, where error_estimate_reliable is true"
@@ -56,17 +57,23 @@ UNPROBED = (
 )
 
 
-def cell_row(cell: Cell, tally: Tally, complete: bool = True) -> Row:
-    return {
+def cell_row(cell: Cell, tally: Tally, complete: bool = True, probed: Sequence[Probed] = ()) -> Row:
+    algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
+    row = {
         **{key: value for key, value in cell.record().items() if key != "options"},
         **{option_column(name): value for name, value in cell.options.items()},
-        **_measurements(cell, tally),
-        **_error_estimate(tally),
-        **_theory(cell),
+        **_measurements(tally),
+        **_rates(cell, tally, estimates.mean_interval(tally, cell, probed, algorithm)),
+        **estimates.error_columns(tally, cell, probed),
+        **_theory(cell, algorithm),
         "options": option_text(cell.options),
         "cell": cell.id,
         "complete": complete,
     }
+    # The bound falls as the error rises, so the interval's upper end is the safe one.
+    if row.get("capacity") and (error := best_error(row).high) <= 0.5:
+        row["least_queries"] = theory.least_queries(cell.n, cell.p, error)
+    return row
 
 
 def option_column(name: str) -> str:
@@ -116,13 +123,9 @@ def caveats(rows: Sequence[Row]) -> list[str]:
     ]
 
 
-def _measurements(cell: Cell, tally: Tally) -> Row:
-    bits = math.log2(cell.n) * (cell.n if cell.task == "sort" else 1)
-    mean, variance = tally.queries / tally.trials, tally.queries_variance()
-    margin = None if variance is None else intervals.mean_margin(variance, tally.trials)
-
-    def rate(queries: float) -> float | None:
-        return bits / queries if queries > 0 else None
+def _measurements(tally: Tally) -> Row:
+    def root(variance: float | None) -> float | None:
+        return None if variance is None else math.sqrt(variance)
 
     return {
         "trials": tally.trials,
@@ -131,39 +134,35 @@ def _measurements(cell: Cell, tally: Tally) -> Row:
         "error_prob": tally.errors / tally.trials,
         "error_lo": intervals.error_lower(tally.errors, tally.trials),
         "error_hi": intervals.error_upper(tally.errors, tally.trials),
-        "mean_queries": mean,
-        "sd_queries": None if variance is None else math.sqrt(variance),
-        "rate": rate(mean),
-        "rate_lo": None if margin is None else rate(mean + margin),
-        "rate_hi": None if margin is None else rate(mean - margin),
+        "mean_queries": tally.queries / tally.trials,
+        "sd_queries": root(tally.queries_variance()),
+        "queries_median": tally.lengths.quantile(50),
+        "queries_p99": tally.lengths.quantile(99),
+        "queries_max": tally.lengths.highest,
         "mean_kendall": tally.kendall / tally.trials,
+        "sd_kendall": root(tally.kendall_variance()),
         "max_displacement": tally.displacement,
         "cpu_seconds": tally.cpu_microseconds / 1e6,
         "seeds": len(tally.seeds),
     }
 
 
-def _error_estimate(tally: Tally) -> Row:
-    if math.isnan(tally.estimate):
-        return {}
-    mean = tally.estimate / tally.trials
-    spread = max(0.0, tally.estimate_squared / tally.trials - mean**2)
-    if spread < 1e-12 * mean**2:
-        spread = 0.0
-    # Few digits, so that the order in which files were summed does not show.
+def _rates(cell: Cell, tally: Tally, interval: tuple[float, float] | str | None) -> Row:
+    bits = math.log2(cell.n) * (cell.n if cell.task == "sort" else 1)
+
+    def rate(queries: float) -> float | None:
+        return bits / queries if queries > 0 else None
+
+    low, high = interval if isinstance(interval, tuple) else (0, 0)
     return {
-        "error_estimate": float(f"{mean:.8g}"),
-        "error_estimate_se": (
-            float(f"{math.sqrt(spread / (tally.trials - 1)):.4g}") if tally.trials > 1 else None
-        ),
-        "error_estimate_reliable": (
-            tally.estimate**2 >= FEWEST_EFFECTIVE_TRIALS * tally.estimate_squared
-        ),
+        "rate": rate(tally.queries / tally.trials),
+        "rate_lo": rate(high),
+        "rate_hi": rate(low),
+        "rate_caveat": interval if isinstance(interval, str) else None,
     }
 
 
-def _theory(cell: Cell) -> Row:
-    algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
+def _theory(cell: Cell, algorithm: Algorithm | None) -> Row:
     options: Mapping[str, Any] = cell.options
     proven = algorithm.proven_rate(cell.p, options) if algorithm and algorithm.proven_rate else None
     row: Row = {}

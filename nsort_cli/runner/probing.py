@@ -1,0 +1,102 @@
+"""Hands out the probes that a folder lacks, one cell a batch."""
+
+import time
+from collections import deque
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from nsort_cli.analysis.summary.census import Census
+from nsort_cli.cell import Cell
+from nsort_cli.simulation.probes.estimate import Estimate
+from nsort_cli.simulation.probes.registry import can_probe, probe, seconds_guessed
+from nsort_cli.store.probe_file import Probed
+
+
+class ProbePlan(NamedTuple):
+    cell: Cell
+    seed: int
+    precision: float
+    unless_counted: bool = True  # to that precision, by the trials
+
+
+@dataclass(frozen=True)
+class ProbeResult:
+    ticket: int
+    estimate: Estimate
+    seconds: float
+
+
+@dataclass(frozen=True)
+class ProbeBatch:
+    ticket: int
+    cell: Cell
+    seed: int
+    precision: float
+
+    def run(self) -> ProbeResult:
+        began = time.monotonic()
+        estimate = probe(self.cell, self.seed, self.precision)
+        return ProbeResult(self.ticket, estimate, time.monotonic() - began)
+
+
+def probe_plans(
+    cells: Sequence[Cell], seed: int, precision: float | None, shard: tuple[int, int] = (1, 1)
+) -> list[ProbePlan]:
+    """The work of part K of N. A cell's probes steer each other, so whole cells are dealt out."""
+    part, parts = shard
+    dealt = filter(can_probe, cells[part - 1 :: parts])
+    return [] if precision is None else [ProbePlan(cell, seed, precision) for cell in dealt]
+
+
+class ProbePlanner:
+    def __init__(self, plans: Sequence[ProbePlan], census: Census) -> None:
+        self.failures: list[str] = []
+        self.seconds_done = 0.0
+        self.counted: list[Probed] = []  # to be stored: the cells that need no probes
+        wanted = []
+        for plan in plans:
+            cell, seed, precision, unless_counted = plan
+            stored = [each for each in census.probed(cell.id) if each.seed == seed]
+            enough = [each for each in stored if each.precision <= precision]
+            tally = census.tallies.get(cell.id) if unless_counted else None
+            if tally and tally.precision() <= precision:
+                self.counted += [] if enough else [Probed(cell.id, seed, precision, None)]
+            elif not any(each.estimate for each in enough):
+                wanted.append(plan)
+        self._waiting = deque(enumerate(sorted(wanted, key=lambda plan: -_guess(plan))))
+        self._running: dict[int, ProbePlan] = {}
+        self._guessed_left, self._closed = sum(map(_guess, wanted)), False
+        self.cells = len(wanted)
+
+    def batches(self, workers: int) -> Iterator[ProbeBatch]:
+        while self._waiting and not self._closed:
+            ticket, plan = self._waiting.popleft()
+            self._running[ticket] = plan
+            yield ProbeBatch(ticket, plan.cell, plan.seed, plan.precision)
+
+    def accept(self, result: ProbeResult) -> list[Probed]:
+        plan = self._end(result.ticket)
+        self.seconds_done += result.seconds
+        return [Probed(plan.cell.id, plan.seed, plan.precision, result.estimate)]
+
+    def workers_died(self, cause: str, ticket: int) -> None:
+        self.failures.append(f"cell {self._end(ticket).cell}: while probing, {cause}")
+
+    def seconds_left(self) -> float:
+        return max(0.0, self._guessed_left)
+
+    def finished(self) -> bool:
+        return self._closed or not (self._waiting or self._running)
+
+    def close(self) -> None:
+        self._closed = True
+
+    def _end(self, ticket: int) -> ProbePlan:
+        plan = self._running.pop(ticket)
+        self._guessed_left -= _guess(plan)
+        return plan
+
+
+def _guess(plan: ProbePlan) -> float:
+    return seconds_guessed(plan.cell, plan.precision)

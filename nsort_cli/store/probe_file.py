@@ -1,0 +1,94 @@
+"""A JSON file of what probes found. It lies outside trials/, since probes are not trials."""
+
+import json
+import math
+import time
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from nsort_cli.errors import NsortError, RunError
+from nsort_cli.simulation.probes.estimate import REVISION, Estimate
+from nsort_cli.store import atomic, layout, patient
+from nsort_cli.store.trial_file import DamagedFile
+from nsort_cli.store.trial_file import _checksum as checksum
+
+SAVE_SECONDS = 2.0
+FULL_RECORDS = 2_000
+
+
+@dataclass(frozen=True)
+class Probed:
+    """One cell, probed from one seed."""
+
+    cell: str  # its id
+    seed: int
+    precision: float
+    estimate: Estimate | None  # None if the trials' own count was that precise
+    revision: int = REVISION
+
+
+class ProbeWriter:
+    """As with trials, the newest file is replaced by a longer version until it is full."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder / layout.PROBES
+        self._begin_file()
+
+    def add(self, probed: Probed) -> None:
+        self.records.append(probed)
+        self.unsaved = True
+        if len(self.records) >= FULL_RECORDS:
+            self.save()
+            self._begin_file()
+
+    def save_if_due(self) -> None:
+        if time.monotonic() - self.saved_at >= SAVE_SECONDS:
+            self.save()
+
+    def save(self) -> None:
+        if not self.unsaved:
+            return
+        try:
+            self.folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise RunError(f"cannot make the folder {self.folder}: {error.strerror}") from None
+        atomic.write_whole(self.path, _encode(self.records))
+        self.unsaved, self.saved_at = False, time.monotonic()
+
+    def _begin_file(self) -> None:
+        self.path = self.folder / layout.new_name(".json")
+        self.records: list[Probed] = []
+        self.unsaved, self.saved_at = False, time.monotonic()
+
+
+def read(path: Path) -> list[Probed]:
+    try:
+        data = patient.read_bytes(path)
+    except FileNotFoundError:  # set aside by a run since it was listed
+        return []
+    try:
+        stored = json.loads(data)
+        layout.require_known_format(stored["format"], path)
+        if stored["crc32"] != checksum({"probes": stored["probes"]}):
+            raise ValueError("it fails its checksum")
+        return [_record(**fields) for fields in stored["probes"]]
+    except NsortError:
+        raise
+    except (ValueError, KeyError, TypeError, RecursionError) as error:
+        raise DamagedFile(f"{path} is damaged ({str(error)[:80]})") from None
+
+
+def _encode(records: Sequence[Probed]) -> bytes:
+    contents = {"probes": [asdict(record) for record in records]}
+    return json.dumps({"format": layout.FORMAT, "crc32": checksum(contents)} | contents).encode()
+
+
+def _record(
+    cell: str, seed: int, precision: float, estimate: dict[str, Any] | None, revision: int
+) -> Probed:
+    if not 0 < precision < math.inf:
+        raise ValueError("a precision is out of range")
+    found = None if estimate is None else Estimate(**estimate)
+    return Probed(str(cell), int(seed), precision, found, int(revision))
