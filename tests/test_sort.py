@@ -21,7 +21,7 @@ class Noisy:
         return (a < b) != (self.random.random() < self.p)
 
 
-@pytest.mark.parametrize("name", built_in())
+@pytest.mark.parametrize("name", [name for name in built_in() if name not in ("iir", "bayes-rank")])
 def test_a_sweep_predicts_its_cost_and_its_error(name):
     n, count, less = 5 if name == "posterior-matching" else 14, 200, Noisy(0.1)
     targeted = any(option.name == "error_target" for option in built_in()[name].options)

@@ -1,0 +1,201 @@
+"""A Markov chain over the items' scores and the noise.
+
+Scores are uniform on a grid. Across a gap g, an answer is right with the chance
+
+    lapse + (1 - 2 lapse) / (1 + exp(-g / blur)),
+
+which is the paper's noise for a small blur, and Bradley-Terry for a small lapse. An item's score is
+drawn exactly among WINDOW grid points, so it can jump over a wrong answer. Log-likelihoods are
+whole numbers, tabled so that a window is one contiguous run, which adds up in vector registers.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nsort_cli.algorithms.parts.scores.answers import END, Answers
+from nsort_cli.jit.marks import Floats, Items, Words, compilable, compilable_call, signed, word
+
+WINDOW = 64
+POINTS_PER_ITEM = 8  # at least
+NAT = 256  # in the tables' unit
+NEGLIGIBLE = 12 * NAT
+MOST_ANSWERS = 1_000_000  # about one item, whose surprises must add up within 32 bits
+LEAST_LAPSE, MOST_LAPSE = 0.002, 0.45
+MOST_BLUR = 2.0  # in lengths of the grid
+LEAST_BLUR = 0.25  # in grid points
+LAPSE, BLUR = 0, 1
+MULTIPLIER, INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)  # Knuth's
+
+
+@compilable
+class Chain(NamedTuple):
+    n: int
+    points: int  # of the grid; a power of two
+    width: int  # WINDOW. A loop to a constant would be unrolled, and then not vectorised.
+    levels: int  # of windows, from one across the whole grid to one across a few items
+    shifts: Items  # [level]: log2 of the step between a window's points
+    scores: Items
+    noise: Floats
+    state: Words  # of the chain's own random numbers, which a native call cannot ask its caller for
+    chances: Floats  # [gap + points]: of the answer "lower", for an item that far below its rival
+    surprise: NDArray[np.int16]  # -log of those chances, laid out by `_row`
+    weights: Items  # [surprise]: proportional to exp(-surprise)
+    window: Items
+
+    def uniform(self) -> float:
+        self.state[0] = word(word(self.state[0]) * word(MULTIPLIER) + word(INCREMENT))
+        return (signed(word(self.state[0]) >> 12) + 0.5) * 2.0**-52
+
+    def begin_chain(self, seed: float) -> None:
+        self.state[0] = signed(int(seed * 2.0**53))
+        self.noise[LAPSE], self.noise[BLUR] = 0.08, 0.03 * self.points
+        for item in range(self.n):
+            self.scores[item] = int(self.uniform() * self.points)
+
+
+def chain(n: int) -> Chain:
+    points = max(4 * WINDOW, 1 << (POINTS_PER_ITEM * n - 1).bit_length())
+    widest = (points // WINDOW).bit_length() - 1
+    levels = 1 + math.ceil((widest - 1) / 3)
+    return Chain(
+        n=n,
+        points=points,
+        width=WINDOW,
+        levels=levels,
+        shifts=np.linspace(widest, 1, levels).round().astype(np.int32),
+        scores=np.zeros(n, np.int32),
+        noise=np.zeros(2),
+        state=np.zeros(1, np.uint64),
+        chances=np.zeros(2 * points),
+        surprise=np.zeros(levels * 4 * points + WINDOW, np.int16),
+        weights=np.append(2**24 * np.exp(-np.arange(NEGLIGIBLE) / NAT), 0).astype(np.int32),
+        window=np.zeros(WINDOW, np.int32),
+    )
+
+
+@compilable
+def _chance(gap: int, lapse: float, blur: float) -> float:
+    if abs(gap) > 12 * blur:
+        return 1 - lapse if gap > 0 else lapse
+    return lapse + (1 - 2 * lapse) / (1 + math.exp(-gap / blur))
+
+
+@compilable
+def _row(chain: Chain, level: int, upper: int, height: int) -> int:
+    """Where to find an answer's surprise, for an item `height` above its rival.
+
+    The next element is for the next point of a window at this level.
+    """
+    shift, offset = signed(chain.shifts[level]), height + chain.points
+    length, phase = 2 * chain.points, offset & ((1 << shift) - 1)
+    return (2 * level + upper) * length + phase * (length >> shift) + (offset >> shift)
+
+
+@compilable_call
+def tabulate(chain: Chain) -> None:
+    """Bring the tables up to date with the noise."""
+    last, surprise = 0.0, 0
+    for gap in range(1 - chain.points, chain.points):
+        chance = _chance(gap, chain.noise[LAPSE], chain.noise[BLUR])
+        if chance != last:
+            last, surprise = chance, int(0.5 - NAT * math.log(chance))
+        chain.chances[gap + chain.points] = chance
+        for level in range(chain.levels):
+            chain.surprise[_row(chain, level, 0, -gap)] = surprise
+            chain.surprise[_row(chain, level, 1, gap)] = surprise
+
+
+@compilable_call
+def move_scores(chain: Chain, answers: Answers, level: int) -> None:
+    """Draw every item's score afresh, within a window that holds its present one."""
+    shift = signed(chain.shifts[level])
+    for item in range(chain.n):
+        score = signed(chain.scores[item])
+        # The window is placed at random, so that every point in it would be given it as often.
+        below = score >> shift if level == 0 else int(chain.uniform() * WINDOW)
+        start = score - (min(below, score >> shift) << shift)
+        end = min(score + ((WINDOW - 1 - below) << shift), chain.points - 1)
+        _weigh_window(chain, answers, level, item, start)
+        chain.scores[item] = start + (_draw(chain, ((end - start) >> shift) + 1) << shift)
+
+
+@compilable
+def _weigh_window(chain: Chain, answers: Answers, level: int, item: int, start: int) -> None:
+    window, surprise = chain.window, chain.surprise
+    for point in range(WINDOW):
+        window[point] = 0
+    entry = signed(answers.first[item])
+    while entry != END:  # four at a time, since storing the window costs more than adding to it
+        a, a_times, entry = _term(chain, answers, level, start, entry)
+        b, b_times, entry = _term(chain, answers, level, start, entry)
+        c, c_times, entry = _term(chain, answers, level, start, entry)
+        d, d_times, entry = _term(chain, answers, level, start, entry)
+        for point in range(chain.width):
+            window[point] += (
+                a_times * surprise[a + point]
+                + b_times * surprise[b + point]
+                + c_times * surprise[c + point]
+                + d_times * surprise[d + point]
+            )
+
+
+@compilable
+def _term(
+    chain: Chain, answers: Answers, level: int, start: int, entry: int
+) -> tuple[int, int, int]:
+    """An entry's row of the table, its weight, and the next entry."""
+    if entry == END:
+        return 0, 0, END
+    row = _row(chain, level, entry & 1, start - chain.scores[answers.rival[entry]])
+    return row, signed(answers.times[entry]), signed(answers.following[entry])
+
+
+@compilable
+def _draw(chain: Chain, size: int) -> int:
+    window, least, total = chain.window, chain.window[0], 0
+    for point in range(size):
+        least = min(least, window[point])
+    for point in range(size):
+        total += chain.weights[min(window[point] - least, NEGLIGIBLE)]
+        window[point] = total
+    mark, passed = np.int32(chain.uniform() * total), 0
+    for point in range(size):
+        passed += window[point] <= mark
+    return passed
+
+
+@compilable_call
+def move_noise(chain: Chain, answers: Answers) -> None:
+    """Metropolis steps, under priors that are flat in the logarithms."""
+    lapse, blur = chain.noise[LAPSE], chain.noise[BLUR]
+    fit = _log_likelihood(chain, answers, lapse, blur)
+    for _ in range(4):
+        reach = 1.5 * chain.uniform() ** 2
+        new_lapse = lapse * math.exp(reach * (2 * chain.uniform() - 1))
+        new_blur = blur * math.exp(reach * (2 * chain.uniform() - 1))
+        possible = LEAST_BLUR < new_blur < MOST_BLUR * chain.points
+        if possible and LEAST_LAPSE < new_lapse < MOST_LAPSE:
+            new_fit = _log_likelihood(chain, answers, new_lapse, new_blur)
+            if math.log(chain.uniform()) < new_fit - fit:
+                lapse, blur, fit = new_lapse, new_blur, new_fit
+    if blur != chain.noise[BLUR]:
+        chain.noise[LAPSE], chain.noise[BLUR] = lapse, blur
+        tabulate(chain)
+
+
+@compilable_call
+def _log_likelihood(chain: Chain, answers: Answers, lapse: float, blur: float) -> float:
+    total, product = 0.0, 1.0
+    for entry in range(0, answers.entries[0], 2):
+        gap = chain.scores[answers.rival[entry]] - chain.scores[answers.rival[entry + 1]]
+        chance = _chance(gap, lapse, blur)
+        if answers.times[entry] > 1:
+            total += answers.times[entry] * math.log(chance)
+            continue
+        product *= chance  # far cheaper than a logarithm each
+        if product < 1e-200:
+            total, product = total + math.log(product), 1.0
+    return total + math.log(product)
