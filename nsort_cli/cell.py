@@ -8,6 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from nsort_cli.algorithms.parts.definition import Scalar
+from nsort_cli.jit.marks import Floats
 
 ENGINES = ("numba", "numpy")
 PLUGIN_ENGINE = "python"
@@ -27,12 +28,16 @@ class Cell:
     # How to show it. Neither is part of its identity.
     label: str = ""
     variant: str = ""  # the options as the spec gave them
+    # For noise that is read from files. The table travels to workers; only its digest is stored.
+    noise_digest: str | None = None
+    noise_table: Floats | tuple[()] = field(default=(), repr=False)
 
     @cached_property
     def parameters(self) -> str:
         """What is being measured. With the seed and a trial's index, it fixes the randomness."""
         values = [self.task, self.algorithm, self.n, self.p, self.options, self.noise, self.spread]
-        return json.dumps(values, sort_keys=True)
+        digest = [self.noise_digest] if self.noise_digest else []
+        return json.dumps(values + digest, sort_keys=True)
 
     @cached_property
     def id(self) -> str:
@@ -40,7 +45,9 @@ class Cell:
         return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
     def record(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self.__dataclass_fields__}
+        left_out = ("noise_table",) if self.noise_digest else ("noise_table", "noise_digest")
+        names = (name for name in self.__dataclass_fields__ if name not in left_out)
+        return {name: getattr(self, name) for name in names}
 
     def __str__(self) -> str:
         return describe(self.record() | {"options": option_text(self.options)})
@@ -76,5 +83,6 @@ def describe(cell: Mapping[str, Any]) -> str:
         cell["options"],
         "" if cell["noise"] == "flip" else f"noise={cell['noise']}",
         "" if cell["spread"] is None else f"spread={cell['spread']:g}",
+        cell.get("noise_digest"),
     ]
     return " ".join(filter(None, words))

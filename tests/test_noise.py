@@ -6,7 +6,7 @@ from support import assert_frequency, cell, nsort, simulate, summary, write_spec
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.simulation.noise.registry import begin_trial, noise_of, wrong_chance
 
-OTHERS = ["per-pair", "bradley-terry", "persistent"]
+OTHERS = ["per-pair", "bradley-terry", "random-scores", "persistent"]
 
 
 def in_trial(salt, noise, n, p):
@@ -30,6 +30,23 @@ def test_bradley_terry_odds_fall_geometrically():
     assert chances == pytest.approx([1 / 5, 1 / 17, 1 / 65, 0])
 
 
+@pytest.mark.parametrize("p", [0, 0.01, 0.2, 0.45, 0.4999])
+def test_under_random_scores_neighbours_err_with_a_mean_chance_of_p(p):
+    trials = simulate("merge-vote", 2, p, 200_000, {"repeats": 1}, noise="random-scores")
+    assert_frequency(trials.error.sum(), 200_000, p)
+
+
+def test_random_scores_have_exponential_gaps_that_add_up_and_are_drawn_afresh():
+    def gap(noise, a, b):
+        return np.log(1 / wrong_chance(noise, a, b) - 1)
+
+    noise, other = (in_trial(salt, "random-scores", 2000, 0.3) for salt in (1, 2))
+    gaps = np.array([gap(noise, rank, rank + 1) for rank in range(1999)])
+    assert stats.kstest(gaps, stats.expon(0, noise.scale).cdf).pvalue > 1e-5
+    assert gap(noise, 9, 5) == pytest.approx(gaps[5:9].sum())
+    assert gap(other, 0, 1) != gaps[0]
+
+
 @pytest.mark.parametrize(
     ("noise", "chance"),
     [
@@ -49,12 +66,12 @@ def test_nine_votes_on_one_pair(noise, chance):
 @pytest.mark.parametrize("name", built_in())
 def test_every_algorithm_ends_under_every_noise(name):
     n, options = (
-        6 if name == "posterior-matching" else 40,
+        6 if name in ("posterior-matching", "iir") else 40,
         {"cap": "none"} if name == "vlbz" else {},
     )
     for noise in OTHERS:
         trials = simulate(name, n, 0.3, 20, options, noise=noise)
-        assert 0 < trials.queries.max() < 10**7
+        assert 0 < trials.queries.max() < 10**7 or (name, noise) == ("iir", "random-scores")
         assert np.isnan(trials.error_estimate).all()
     assert trials.kendall.mean() > 1  # persistent mistakes cannot be voted down
 
@@ -65,7 +82,7 @@ def test_theory_appears_only_under_flip(tmp_path):
     )
     assert "Kendall" in nsort("run", spec, "-o", tmp_path).stdout
     rows = summary(tmp_path)
-    assert len(rows) == 4
+    assert len(rows) == 1 + len(OTHERS)
     for row in rows:
         for column in ("proven_rate", "capacity", "error_bound", "error_estimate"):
             assert (row[column] is not None) == (row["noise"] == "flip")

@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -13,7 +13,9 @@ from nsort_cli.algorithms.parts.definition import Option
 from nsort_cli.algorithms.registry import BUILT_IN
 from nsort_cli.cell import ENGINES, Cell, Plan
 from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.simulation.noise.registry import NOISE_OPTIONS, NOISES
 from nsort_cli.spec import grid, tree, values
+from nsort_cli.spec.grid import AlgorithmEntry, NoiseEntry
 from nsort_cli.spec.tree import Node
 
 Spec = str | os.PathLike[str] | Mapping[str, Any]
@@ -63,6 +65,7 @@ class Experiment:
     resolved: dict[str, Any]  # a spec that makes the same cells, with every range written out
     precision: float | None  # that probes aim for; None turns them off
     named: tuple[Cell, ...]  # each cell once for every label and variant that the spec gives it
+    notes: tuple[str, ...] = ()  # what the user should be told before the run
 
     def plans(self, shard: tuple[int, int] = (1, 1)) -> list[Plan]:
         """The work of part K of N.
@@ -82,27 +85,66 @@ class Experiment:
         return [plan for plan in plans if plan.trials]
 
 
+@dataclass(frozen=True)
+class _Grid:
+    algorithms: list[AlgorithmEntry]
+    noises: list[NoiseEntry]
+    sizes: list[int]  # these two may be empty if every noise is a recording
+    chances: list[float]
+
+    def axes(self, noise: NoiseEntry) -> tuple[list[int], list[float]]:
+        """The values of n and of p under one noise. A recording has a p of its own."""
+        if noise.recording is None:
+            return self.sizes, self.chances
+        return self.sizes or [noise.recording.items], [noise.recording.p]
+
+    def size(self) -> int:
+        points = sum(len(sizes) * len(chances) for sizes, chances in map(self.axes, self.noises))
+        return points * sum(entry.size() for entry in self.algorithms)
+
+    def cells(self, engine: str) -> Iterator[Cell]:
+        for entry, noise in product(self.algorithms, self.noises):
+            for n, p in product(*self.axes(noise)):
+                yield from entry.cells(n, p, noise, engine)
+
+    def resolved(self) -> dict[str, Any]:
+        return {
+            "algorithm": [entry.resolved() for entry in self.algorithms],
+            "noise": [noise.resolved() for noise in self.noises],
+            **({"n": self.sizes} if self.sizes else {}),
+            **({"p": self.chances} if self.chances else {}),
+        }
+
+    def notes(self) -> tuple[str, ...]:
+        recordings = [noise.recording for noise in self.noises if noise.recording]
+        notes = [note for recording in recordings for note in recording.notes]
+        if self.chances and len(recordings) == len(self.noises):
+            notes.append("the spec's p is not used: recorded answers have their own, as measured")
+        return tuple(dict.fromkeys(notes))
+
+
 def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) -> Experiment:
     """Read a spec from a file or a mapping. Overrides that are not None replace its keys."""
     if isinstance(spec, Mapping):
-        root, stem = tree.from_python(spec), "experiment"
+        root, stem, folder = tree.from_python(spec), "experiment", Path()
     else:
-        root, stem = tree.from_file(Path(spec)), Path(spec).stem.strip(". ") or "experiment"
+        path = Path(spec)
+        root, stem, folder = (
+            tree.from_file(path),
+            path.stem.strip(". ") or "experiment",
+            path.parent,
+        )
     keys = _top_level(root)
     for key, value in overrides.items():
         if value is not None:
             keys[key] = tree.from_python(value, "", f"--{key}")
-    for key in ("algorithm", "n", "p", "trials"):
-        if key not in keys:
-            raise root.error(f"the key {key} is missing; a spec needs algorithm, n, p and trials")
 
     def optional(key: str, default: str) -> Node:
-        return (
-            Node(default, root.where, key)
-            if key not in keys or values.is_null(keys[key])
-            else keys[key]
-        )
+        given = key in keys and not values.is_null(keys[key])
+        return keys[key] if given else Node(default, root.where, key)
 
+    noises = grid.noise_entries(optional("noise", "flip"), folder)
+    _require_keys(keys, noises, root)
     name = _folder_name(keys["name"]) if optional("name", "").value else stem
     seed = values.integer(optional("seed", "0"), SEED)
     trials = values.integer(keys["trials"], COUNT)
@@ -112,53 +154,15 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
     precision = _precision(keys.get("precision"), trials)
     task = values.choice(optional("task", "sort"), "task", ("sort", "search"))
     engine = values.choice(optional("engine", "numba"), "engine", ENGINES)
-    entries = grid.algorithm_entries(keys["algorithm"], task, catalogue or Catalogue())
-    noises = grid.noise_entries(optional("noise", "flip"))
-    sizes, chances = sizes_of(keys["n"]), chances_of(keys["p"])
-    if task == "search" and any(noise.name != "flip" for noise in noises):
-        raise keys["noise"].error("task: search runs under flip noise only")
-    count = sum(entry.size() for entry in entries) * len(noises) * len(sizes) * len(chances)
-    if count > limits.CELLS:
-        raise root.error(f"the grid has {count:,} cells; the limit is {limits.CELLS:,}")
+    whole = _grid(keys, task, noises, catalogue or Catalogue())
+    if whole.size() > limits.CELLS:
+        raise root.error(f"the grid has {whole.size():,} cells; the limit is {limits.CELLS:,}")
 
-    cells: dict[str, Cell] = {}
-    named: dict[tuple[str, str, str], Cell] = {}
-    for entry, noise, n, p in product(entries, noises, sizes, chances):
-        for cell in entry.cells(n, p, noise, engine):
-            cells.setdefault(cell.id, cell)
-            named.setdefault((cell.id, cell.label, cell.variant), cell)
-    resolved = {
-        "name": name,
-        "seed": seed,
-        "task": task,
-        "engine": engine,
-        "algorithm": [
-            {
-                "name": entry.algorithm.name,
-                **({"label": entry.label} if entry.label else {}),
-                **entry.axes,
-            }
-            for entry in entries
-        ],
-        "noise": [
-            noise.name if noise.spread is None else {"name": noise.name, "spread": noise.spread}
-            for noise in noises
-        ],
-        "n": sizes,
-        "p": chances,
-        "trials": trials,
-        "max_errors": max_errors,
-        "precision": precision or "none",
-    }
+    cells, named = _distinct(whole.cells(engine))
+    resolved = {"name": name, "seed": seed, "task": task, "engine": engine, **whole.resolved()}
+    resolved |= {"trials": trials, "max_errors": max_errors, "precision": precision or "none"}
     return Experiment(
-        name,
-        seed,
-        tuple(cells.values()),
-        trials,
-        max_errors,
-        resolved,
-        precision,
-        tuple(named.values()),
+        name, seed, cells, trials, max_errors, resolved, precision, named, whole.notes()
     )
 
 
@@ -171,6 +175,44 @@ def chances_of(node: Node) -> list[float]:
     if any(0 < p < limits.SMALLEST_P for p in chances):
         raise node.error(f"use 0, or at least {limits.SMALLEST_P:g}")
     return chances
+
+
+def _require_keys(keys: Mapping[str, Node], noises: list[NoiseEntry], root: Node) -> None:
+    axes = () if all(noise.recording for noise in noises) else ("n", "p")
+    for key in ("algorithm", *axes, "trials"):
+        if key not in keys:
+            raise root.error(f"the key {key} is missing; a spec needs algorithm, n, p and trials")
+
+
+def _grid(
+    keys: Mapping[str, Node], task: str, noises: list[NoiseEntry], catalogue: Catalogue
+) -> _Grid:
+    def given(key: str) -> bool:
+        needed = not all(noise.recording for noise in noises)
+        return needed or (key in keys and not values.is_null(keys[key]))
+
+    algorithms = grid.algorithm_entries(keys["algorithm"], task, catalogue)
+    sizes = sizes_of(keys["n"]) if given("n") else []
+    chances = chances_of(keys["p"]) if given("p") else []
+    for noise in noises:
+        if task == "search" and noise.name != "flip":
+            raise keys["noise"].error("task: search runs under flip noise only")
+        if noise.recording and max(sizes, default=0) > noise.recording.items:
+            source = noise.paths[NOISES[noise.name].files[0]]
+            raise keys["n"].error(
+                f"{max(sizes):,} is more than the {noise.recording.items:,} items of {source}"
+            )
+    return _Grid(algorithms, noises, sizes, chances)
+
+
+def _distinct(made: Iterable[Cell]) -> tuple[tuple[Cell, ...], tuple[Cell, ...]]:
+    """Each cell once, and each cell once for every name that it has."""
+    cells: dict[str, Cell] = {}
+    named: dict[tuple[str, str, str], Cell] = {}
+    for cell in made:
+        cells.setdefault(cell.id, cell)
+        named.setdefault((cell.id, cell.label, cell.variant), cell)
+    return tuple(cells.values()), tuple(named.values())
 
 
 def _precision(node: Node | None, trials: int) -> float | None:
@@ -191,8 +233,8 @@ def _top_level(root: Node) -> dict[str, Node]:
         keys["algorithm"] = keys.pop("algorithms")
     options = {option.name for algorithm in BUILT_IN for option in algorithm.options}
     for key, node in keys.items():
-        if key in options or key == "spread":
-            owner = "noise" if key == "spread" else "algorithm"
+        if key in options or key in NOISE_OPTIONS:
+            owner = "noise" if key in NOISE_OPTIONS else "algorithm"
             raise node.error(
                 f"this option belongs in an entry: `{owner}: {{name: ..., {key}: ...}}`"
             )

@@ -1,9 +1,11 @@
 """The entries of a spec's `algorithm` and `noise` keys, and the cells that they make."""
 
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 
 from nsort_cli import limits
 from nsort_cli.algorithms.parts.definition import (
@@ -17,7 +19,8 @@ from nsort_cli.algorithms.registry import built_in
 from nsort_cli.cell import PLUGIN_ENGINE, Cell, option_text
 from nsort_cli.errors import unknown
 from nsort_cli.plugins.catalogue import Catalogue
-from nsort_cli.simulation.noise.registry import NOISES
+from nsort_cli.simulation.noise.model import Recording
+from nsort_cli.simulation.noise.registry import NOISE_OPTIONS, NOISES
 from nsort_cli.spec import values
 from nsort_cli.spec.tree import Node, key_of
 
@@ -27,12 +30,24 @@ class NoiseEntry:
     name: str
     spread: float | None  # None for the default
     node: Node
+    paths: Mapping[str, Path] = field(default_factory=dict)
+    recording: Recording | None = None
 
     def spread_at(self, p: float) -> float | None:
         try:
             return NOISES[self.name].resolve_spread(p, self.spread)
         except OptionError as error:
             raise self.node.error(str(error)) from None
+
+    def resolved(self) -> str | dict[str, Scalar]:
+        """The entry as a spec in any folder would write it."""
+        given: dict[str, Scalar] = {key: str(path.absolute()) for key, path in self.paths.items()}
+        if self.spread is not None:
+            given["spread"] = self.spread
+        return {"name": self.name, **given} if given else self.name
+
+
+FLIP = NoiseEntry("flip", None, Node("", ""))
 
 
 @dataclass(frozen=True)
@@ -44,6 +59,10 @@ class AlgorithmEntry:
 
     def size(self) -> int:
         return math.prod(map(len, self.axes.values()))
+
+    def resolved(self) -> dict[str, object]:
+        label = {"label": self.label} if self.label else {}
+        return {"name": self.algorithm.name, **label, **self.axes}
 
     def cells(self, n: int, p: float, noise: NoiseEntry, engine: str) -> Iterator[Cell]:
         algorithm = self.algorithm
@@ -67,6 +86,8 @@ class AlgorithmEntry:
                 revision=algorithm.revision,
                 label=self.label or algorithm.name,
                 variant=option_text({name: given[name] for name in shown}),
+                noise_digest=noise.recording.digest if noise.recording else None,
+                noise_table=noise.recording.table if noise.recording else (),
             )
 
     def resolve(self, n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -88,22 +109,36 @@ def algorithm_entries(node: Node, task: str, catalogue: Catalogue) -> list[Algor
     return [_algorithm_entry(item, task, catalogue) for item in values.items(node)]
 
 
-def noise_entries(node: Node) -> list[NoiseEntry]:
-    entries = []
-    for item in values.items(node):
-        name_node, rest = _named(item, "per-pair, spread: 0.05")
-        name = values.choice(name_node, "noise", tuple(NOISES))
-        values.mapping(Node(rest, item.where), "options", ("spread",))
-        if "spread" not in rest:
-            entries.append(NoiseEntry(name, None, item))
-            continue
-        if (option := NOISES[name].spread) is None:
-            owners = ", ".join(model.name for model in NOISES.values() if model.spread)
-            raise rest["spread"].error(f"this is an option of {owners}, not of {name}")
-        for spread in values.axis(rest["spread"], option):
-            assert isinstance(spread, float)
-            entries.append(NoiseEntry(name, spread, rest["spread"]))
-    return entries
+def noise_entries(node: Node, folder: Path) -> list[NoiseEntry]:
+    """Paths are relative to `folder`."""
+    return [entry for item in values.items(node) for entry in _noise_entries(item, folder)]
+
+
+def _noise_entries(node: Node, folder: Path) -> list[NoiseEntry]:
+    name_node, rest = _named(node, "per-pair, spread: 0.05")
+    model = NOISES[values.choice(name_node, "noise", tuple(NOISES))]
+    values.mapping(Node(rest, node.where), "options", NOISE_OPTIONS)
+    for key, item in rest.items():
+        if key not in model.option_names():
+            owners = ", ".join(name for name in NOISES if key in NOISES[name].option_names())
+            raise item.error(f"this is an option of {owners}, not of {model.name}")
+    if model.read:
+        paths = {key: _path(item, folder) for key, item in rest.items() if not values.is_null(item)}
+        if (needed := model.files[0]) not in paths:
+            example = f"{{name: {model.name}, {needed}: answers.csv}}"
+            raise node.error(f"{model.name} needs the option {needed}, as in {example}")
+        return [NoiseEntry(model.name, None, node, paths, model.read(paths))]
+    if model.spread is None or "spread" not in rest:
+        return [NoiseEntry(model.name, None, node)]
+    spreads = values.axis(rest["spread"], model.spread)
+    return [NoiseEntry(model.name, x, rest["spread"]) for x in spreads if isinstance(x, float)]
+
+
+def _path(node: Node, folder: Path) -> Path:
+    if not isinstance(node.value, str) or re.search(r"[\x00-\x1f]", node.value.strip()):
+        raise node.error(f"expected the path of one file, not {node.shown()}")
+    path = Path(node.value.strip())
+    return path.expanduser() if path.parts[:1] == ("~",) else folder / path
 
 
 def _named(node: Node, example: str) -> tuple[Node, dict[str, Node]]:

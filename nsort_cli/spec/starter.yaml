@@ -15,3 +15,6 @@ p: [0.05, 0.1, 0.2]    # the chance that an answer is wrong
 
 trials: 1000           # for each cell; raise it later, and only the new trials run
 # max_errors: 100      # stop a cell early, at the trial that makes its 100th error
+# precision: 0.05      # estimate errors too rare to count to within 5%; none turns that off
+
+# noise: [flip, bradley-terry, {name: recorded, file: answers.csv}]    # flip by default

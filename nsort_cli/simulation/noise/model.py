@@ -1,7 +1,8 @@
 """How a noise model describes itself to the registry, and what its code is given."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import NamedTuple
 
 from nsort_cli.algorithms.parts.definition import Option
@@ -20,7 +21,18 @@ class Noise(NamedTuple):
     scale: float  # as the model defines it
     salt: Words  # one element, new in each trial
     drawn: Floats  # a number for each item, if the model draws any
-    table: Floats  # the cell's noise_table, if it has one
+    table: Floats  # the cell's noise_table
+
+
+@dataclass(frozen=True, eq=False)
+class Recording:
+    """What a model makes of its files. It takes the place of the spec's p."""
+
+    items: int  # the largest n
+    p: float
+    digest: str  # of all that the answers depend on
+    table: Floats
+    notes: tuple[str, ...]  # for the user
 
 
 @dataclass(frozen=True)
@@ -36,6 +48,11 @@ class NoiseModel:
     spread: Option | None = None  # if it takes that option
     # (p, the spread given or None): the cell's spread. It may raise OptionError.
     resolve_spread: Callable[[float, float | None], float | None] = lambda p, given: None
+    files: tuple[str, ...] = ()  # the options that name files; only the first is required
+    read: Callable[[Mapping[str, Path]], Recording] | None = None
+
+    def option_names(self) -> tuple[str, ...]:
+        return (self.spread.name, *self.files) if self.spread else self.files
 
 
 @compilable

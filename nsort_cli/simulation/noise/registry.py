@@ -6,17 +6,22 @@ from typing import TypeVar
 import numpy as np
 
 from nsort_cli.cell import Cell
+from nsort_cli.errors import RunError
 from nsort_cli.jit.marks import compilable, compilable_call, word
-from nsort_cli.simulation.noise import bradley_terry, flip, per_pair, persistent
+from nsort_cli.simulation.noise import bradley_terry, flip, per_pair, persistent, random_scores
 from nsort_cli.simulation.noise.model import Noise
+from nsort_cli.simulation.noise.recorded import replay
 
 MODELS = (
     flip.MODEL,
     per_pair.MODEL,
     bradley_terry.MODEL,
     persistent.MODEL,
+    random_scores.MODEL,
+    replay.MODEL,
 )
 NOISES = {model.name: model for model in MODELS}
+NOISE_OPTIONS = tuple(dict.fromkeys(name for model in MODELS for name in model.option_names()))
 FLIP = MODELS.index(flip.MODEL)
 
 _Result = TypeVar("_Result")
@@ -25,6 +30,8 @@ _Hook = Callable[[Noise, int, int], _Result]
 
 def noise_of(cell: Cell) -> Noise:
     model = NOISES[cell.noise]
+    if model.read and not len(cell.noise_table):
+        raise RunError("results do not hold the recorded answers; run the spec that names them")
     return Noise(
         model=list(NOISES).index(cell.noise),
         n=cell.n,
@@ -32,7 +39,7 @@ def noise_of(cell: Cell) -> Noise:
         scale=float(model.scale(cell)),
         salt=np.zeros(1, np.uint64),
         drawn=np.zeros(cell.n if model.draw else 0),
-        table=np.zeros(0),
+        table=np.array(cell.noise_table, np.float64),  # a copy: Dask may deliver it read-only
     )
 
 

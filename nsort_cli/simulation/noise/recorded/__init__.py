@@ -1,0 +1,1 @@
+"""Replays real answers: the model, and the readers of its two files."""
