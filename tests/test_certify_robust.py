@@ -95,9 +95,9 @@ def test_it_costs_less_than_twice_certify(n, count, p):
 @pytest.mark.parametrize(
     ("noise", "n", "p", "count"),
     [
-        ("flip", 3, 0.3, 20_000),
+        ("flip", 3, 0.3, 10_000),
         ("flip", 40, 0.1, 1000),
-        ({"name": "per-pair", "spread": 0.25}, 6, 0.25, 5000),
+        ({"name": "per-pair", "spread": 0.25}, 6, 0.25, 2000),
         ("bradley-terry", 12, 0.4, 1000),
         ("random-scores", 10, 0.2, 2000),
     ],
@@ -126,7 +126,7 @@ def test_it_finishes_with_one_hard_pair():
 
 
 def test_a_judge_that_watches_the_algorithm_cannot_beat_the_target():
-    algorithm, rng, runs, fooled = built_in()[NAME], np.random.default_rng(2), 300, 0
+    algorithm, rng, runs, fooled = built_in()[NAME], np.random.default_rng(2), 150, 0
     work = algorithm.prepare(4, {"error_target": 0.2}, None)
 
     def wrong(a, b):

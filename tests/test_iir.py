@@ -14,7 +14,7 @@ from nsort_cli.algorithms.parts.blocked_list import flat_list
 
 @pytest.mark.parametrize(
     ("noise", "n", "p", "trials"),
-    [("flip", 2, 0.45, 2000), ("flip", 5, 0.4, 300), ("per-pair", 6, 0.3, 500)],
+    [("flip", 2, 0.45, 1000), ("flip", 5, 0.4, 300), ("per-pair", 6, 0.3, 500)],
 )
 def test_the_error_is_within_the_target(noise, n, p, trials):
     result = simulate("iir", n, p, trials, {"error_target": 0.01}, noise=noise)

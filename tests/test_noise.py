@@ -66,7 +66,7 @@ def test_nine_votes_on_one_pair(noise, chance):
 @pytest.mark.parametrize("name", built_in())
 def test_every_algorithm_ends_under_every_noise(name):
     n, options = (
-        6 if name in ("posterior-matching", "iir") else 40,
+        6 if name in ("posterior-matching", "iir", "bayes-rank") else 40,
         {"cap": "none"} if name == "vlbz" else {},
     )
     for noise in OTHERS:

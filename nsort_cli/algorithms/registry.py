@@ -1,6 +1,15 @@
 """The built-in algorithms. A new one takes a file beside this one, and a line here."""
 
-from nsort_cli.algorithms import bz, iir, merge_vote, nst, posterior_matching, round_robin, vlbz
+from nsort_cli.algorithms import (
+    bayes_rank,
+    bz,
+    iir,
+    merge_vote,
+    nst,
+    posterior_matching,
+    round_robin,
+    vlbz,
+)
 from nsort_cli.algorithms.certify import one_p, robust
 from nsort_cli.algorithms.parts.definition import Algorithm
 
@@ -11,6 +20,7 @@ BUILT_IN = (
     one_p.SORT,
     robust.SORT,
     iir.SORT,
+    bayes_rank.SORT,
     posterior_matching.SORT,
     merge_vote.SORT,
     round_robin.SORT,
