@@ -1,16 +1,20 @@
 """The process around the commands. It imports them late, so that an early Ctrl-C is quiet too."""
 
+import contextlib
 import gc
 import os
 import signal
 import sys
 import threading
 
-from nsort_cli.runner.signals import BATCH_THREAD, INTERRUPTED
+from nsort_cli.runner import stderr
+from nsort_cli.runner.signals import BATCH_THREAD, INTERRUPTED, stop_signals
 
 
 def main() -> None:
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    for number in stop_signals():
+        signal.signal(number, signal.default_int_handler)
+    stderr.outlive_reader()
     # nsort does no linear algebra, and starting BLAS threads costs time on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage while Numba is imported, and again on exit, takes a fifth of a short run.
@@ -22,13 +26,15 @@ def main() -> None:
     except KeyboardInterrupt:
         sys.exit(INTERRUPTED)
     except SystemExit as exit:
-        signal.signal(signal.SIGINT, signal.SIG_IGN)  # a second Ctrl-C would only add a traceback
+        for number in (signal.SIGINT, *stop_signals()):
+            signal.signal(number, signal.SIG_IGN)  # a second one would only add a traceback
         gc.freeze()
         # A batch in this process cannot be stopped, and must not run on while Python shuts down.
-        if exit.code and any(thread.name == BATCH_THREAD for thread in threading.enumerate()):
-            sys.stdout.flush()
+        if any(thread.name == BATCH_THREAD for thread in threading.enumerate()):
+            with contextlib.suppress(OSError):
+                sys.stdout.flush()
             sys.stderr.flush()
-            os._exit(int(exit.code))
+            os._exit(int(exit.code or 0))
         raise
 
 

@@ -19,7 +19,7 @@ from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.dispatch import Dispatcher
 from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.progress import Progress
-from nsort_cli.runner.signals import stop_requests
+from nsort_cli.runner.signals import StopRequests, stop_requests
 from nsort_cli.runner.work import Schedule
 from nsort_cli.runner.workers import (
     Processes,
@@ -43,8 +43,10 @@ class Resources:
 
 
 class Session:
-    def __init__(self, store: Writer, catalogue: Catalogue, resources: Resources) -> None:
-        self.store, self.catalogue, self.resources = store, catalogue, resources
+    def __init__(
+        self, store: Writer, catalogue: Catalogue, resources: Resources, stop: StopRequests
+    ) -> None:
+        self.store, self.catalogue, self.resources, self.stop = store, catalogue, resources, stop
         self.census = Census([store.folder])
         self.progress = Progress(resources.progress)
         self._workers: Workers | None = None
@@ -75,9 +77,9 @@ class Session:
             return
         workers = self._choose_workers(schedule, trusted)
         dispatcher = Dispatcher(schedule, workers, self.progress.say)
-        with stop_requests() as stop:
+        with self.stop.deferred():
             try:
-                self._work(dispatcher, keep, stop)
+                self._work(dispatcher, keep)
             finally:
                 schedule.close()
                 try:
@@ -87,8 +89,6 @@ class Session:
                 finally:
                     if dispatcher.running:
                         workers.kill()
-            if stop:
-                raise KeyboardInterrupt
         if schedule.failures:
             others = len(schedule.failures) - 1
             more = f"\n{others} more cell(s) failed too." if others else ""
@@ -119,9 +119,9 @@ class Session:
         self._workers = self._workers or ThisProcess()
         return self._workers
 
-    def _work(self, dispatcher: Dispatcher, keep: Callable[[Any], None], stop: list[int]) -> None:
+    def _work(self, dispatcher: Dispatcher, keep: Callable[[Any], None]) -> None:
         schedule, warned = dispatcher.schedule, False
-        while not stop and not schedule.finished():
+        while not self.stop and not schedule.finished():
             if schedule.failures and not warned:
                 first_line, warned = schedule.failures[0].splitlines()[0], True
                 self.progress.say(f"warning: {first_line}; the other cells go on")
@@ -150,8 +150,8 @@ class Session:
 
 @contextmanager
 def open_session(folder: Path, catalogue: Catalogue, resources: Resources) -> Iterator[Session]:
-    with writer.locked(folder) as store:
-        session = Session(store, catalogue, resources)
+    with stop_requests() as stop, writer.locked(folder) as store:
+        session = Session(store, catalogue, resources, stop)
         try:
             yield session
         except (KeyboardInterrupt, RunError):

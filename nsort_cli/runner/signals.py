@@ -1,4 +1,4 @@
-"""Turns Ctrl-C and SIGTERM into a flag, so that a run stops between writes and not inside one."""
+"""Lets a run that is asked to stop do so between writes, and not inside one."""
 
 import signal
 import threading
@@ -10,19 +10,53 @@ INTERRUPTED = 130  # the exit status
 BATCH_THREAD = "nsort-batches"  # runs trials in this process, and no signal can stop it
 
 
+class StopRequests:
+    """A signal raises KeyboardInterrupt, or inside `deferred` only makes this object true."""
+
+    def __init__(self) -> None:
+        self.received: dict[int, FrameType | None] = {}
+        self._deferring = False
+
+    def __bool__(self) -> bool:
+        return bool(self.received)
+
+    @contextmanager
+    def deferred(self) -> Iterator[None]:
+        self._deferring = True
+        try:
+            yield
+        finally:
+            self._deferring = False
+        if self.received:
+            raise KeyboardInterrupt
+
+    def note(self, number: int, frame: FrameType | None) -> None:
+        # A hang-up often comes twice. Only a second Ctrl-C may cut short the tidying up.
+        urgent = not self.received or number == signal.SIGINT
+        self.received[number] = frame
+        if urgent and not self._deferring:
+            raise KeyboardInterrupt
+
+
+def stop_signals() -> list[int]:
+    """SIGTERM and SIGHUP, unless ignored, as under nohup, or handled outside Python."""
+    numbers = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+    return [number for number in numbers if signal.getsignal(number) not in (signal.SIG_IGN, None)]
+
+
 @contextmanager
-def stop_requests() -> Iterator[list[int]]:
-    """A list that gains an entry for each signal. Only the main thread can listen."""
-    received: list[int] = []
-
-    def note(number: int, frame: FrameType | None) -> None:
-        received.append(number)
-
+def stop_requests() -> Iterator[StopRequests]:
+    """Only the main thread can listen. The caller's own handlers run last, as they may exit."""
+    requests = StopRequests()
     listening = threading.current_thread() is threading.main_thread()
-    numbers = (signal.SIGINT, signal.SIGTERM) if listening else ()
-    previous = {number: signal.signal(number, note) for number in numbers}
+    numbers = (signal.SIGINT, *stop_signals()) if listening else ()
+    previous = {number: signal.signal(number, requests.note) for number in numbers}
     try:
-        yield received
+        yield requests
     finally:
         for number, handler in previous.items():
             signal.signal(number, signal.SIG_DFL if handler is None else handler)
+        for number, frame in requests.received.items():
+            handler = previous[number]
+            if callable(handler) and handler is not signal.default_int_handler:
+                handler(number, frame)

@@ -13,6 +13,7 @@ from functools import partial
 from queue import SimpleQueue
 from typing import Any, NamedTuple
 
+from nsort_cli.runner import stderr
 from nsort_cli.runner.signals import BATCH_THREAD
 from nsort_cli.runner.work import Outcome, Task
 
@@ -52,7 +53,8 @@ class ThisProcess(Workers):
     def __init__(self) -> None:
         self._queue: SimpleQueue[tuple[Task, Deliver] | None] = SimpleQueue()
         self._closed = False
-        threading.Thread(target=self._serve, name=BATCH_THREAD, daemon=True).start()
+        self._thread = threading.Thread(target=self._serve, name=BATCH_THREAD, daemon=True)
+        self._thread.start()
 
     def submit(self, task: Task, deliver: Deliver) -> None:
         self._queue.put((task, deliver))
@@ -60,6 +62,7 @@ class ThisProcess(Workers):
     def close(self) -> None:
         self._closed = True
         self._queue.put(None)
+        self._thread.join(0.2)
 
     def _serve(self) -> None:
         while (order := self._queue.get()) and not self._closed:
@@ -164,6 +167,7 @@ def _serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    stderr.outlive_reader()
     gc.set_threshold(100_000)  # as in the command, to start and to exit sooner
     atexit.register(gc.freeze)
     threading.Thread(target=watch, daemon=True).start()

@@ -4,6 +4,7 @@
 """
 
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import DTypeLike, NDArray
 
+from nsort_cli.store import patient
 from nsort_cli.store.layout import METADATA_KEY
 
 
@@ -71,6 +73,23 @@ def parquet_bytes(columns: Mapping[str, Any], metadata: str, **settings: Any) ->
 def own_metadata(file: Any) -> bytes | None:
     metadata: dict[bytes, bytes] = file.metadata.metadata or {}
     return metadata.get(METADATA_KEY.encode())
+
+
+def is_own_file(path: Path) -> bool:
+    """Whether nsort wrote this Parquet file, going by its footer alone."""
+
+    def look() -> bool:
+        try:
+            with path.open("rb") as file:
+                return own_metadata(pq.ParquetFile(file)) is not None
+        except (pa.ArrowException, ValueError, PermissionError, *patient.ABSENT):
+            return False
+        except OSError as error:
+            if error.errno is None:  # Arrow's word for bytes that make no sense
+                return False
+            raise
+
+    return patient.reading(path, look)
 
 
 def _bits(flags: NDArray[np.bool_]) -> Any:

@@ -14,12 +14,20 @@ PARTIAL = ".nsort-partial"  # pandas and nsort both skip names that start with a
 NO_FSYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 
+class _InUse(PermissionError):
+    """A rename was refused."""
+
+
+class Held(RunError):
+    """The old file could not be replaced. On Windows, some other process has it open."""
+
+
 def write_whole(path: Path, data: bytes | memoryview) -> None:
     """Write a file of a run's folder."""
     try:
         replace_file(path, data)
     except OSError as error:
-        raise RunError(
+        raise (Held if isinstance(error, _InUse) else RunError)(
             f"cannot write {path}: {error.strerror}. Earlier results are whole; "
             "once that is put right, the same command resumes"
         ) from None
@@ -34,11 +42,30 @@ def write_if_changed(path: Path, data: bytes) -> None:
 
 def replace_file(path: Path, data: bytes | memoryview) -> None:
     """Raises OSError, with any older file kept."""
-    # On Windows a rename fails for as long as another process has the target open.
-    patient.retried(
-        lambda: _write_and_rename(path, data),
-        lambda error: isinstance(error, PermissionError) or error.errno == errno.ESTALE,
-    )
+    patient.retried(lambda: _write_and_rename(path, data), _is_stale)
+
+
+def rename(source: Path, target: Path) -> None:
+    """On Windows this fails for as long as another process has either file open."""
+
+    def attempt() -> None:
+        try:
+            source.replace(target)
+        except PermissionError as error:
+            raise _InUse(error.errno, error.strerror, str(target)) from None
+
+    patient.retried(attempt, lambda error: isinstance(error, _InUse))
+
+
+def remove_partials(folder: Path) -> None:
+    """Clear away what a killed run was writing."""
+    with contextlib.suppress(OSError):
+        for path in folder.glob(f"{PARTIAL}*"):
+            path.unlink()
+
+
+def _is_stale(error: OSError) -> bool:
+    return error.errno == errno.ESTALE
 
 
 def _write_and_rename(path: Path, data: bytes | memoryview) -> None:
@@ -51,7 +78,7 @@ def _write_and_rename(path: Path, data: bytes | memoryview) -> None:
             _sync(file.fileno())
         with contextlib.suppress(OSError):
             shutil.copymode(path, partial)
-        partial.replace(path)
+        rename(partial, path)
     except BaseException:
         with contextlib.suppress(OSError):
             partial.unlink()

@@ -20,7 +20,17 @@ _Value = TypeVar("_Value")
 
 def read_bytes(path: Path) -> bytes:
     """A file's bytes. Raises FileNotFoundError if it is absent, and an NsortError if unreadable."""
-    return reading(path, path.read_bytes)
+
+    def read() -> bytes:
+        try:
+            return path.read_bytes()
+        except FileNotFoundError as error:
+            if path.name not in names_in(path.parent):
+                raise
+            # NFS can miss a file that another machine is replacing.
+            raise OSError(error.strerror) from None
+
+    return reading(path, read)
 
 
 def names_in(folder: Path) -> list[str]:

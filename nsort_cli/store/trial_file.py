@@ -13,9 +13,9 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from nsort_cli.cell import Cell
-from nsort_cli.errors import InputError
+from nsort_cli.errors import InputError, RunError
 from nsort_cli.simulation.trials import Trials, blank, join, part
-from nsort_cli.store import arrow, layout
+from nsort_cli.store import arrow, layout, patient
 from nsort_cli.version import __version__
 
 FROM_CELL = {
@@ -85,14 +85,22 @@ def encode(segments: Sequence[Segment]) -> memoryview:
 
 def read(path: Path) -> list[Segment]:
     """The file's trials, checked against its checksums; none if it is someone else's file."""
-    ours = path.name.startswith(layout.OWN_PREFIX)
     try:
-        # One read, so that a running sweep cannot replace the file halfway through.
-        source = pa.BufferReader(path.read_bytes()) if ours else path
-        raw = arrow.own_metadata(pq.ParquetFile(source))
-        if raw is None and not ours:
+        if not path.name.startswith(layout.OWN_PREFIX) and not arrow.is_own_file(path):
             return []
-        ours = True
+        # One read, so that a running sweep cannot replace the file halfway through.
+        try:
+            return _decode(patient.read_bytes(path), path)
+        except DamagedFile:  # or the bytes were spoilt on their way here
+            return _decode(patient.read_bytes(path), path)
+    except patient.ABSENT:  # moved since the folder was listed
+        return []
+
+
+def _decode(data: bytes, path: Path) -> list[Segment]:
+    try:
+        source = pa.BufferReader(data)
+        raw = arrow.own_metadata(pq.ParquetFile(source))
         if raw is None:
             raise ValueError("its nsort metadata is missing")
         metadata = json.loads(raw)
@@ -100,11 +108,9 @@ def read(path: Path) -> list[Segment]:
         return _segments(source, metadata)
     except InputError:
         raise
+    except MemoryError:
+        raise RunError(f"cannot read {path}: out of memory") from None
     except (OSError, pa.ArrowException, ValueError, KeyError, TypeError) as error:
-        if not ours:
-            return []
-        if isinstance(error, PermissionError):
-            raise InputError(f"cannot read {path}: {error.strerror}") from None
         reason = "".join(filter(str.isprintable, str(error).split("\n")[0]))
         raise DamagedFile(f"{path} is damaged ({reason[:80].rstrip('. ')})") from None
 

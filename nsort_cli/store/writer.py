@@ -1,20 +1,16 @@
-"""Writes into a run's folder, under a lock that dies with its process."""
+"""Writes into a run's folder."""
 
 import json
 import secrets
 import time
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-import pyarrow as pa
-import pyarrow.parquet as pq
-from filelock import FileLock, Timeout
-
 from nsort_cli.errors import InputError, RunError
 from nsort_cli.simulation.trials import join
-from nsort_cli.store import arrow, atomic, layout, trial_file
+from nsort_cli.store import arrow, atomic, layout, lock, patient, trial_file
 from nsort_cli.store.trial_file import Segment
 
 SAVE_SECONDS = 2.0
@@ -33,7 +29,7 @@ class Writer:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self.segments: list[Segment] = []  # all of the newest file, saved or not
-        self.rows = 0
+        self.rows = self._saved_segments = 0
         self._begin_file()
 
     def add(self, segment: Segment) -> None:
@@ -50,8 +46,13 @@ class Writer:
     def save(self) -> None:
         if not self.unsaved:
             return
-        self.segments = _coalesced(self.segments)
-        atomic.write_whole(self.path, trial_file.encode(self.segments))
+        try:
+            self._write()
+        except atomic.Held:  # the file keeps what it has, and the rest goes into a new one
+            rest = self.segments[self._saved_segments :]
+            self._begin_file()
+            self.segments, self.rows, self.unsaved = rest, sum(each.count for each in rest), True
+            self._write()
         self.unsaved, self.saved_at = False, time.monotonic()
         if self.rows >= FULL_ROWS or len(self.segments) >= FULL_SEGMENTS:
             self._begin_file()
@@ -66,46 +67,42 @@ class Writer:
         target = self.folder / layout.DAMAGED / f"{damaged.name}.{secrets.token_hex(2)}.damaged"
         try:
             target.parent.mkdir(exist_ok=True)
-            damaged.rename(target)
+            atomic.rename(damaged, target)
         except OSError as error:
             raise RunError(f"cannot move the damaged file {damaged}: {error.strerror}") from None
         return target
 
+    def _write(self) -> None:
+        segments = _coalesced(self.segments)
+        atomic.write_whole(self.path, trial_file.encode(segments))
+        self.segments, self._saved_segments = segments, len(segments)
+
     def _begin_file(self) -> None:
         name = f"{layout.OWN_PREFIX}{time.time_ns() // 1000:x}-{secrets.token_hex(3)}.parquet"
         self.path = self.folder / layout.TRIALS / name
-        self.segments, self.rows = [], 0
+        self.segments, self.rows, self._saved_segments = [], 0, 0
         self.unsaved, self.saved_at = False, time.monotonic()
 
 
 @contextmanager
 def locked(folder: Path) -> Iterator[Writer]:
-    lock = FileLock(folder / layout.LOCK)
-    try:
-        _refuse_foreign_summary(folder)
-        (folder / layout.TRIALS).mkdir(parents=True, exist_ok=True)
-        lock.acquire(timeout=0.2)
-    except Timeout:
-        raise RunError(
-            f"another nsort run is writing to {folder}; wait for it, or give another folder to -o"
-        ) from None
-    except OSError as error:
-        raise RunError(f"cannot write to the folder {folder}: {error.strerror}") from None
-    try:
+    with ExitStack() as held:
+        try:
+            _refuse_foreign_summary(folder)
+            (folder / layout.TRIALS).mkdir(parents=True, exist_ok=True)
+            held.enter_context(lock.exclusive(folder))
+        except OSError as error:
+            raise RunError(f"cannot write to the folder {folder}: {error.strerror}") from None
+        atomic.remove_partials(folder)
+        atomic.remove_partials(folder / layout.TRIALS)
         yield Writer(folder)
-    finally:
-        lock.release()
 
 
 def _refuse_foreign_summary(folder: Path) -> None:
     path = folder / layout.SUMMARY
-    if not path.exists():
+    if not patient.reading(path, path.exists) or layout.is_run(folder):
         return
-    try:
-        ours = arrow.own_metadata(pq.ParquetFile(path)) is not None
-    except (OSError, pa.ArrowException, ValueError):
-        ours = False
-    if not ours and not layout.is_run(folder):
+    if path.is_dir() or not arrow.is_own_file(path):
         raise InputError(f"{path} was not written by nsort; choose another folder with -o")
 
 
