@@ -10,7 +10,7 @@ from nsort_cli.cli import flags
 from nsort_cli.cli.output import say, warn
 
 if TYPE_CHECKING:
-    from nsort_cli.runner.sweep import Outlook
+    from nsort_cli.runner.outlook import Forecast, Outlook
 
 
 def _shard(context: click.Context, parameter: click.Parameter, text: str) -> tuple[int, int]:
@@ -36,7 +36,7 @@ def _shard(context: click.Context, parameter: click.Parameter, text: str) -> tup
 @flags.plugins
 @flags.scheduler
 @click.option("--shard", default="1/1", metavar="K/N", callback=_shard, help="Run part K of N.")
-@click.option("--dry-run", is_flag=True, help="List the cells and the work left; write nothing.")
+@click.option("--dry-run", is_flag=True, help="List the work left, and time it; store nothing.")
 @click.option("-q", "--quiet", is_flag=True, help="Print no progress and no table.")
 def command(
     spec: Path,
@@ -67,7 +67,7 @@ def command(
     experiment = load(spec, catalogue, trials=trials, seed=seed, precision=precision, engine=engine)
 
     from nsort_cli.analysis.tables.report import render
-    from nsort_cli.runner import sweep
+    from nsort_cli.runner import outlook, sweep
     from nsort_cli.runner.session import Resources
 
     folder = out or sweep.default_folder(experiment.name, shard)
@@ -75,7 +75,7 @@ def command(
     if experiment.resolved["engine"] == "numpy" and compiled:
         warn(f"numpy has only bz, vlbz and nst under flip noise; {compiled} cell(s) use numba")
     if dry_run:
-        _show_outlook(sweep.work_left(experiment, folder, catalogue, shard), folder)
+        _show_outlook(outlook.work_left(experiment.plans(shard), folder, catalogue, jobs), folder)
         return
     resources = Resources(jobs, scheduler, progress=not quiet)
     summary, new_trials = sweep.run_sweep(experiment, folder, catalogue, resources, shard)
@@ -103,8 +103,20 @@ def _show_outlook(outlook: "Outlook", folder: Path) -> None:
     total = sum(left for _, left in outlook.left)
     at_most = "at most " if any(plan.max_errors for plan, _ in outlook.left) else ""
     cells = "1 cell" if len(outlook.left) == 1 else f"{len(outlook.left)} cells"
-    seconds = outlook.cpu_seconds
-    time = f"{seconds:.0f} s" if seconds < 600 else f"{seconds / 3600:,.1f} h"
-    click.echo(
-        f"{cells}, {at_most}{total} trials left to run into {folder}: roughly {time} on one core"
-    )
+    cost = "" if outlook.forecast is None else f": {_cost_text(outlook.forecast)}"
+    click.echo(f"{cells}, {at_most}{total} trials left to run into {folder}{cost}")
+    for problem in outlook.problems:
+        warn(problem)
+
+
+def _cost_text(forecast: "Forecast") -> str:
+    from nsort_cli.runner.forecast import duration_text, workers_text
+    from nsort_cli.runner.room import size_text
+
+    if forecast.untimed is not None:
+        return f"no forecast, as a trial of {forecast.untimed} takes too long to wait for"
+    bound = "at most" if forecast.at_most else "roughly"
+    text = f"{bound} {duration_text(forecast.seconds)} on {workers_text(forecast.workers)}"
+    if forecast.workers > 1:
+        text += f" ({duration_text(forecast.seconds_on_one_core)} on one core)"
+    return f"{text}, and {size_text(forecast.memory)} of memory"

@@ -5,19 +5,25 @@ from collections import Counter, deque
 from collections.abc import Callable
 from queue import Empty, SimpleQueue
 
+from nsort_cli.errors import RunError
+from nsort_cli.runner.guard import Guard
 from nsort_cli.runner.work import Outcome, Schedule, Task
 from nsort_cli.runner.workers import Lost, Message, Workers
 
 DEATHS_ALLOWED = 2
 CAUTION_SECONDS = 5.0
 QUICK_SECONDS = 0.02
+LOOK_SECONDS = 0.05
+DEADLY_CELLS_ALLOWED = 1  # on a cluster, whose workers may never come back
 
 
 class Dispatcher:
     """After a death the lost batches go first, one at a time, so that few workers meet a killer."""
 
-    def __init__(self, schedule: Schedule, workers: Workers, say: Callable[[str], None]) -> None:
-        self.schedule, self.workers, self.say = schedule, workers, say
+    def __init__(
+        self, schedule: Schedule, workers: Workers, guard: Guard | None, say: Callable[[str], None]
+    ) -> None:
+        self.schedule, self.workers, self.guard, self.say = schedule, workers, guard, say
         self.running: dict[int, Task] = {}
         self._inbox: SimpleQueue[Message] = SimpleQueue()
         self._to_retry: deque[Task] = deque()
@@ -25,7 +31,8 @@ class Dispatcher:
         self._retries_at_once = 1
         self._deaths: Counter[int] = Counter()
         self._deadly: dict[str, str] = {}  # why each cell failed, by its id
-        self._died_at = self._heard_at = -float("inf")
+        self._shed: set[int] = set()  # batches that were stopped to save memory
+        self._died_at = self._heard_at = self._looked_at = -float("inf")
         self._quick = 0  # outcomes in a row that came hard on the heels of the last
 
     def supply(self) -> None:
@@ -45,10 +52,10 @@ class Dispatcher:
 
     def receive(self, seconds: float) -> Outcome | None:
         """The next outcome, if one comes within this time."""
+        self._look()
         try:
-            message = self._inbox.get(timeout=seconds)
+            message = self._inbox.get(timeout=min(seconds, LOOK_SECONDS))
         except Empty:
-            self.workers.check()
             return None
         if isinstance(message, BaseException):
             raise message
@@ -57,8 +64,8 @@ class Dispatcher:
             return None
         del self.running[message.ticket]
         if self._deaths.pop(message.ticket, 0):
-            self._retrying.remove(message.ticket)
             self._retries_at_once *= 2
+        self._retrying.discard(message.ticket)
         now = time.monotonic()
         self._quick = self._quick + 1 if now - self._heard_at < QUICK_SECONDS else 0
         self._heard_at = now
@@ -73,6 +80,15 @@ class Dispatcher:
         """The unfinished batch that has seen the most workers die."""
         tasks = [*self._to_retry, *(self.running[ticket] for ticket in self._retrying)]
         return max(tasks, key=lambda task: self._deaths[task.ticket], default=None)
+
+    def _look(self) -> None:
+        if time.monotonic() - self._looked_at < LOOK_SECONDS:
+            return
+        self._looked_at = time.monotonic()
+        self.workers.check()
+        if self.guard is not None and (reason := self.guard.look()):
+            self._shed = set(self.running)
+            self.say(f"warning: {reason}; going on with {self.workers.count} worker(s)")
 
     def _start(self, task: Task) -> None:
         self.running[task.ticket] = task
@@ -89,6 +105,11 @@ class Dispatcher:
         return bool(self._to_retry or self._retrying) and (recent or self.workers.die_together)
 
     def _lose(self, task: Task, cause: str) -> None:
+        if task.ticket in self._shed:
+            self._shed.remove(task.ticket)
+            self._retrying.discard(task.ticket)
+            self._to_retry.append(task)
+            return
         alone = self._retrying == {task.ticket} and self._retries_at_once == 1
         if not self._to_retry and not self._retrying and task.cell.id not in self._deadly:
             self.say(f"warning: a worker died ({cause}); its batch is tried again")
@@ -103,3 +124,6 @@ class Dispatcher:
         for doomed in [each for each in self._to_retry if each.cell.id in self._deadly]:
             self._to_retry.remove(doomed)
             self.schedule.workers_died(self._deadly[doomed.cell.id], doomed.ticket)
+        if len(self._deadly) > DEADLY_CELLS_ALLOWED and not self.workers.die_together:
+            failures = "\n".join(self.schedule.failures)
+            raise RunError(f"{failures}\nThe run stops, so as to kill no more of the cluster")

@@ -1,13 +1,18 @@
-"""Cuts the work into batches of a sensible duration, and keeps track of them."""
+"""Cuts the trials into batches of a sensible duration, and keeps track of them."""
 
+import time
 from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from itertools import chain, count
+from dataclasses import dataclass, field
+from itertools import count, islice
 
-from nsort_cli.cell import Cell, Plan
+from nsort_cli.cell import PLUGIN_ENGINE, Cell, Plan
 from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.runner import costs
 from nsort_cli.runner.backlog import Backlog
+from nsort_cli.runner.costs import Cost, Kind
+from nsort_cli.runner.rehearsal import Rehearsal, Timing
+from nsort_cli.runner.work import Outcome
 from nsort_cli.simulation.batch import Batch, Result, smallest_chunk
 from nsort_cli.simulation.trials import blank
 from nsort_cli.store.reader import Inventory
@@ -16,126 +21,233 @@ from nsort_cli.store.trial_file import Segment
 BATCH_SECONDS = 0.5
 SHORTEST_BATCH_SECONDS = 0.03
 BATCH_TRIALS = 50_000
+OPENING_SECONDS = 1.5  # for timing the cells of one kind
+LONG_SECONDS = 3.0  # a chunk that a forecast does not wait for
+DOUBLING_SECONDS = 3.0
+
+
+@dataclass
+class _Probation:
+    """Until one batch has come back, few may be out, in case each kills its worker."""
+
+    out: int = 0
+    since: float = 0.0
+    over: bool = False
+
+    def allows(self) -> bool:
+        if self.over or not self.out:
+            return True
+        return self.out.bit_length() <= (time.monotonic() - self.since) // DOUBLING_SECONDS
+
+    def begin(self) -> None:
+        self.since = self.since if self.out else time.monotonic()
+        self.out += 1
+
+    def end(self, survived: bool) -> None:
+        self.out -= 1
+        self.over = self.over or survived
 
 
 @dataclass(eq=False)
 class _Job:
     backlog: Backlog
-    guess: float  # seconds a trial, before any is timed
-    guessed_left: float = 0.0
-    measured: float | None = None
+    cost: Cost
+    probations: list[_Probation] = field(default_factory=list)
 
     @property
     def cell(self) -> Cell:
         return self.backlog.plan.cell
 
-    @property
-    def kind(self) -> tuple[str, str]:
-        return self.cell.algorithm, self.cell.engine
+    def chunk(self) -> int:
+        return max(1, min(smallest_chunk(self.cell), self.cost.left))
 
+    def chunk_seconds(self) -> float:
+        return self.chunk() * self.cost.each()
 
-@dataclass
-class _Kind:
-    """The cells of one algorithm and engine. Timing some corrects the guesses for the rest."""
-
-    guessed_left: float = 0.0
-    guessed_done: float = 0.01
-    spent: float = 0.01
-
-    def correction(self) -> float:
-        return self.spent / self.guessed_done
+    def is_long(self) -> bool:
+        return self.cell.engine != PLUGIN_ENGINE and self.chunk_seconds() > LONG_SECONDS
 
 
 class Planner:
     def __init__(self, plans: Sequence[Plan], stored: Inventory, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
         self.failures: list[str] = []
-        self.seconds_done = 0.0
+        self.seconds_done = self.cpu_seconds_done = 0.0
+        self.trials_left = self.cells_left = 0
         self._tickets = count()
         self._running: dict[int, tuple[_Job, range]] = {}
-        self._kinds: dict[tuple[str, str], _Kind] = defaultdict(_Kind)
-        self._closed = False
-        jobs = [_Job(Backlog(plan, stored.of(plan)), self._guess(plan.cell)) for plan in plans]
+        self._rehearsing: dict[int, _Job] = {}
+        self._kinds: dict[tuple[str, ...], Kind] = defaultdict(Kind)
+        self._closed = self._rehearses = self._only_timing = False
+        jobs = [self._job(plan, stored) for plan in plans]
         # Long trials first, so that no worker is left alone with one at the end.
-        self._jobs = deque(sorted(jobs, key=lambda job: -job.guess))
-        # But first a batch of each algorithm, which times them all and compiles them side by side.
-        self._openers = list({job.kind: job for job in self._jobs if job.backlog.waiting}.values())
-        for job in jobs:
-            self._reassess(job)
+        jobs.sort(key=lambda job: -job.cost.guess)
+        self._all = [job for job in jobs if job.backlog.waiting]
+        self._jobs = deque(self._all)
+        # But first a sample of each kind, which times them all and compiles them side by side.
+        self._openers = _openers(self._jobs)
+        self._untimed = set(self._openers)
+
+    def go_warily(self) -> None:
+        """For a cluster, where one bad cell could otherwise kill every worker at once."""
+        of_kind: dict[Kind, _Probation] = defaultdict(_Probation)
+        for job in self._jobs:
+            job.probations = [_Probation(), of_kind[job.cost.kind]]
+
+    def time_early(self, and_no_more: bool = False) -> None:
+        """Time cells of long trials on fewer items. With `and_no_more`, never run them."""
+        self._rehearses, self._only_timing = True, and_no_more
+
+    def count_as_undone(self) -> None:
+        """After timing only: the forecast is for the trials that were thrown away too."""
+        self._jobs = deque(self._all)
+        for job in self._all:
+            self._expect(job, job.cost.left + job.cost.trials)
+
+    def cells(self) -> list[Cell]:
+        return [job.cell for job in self._all]
+
+    def trusted(self) -> bool:
+        """A plugin's time cannot be guessed, and a crash in it must not take the run along."""
+        return all(cell.engine != PLUGIN_ENGINE for cell in self.cells())
+
+    def untimed(self) -> Cell | None:
+        """A cell that a forecast should still wait for."""
+        return next((job.cell for job in self._untimed), None)
+
+    def may_stop_sooner(self) -> bool:
+        """Whether some cell has seen too few errors to tell when it will reach `max_errors`."""
+        backlogs = (job.backlog for job in islice(self._jobs, 256) if job.cost.left)
+        return any(each.plan.max_errors and each.errors_seen < 10 for each in backlogs)
+
+    def longest_chunks(self) -> tuple[float, int]:
+        """The seconds of the longest pieces of work that cannot be shared, and their number."""
+        jobs = [job for job in islice(self._jobs, 256) if job.cost.left]
+        pieces = [(job.chunk_seconds(), -(-job.cost.left // job.chunk())) for job in jobs]
+        longest = max(pieces, default=(0.0, 0))[0]
+        return longest, sum(number for seconds, number in pieces if seconds >= 0.7 * longest)
 
     def seconds_left(self) -> float:
-        return sum(max(0, kind.guessed_left) * kind.correction() for kind in self._kinds.values())
+        return sum(kind.seconds_left() for kind in self._kinds.values())
 
     def finished(self) -> bool:
-        left = self._running or any(job.backlog.waiting for job in self._jobs)
-        return self._closed or not left
+        return self._closed or not (self._running or self._rehearsing or self.cells_left)
 
     def close(self) -> None:
         self._closed = True
 
-    def batches(self, workers: int) -> Iterator[Batch]:
-        while not self._closed and (job := self._next_job()):
-            yield self._batch(job, workers)
+    def batches(self, workers: int) -> Iterator[Batch | Rehearsal]:
+        while not self._closed:
+            if job := next(filter(_may_start, self._openers), None):
+                self._openers.remove(job)
+                if self._rehearses and job.is_long():
+                    yield self._rehearsal(job)
+                elif job.backlog.waiting:
+                    yield self._batch(job, SHORTEST_BATCH_SECONDS)
+            elif job := self._next_job():
+                # Batches shrink towards the end, so that the workers finish together.
+                share = self.seconds_left() / (8 * workers)
+                yield self._batch(job, min(BATCH_SECONDS, max(SHORTEST_BATCH_SECONDS, share)))
+            else:
+                return
 
-    def accept(self, result: Result) -> list[Segment]:
+    def accept(self, result: Outcome) -> list[Segment]:
         """Take in a worker's result, and return the trials that may now be stored."""
+        if isinstance(result, Timing):
+            job = self._rehearsing.pop(result.ticket)
+            if result.each is not None and job.cost.timed is None:
+                job.cost.assume(result.each)
+            self._untimed.discard(job)
+            return []
+        assert isinstance(result, Result)
         job, taken = self._running.pop(result.ticket)
         plan, done = job.backlog.plan, None
         if trials := len(result.trials.queries):
             cpu = result.cpu_microseconds
             done = Segment(plan.cell, plan.seed, taken.start, result.trials, cpu)
-            job.measured = result.seconds / trials
-            self._kinds[job.kind].guessed_done += job.guess * trials
-            self._kinds[job.kind].spent += result.seconds
+            job.cost.record(trials, result.seconds)
             self.seconds_done += result.seconds
+            self.cpu_seconds_done += cpu / 1e6
+        for probation in job.probations:
+            probation.end(survived=done is not None)
+        self._untimed.discard(job)
         segments = job.backlog.settle(taken, done)
         # A failure past the trial at which the cell stops is no failure of the cell.
         if result.failure and job.backlog.waiting:
-            self._fail(job, result.failure)
+            job.backlog.abandon()
+            self.failures.append(f"cell {job.cell}: {result.failure}")
         self._reassess(job)
         return segments
 
     def workers_died(self, cause: str, ticket: int) -> None:
-        self.accept(Result(ticket, blank(0), failure=cause))
+        rehearsed = ticket in self._rehearsing
+        self.accept(Timing(ticket, None) if rehearsed else Result(ticket, blank(0), failure=cause))
+
+    def _job(self, plan: Plan, stored: Inventory) -> _Job:
+        cell, backlog = plan.cell, Backlog(plan, stored.of(plan))
+        algorithm = self.catalogue.find(cell.algorithm, cell.task)
+        assert algorithm is not None
+        kind = self._kinds[cell.algorithm, cell.task, cell.noise, cell.engine]
+        guess = costs.guess(algorithm, cell)
+        job = _Job(backlog, Cost(kind, guess, guess * backlog.trials_expected()))
+        self._reassess(job)
+        return job
 
     def _next_job(self) -> _Job | None:
         jobs = self._jobs
         while jobs and not jobs[0].backlog.waiting and not jobs[0].backlog.running:
             jobs.popleft()
-        openers = [self._openers.pop()] if self._openers else []
-        return next(filter(_wants_batch, chain(openers, jobs)), None)
+        wanting = (job for job in jobs if _wants_batch(job) and _may_start(job))
+        return next((job for job in wanting if not (self._only_timing and job.is_long())), None)
 
-    def _batch(self, job: _Job, workers: int) -> Batch:
+    def _rehearsal(self, job: _Job) -> Rehearsal:
+        ticket = next(self._tickets)
+        self._rehearsing[ticket] = job
+        return Rehearsal(ticket, job.cell, job.chunk())
+
+    def _batch(self, job: _Job, seconds: float) -> Batch:
         backlog, cell = job.backlog, job.cell
-        # Batches shrink towards the end, so that the workers finish together.
-        share = self.seconds_left() / (8 * workers)
-        seconds = min(BATCH_SECONDS, max(SHORTEST_BATCH_SECONDS, share))
-        each = job.measured or job.guess * self._kinds[job.kind].correction()
-        size = min(int(seconds / each), BATCH_TRIALS, backlog.trials_expected())
+        size = min(int(seconds / job.cost.each()), BATCH_TRIALS, backlog.trials_expected())
         taken, ticket = backlog.take(max(size, smallest_chunk(cell))), next(self._tickets)
         self._running[ticket] = job, taken
+        for probation in job.probations:
+            probation.begin()
         plugin = self.catalogue.plugins.get(cell.algorithm)
         seed, errors = backlog.plan.seed, backlog.errors_wanted()
-        return Batch(ticket, cell, seed, taken, 2 * BATCH_SECONDS, errors, plugin)
-
-    def _fail(self, job: _Job, reason: str) -> None:
-        job.backlog.abandon()
-        self.failures.append(f"cell {job.cell}: {reason}")
+        return Batch(ticket, cell, seed, taken, 2 * max(seconds, 0.1), errors, plugin)
 
     def _reassess(self, job: _Job) -> None:
-        left = job.guess * job.backlog.trials_expected()
-        self._kinds[job.kind].guessed_left += left - job.guessed_left
-        job.guessed_left = left
+        self._expect(job, job.backlog.trials_expected())
 
-    def _guess(self, cell: Cell) -> float:
-        algorithm = self.catalogue.find(cell.algorithm, cell.task)
-        assert algorithm is not None
-        each = (
-            300 + 5 * cell.n
-            if cell.engine == "numpy"
-            else algorithm.nanoseconds(cell.n, cell.options)
-        )
-        return 1e-9 * (100 + each * algorithm.cost(cell.n, cell.p, cell.options))
+    def _expect(self, job: _Job, left: int) -> None:
+        self.trials_left += left - job.cost.left
+        self.cells_left += bool(left) - bool(job.cost.left)
+        job.cost.expect(left)
+
+
+def _openers(jobs: Sequence[_Job]) -> list[_Job]:
+    """The kinds take turns, each with a sample of its cells that stands for all of its work."""
+    kinds: dict[Kind, list[_Job]] = defaultdict(list)
+    for job in jobs:
+        kinds[job.cost.kind].append(job)
+    turns = [each for alike in kinds.values() for each in enumerate(_sample(alike))]
+    return [job for _, job in sorted(turns, key=lambda turn: turn[0])]
+
+
+def _sample(jobs: list[_Job]) -> list[_Job]:
+    weights = [job.cost.weight for job in jobs]
+    for picks in (16, 8, 4, 2):
+        sample = [jobs[index] for index in costs.spread_evenly(weights, picks)]
+        if sum(job.chunk_seconds() for job in sample) <= OPENING_SECONDS:
+            break
+    least = sum(weights) / picks
+    for job in sample:
+        job.cost.weight = max(job.cost.weight, least)
+    return sample
+
+
+def _may_start(job: _Job) -> bool:
+    return all(probation.allows() for probation in job.probations)
 
 
 def _wants_batch(job: _Job) -> bool:

@@ -4,42 +4,36 @@ The calling thread only hands out batches and stores results, so it can save on 
 signal at once, however long a batch takes.
 """
 
+import time
 import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from nsort_cli.analysis.summary.census import Census
 from nsort_cli.analysis.summary.summary import Summary, summarize_census
-from nsort_cli.cell import PLUGIN_ENGINE, Cell, Plan
+from nsort_cli.cell import Cell, Plan
 from nsort_cli.errors import ResultsWarning, RunError
 from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.runner.crew import Crew
+from nsort_cli.runner.crew import Resources as Resources
 from nsort_cli.runner.dispatch import Dispatcher
+from nsort_cli.runner.memory import need_of
+from nsort_cli.runner.narration import TrialNarrator
 from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.progress import Progress
 from nsort_cli.runner.signals import StopRequests, stop_requests
 from nsort_cli.runner.work import Schedule
-from nsort_cli.runner.workers import (
-    Processes,
-    ThisProcess,
-    Workers,
-    available_cores,
-    may_start_processes,
-)
+from nsort_cli.runner.workers import Workers
 from nsort_cli.store import layout, manifest, writer
 from nsort_cli.store.trial_file import Segment
 from nsort_cli.store.writer import Writer
 
 NOT_WORTH_WORKERS_SECONDS = 1.0
+NARRATE_SECONDS = 0.2
 
-
-@dataclass(frozen=True)
-class Resources:
-    jobs: int | None = None  # all available cores by default
-    scheduler: str | None = None
-    progress: bool = False
+Narrator = Callable[[int], None]  # is told how many workers there are
 
 
 class Session:
@@ -49,7 +43,7 @@ class Session:
         self.store, self.catalogue, self.resources, self.stop = store, catalogue, resources, stop
         self.census = Census([store.folder])
         self.progress = Progress(resources.progress)
-        self._workers: Workers | None = None
+        self.crew = Crew(resources)
         for path, problem in self.census.inventory.damaged.items():
             target = store.set_aside(path)
             redo = "" if path.name == layout.MANIFEST else "; this spec's trials in it are redone"
@@ -64,22 +58,35 @@ class Session:
         self.census.inventory.plans.clear()
         self.census.inventory.adopt(self.store.folder, declared)
 
-    def execute(self, plans: Sequence[Plan]) -> None:
+    def execute(self, plans: Sequence[Plan], foretell: bool = False) -> None:
         """Run and store the trials of these plans that the folder lacks."""
         planner = Planner(plans, self.census.inventory, self.catalogue)
-        # A plugin's time cannot be guessed, and a crash in it must not take the run along.
-        trusted = all(plan.cell.engine != PLUGIN_ENGINE for plan in plans)
-        self.drive(planner, self._keep_trials, trusted)
-
-    def drive(self, schedule: Schedule, keep: Callable[[Any], None], trusted: bool = True) -> None:
-        """Run a schedule's batches, and give `keep` whatever its `accept` returns."""
-        if schedule.finished():
+        if planner.finished():
             return
-        workers = self._choose_workers(schedule, trusted)
-        dispatcher = Dispatcher(schedule, workers, self.progress.say)
+        if self.resources.scheduler is not None:
+            planner.go_warily()
+        if foretell and self.progress.shown:
+            planner.time_early()
+        workers = workers_for(planner, self.crew)
+        narrate = TrialNarrator(planner, self.crew, self.progress, foretell)
+        self._drive(planner, workers, self._keep_trials, narrate)
+
+    def drive(self, schedule: Schedule, keep: Callable[[Any], None]) -> None:
+        """Run a schedule's batches, and give `keep` whatever its `accept` returns."""
+
+        def narrate(workers: int) -> None:
+            self.progress.show("probing rare errors", schedule.seconds_left() / workers)
+
+        if not schedule.finished():
+            self._drive(schedule, self.crew.workers(is_brief(schedule)), keep, narrate)
+
+    def _drive(
+        self, schedule: Schedule, workers: Workers, keep: Callable[[Any], None], narrate: Narrator
+    ) -> None:
+        dispatcher = Dispatcher(schedule, workers, self.crew.guard, self.progress.say)
         with self.stop.deferred():
             try:
-                self._work(dispatcher, keep)
+                self._work(dispatcher, keep, narrate)
             finally:
                 schedule.close()
                 try:
@@ -101,26 +108,10 @@ class Session:
 
     def close(self) -> None:
         self.progress.close()
-        if self._workers is not None:
-            self._workers.close()
+        self.crew.close()
 
-    def _choose_workers(self, schedule: Schedule, trusted: bool) -> Workers:
-        if self.resources.scheduler is not None:
-            from nsort_cli.runner.cluster import Cluster
-
-            self._workers = self._workers or Cluster(self.resources.scheduler)
-        elif not isinstance(self._workers, Processes):
-            brief = trusted and schedule.seconds_left() < NOT_WORTH_WORKERS_SECONDS
-            jobs = 1 if brief else self.resources.jobs or available_cores()
-            if jobs > 1 and may_start_processes():
-                if self._workers is not None:
-                    self._workers.close()
-                self._workers = Processes(jobs)
-        self._workers = self._workers or ThisProcess()
-        return self._workers
-
-    def _work(self, dispatcher: Dispatcher, keep: Callable[[Any], None]) -> None:
-        schedule, warned = dispatcher.schedule, False
+    def _work(self, dispatcher: Dispatcher, keep: Callable[[Any], None], narrate: Narrator) -> None:
+        schedule, warned, narrated = dispatcher.schedule, False, 0.0
         while not self.stop and not schedule.finished():
             if schedule.failures and not warned:
                 first_line, warned = schedule.failures[0].splitlines()[0], True
@@ -135,8 +126,9 @@ class Session:
             if outcome is not None:
                 keep(schedule.accept(outcome))
             self.store.save_if_due()
-            count = max(1, dispatcher.workers.count)
-            self.progress.update(schedule.seconds_done, schedule.seconds_left(), count)
+            if self.progress.shown and time.monotonic() - narrated > NARRATE_SECONDS:
+                narrated = time.monotonic()
+                narrate(max(1, dispatcher.workers.count))
 
     def _keep_trials(self, segments: Sequence[Segment]) -> None:
         for segment in segments:
@@ -146,6 +138,15 @@ class Session:
 
     def _failure(self, message: str) -> RunError:
         return RunError(f"{message}\nAll finished trials are saved in {self.store.folder}")
+
+
+def is_brief(schedule: Schedule, trusted: bool = True) -> bool:
+    return trusted and schedule.seconds_left() < NOT_WORTH_WORKERS_SECONDS
+
+
+def workers_for(planner: Planner, crew: Crew) -> Workers:
+    brief = is_brief(planner, planner.trusted())
+    return crew.workers(brief, lambda: need_of(planner.cells(), planner.trials_left))
 
 
 @contextmanager

@@ -3,11 +3,8 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.analysis.summary.census import Census
 from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.cell import Plan
 from nsort_cli.plugins.catalogue import Catalogue
-from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.session import Resources, open_session
 from nsort_cli.spec.experiment import Experiment
 
@@ -17,11 +14,6 @@ WHOLE = (1, 1)
 class Finished(NamedTuple):
     summary: Summary
     new_trials: int
-
-
-class Outlook(NamedTuple):
-    left: list[tuple[Plan, int]]  # each plan, with the most trials that it still needs
-    cpu_seconds: float  # a rough guess
 
 
 def default_folder(name: str, shard: tuple[int, int] = WHOLE) -> Path:
@@ -38,14 +30,5 @@ def run_sweep(
 ) -> Finished:
     with open_session(folder, catalogue, resources) as session:
         session.declare(experiment.resolved, experiment.plans(), experiment.named)
-        session.execute(experiment.plans(shard))
+        session.execute(experiment.plans(shard), foretell=True)
         return Finished(session.write_summary(), session.progress.trials)
-
-
-def work_left(
-    experiment: Experiment, folder: Path, catalogue: Catalogue, shard: tuple[int, int] = WHOLE
-) -> Outlook:
-    """What `run_sweep` would do. Nothing is written."""
-    stored, plans = Census([folder] if folder.is_dir() else []).inventory, experiment.plans(shard)
-    left = [(plan, sum(map(len, stored.of(plan).missing(plan)))) for plan in plans]
-    return Outlook(left, Planner(plans, stored, catalogue).seconds_left())

@@ -2,6 +2,7 @@
 
 import atexit
 import gc
+import hashlib
 import os
 import signal
 import sys
@@ -31,6 +32,7 @@ Deliver = Callable[[Message], None]
 
 class Workers:
     count = 1
+    shares_process = False
     die_together = True  # so that only a batch that ran alone can be blamed for a death
 
     def submit(self, task: Task, deliver: Deliver) -> None:
@@ -39,6 +41,15 @@ class Workers:
 
     def check(self) -> None:
         """Raise RunError if no more results can come."""
+
+    def pids(self) -> list[int]:
+        """The processes on this machine that run batches."""
+        return []
+
+    def shrink(self, count: int) -> None:
+        """Lose the batches that are running, and go on with fewer workers."""
+        self.count = count
+        self.kill()
 
     def kill(self) -> None:
         """Stop the batches that are running, where that is possible."""
@@ -50,6 +61,8 @@ class Workers:
 class ThisProcess(Workers):
     """A background thread, so that the caller can save on time and answer a signal at once."""
 
+    shares_process = True
+
     def __init__(self) -> None:
         self._queue: SimpleQueue[tuple[Task, Deliver] | None] = SimpleQueue()
         self._closed = False
@@ -58,6 +71,9 @@ class ThisProcess(Workers):
 
     def submit(self, task: Task, deliver: Deliver) -> None:
         self._queue.put((task, deliver))
+
+    def pids(self) -> list[int]:
+        return [os.getpid()]
 
     def close(self) -> None:
         self._closed = True
@@ -77,30 +93,49 @@ class Processes(Workers):
     def __init__(self, count: int) -> None:
         self.count = count
         self._executor: Any = None
+        self._surroundings = _surroundings()
 
     def submit(self, task: Task, deliver: Deliver) -> None:
         from concurrent.futures import BrokenExecutor
 
+        from joblib.externals.loky.process_executor import ShutdownExecutorError
+
         def report(future: Any) -> None:
             error = future.exception()
-            if isinstance(error, BrokenExecutor):
+            if isinstance(error, BrokenExecutor | ShutdownExecutorError):
                 self._forget(executor)
                 deliver(Lost(task.ticket, _cause(error)))
             else:
                 deliver(error or future.result())
 
         with _terminal_signals_held(starting=self._executor is None):
-            executor = self._executor = self._executor or _executor(self.count)
+            executor = self._executor = self._executor or self._pool()
             try:
                 executor.submit(partial(_run, task)).add_done_callback(report)
             except BrokenExecutor as error:
                 self._forget(executor)
                 deliver(Lost(task.ticket, _cause(error)))
 
+    def pids(self) -> list[int]:
+        return list(getattr(self._executor, "_processes", None) or ())
+
     def kill(self) -> None:
         if executor := self._executor:
             executor.terminate(kill_workers=True)
             self._executor = None
+
+    def _pool(self) -> Any:
+        """joblib's reusable pool, without `Parallel`, which fixes how many batches are out."""
+        from joblib.executor import get_memmapping_executor
+        from joblib.parallel import LokyBackend
+
+        return get_memmapping_executor(
+            self.count,
+            env=LokyBackend()._prepare_worker_env(self.count),  # limits the threads of BLAS
+            initializer=_serve,
+            initargs=(os.getpid(), self._surroundings),  # a pool is reused only if these are equal
+            max_nbytes=None,
+        )
 
     def _forget(self, broken: Any) -> None:
         if self._executor is broken:
@@ -124,14 +159,10 @@ def _run(task: Task) -> Outcome:
     return task.run()
 
 
-def _executor(count: int) -> Any:
-    """joblib's reusable pool, without `Parallel`, which fixes how many batches are under way."""
-    from joblib import Parallel
-    from joblib.parallel import LokyBackend
-
-    backend = LokyBackend(nesting_level=0, initializer=_serve, initargs=(os.getpid(),))
-    backend.configure(count, Parallel(), max_nbytes=None)
-    return backend._workers
+def _surroundings() -> str:
+    """What a plugin may read, and a worker kept from an earlier run would have in an old state."""
+    variables = sorted(item for item in os.environ.items() if item[0] != "PYTEST_CURRENT_TEST")
+    return hashlib.sha256(ascii((os.path.realpath("."), variables)).encode()).hexdigest()
 
 
 def _cause(error: BaseException) -> str:
@@ -159,7 +190,7 @@ def _terminal_signals_held(starting: bool) -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int) -> None:
+def _serve(parent: int, surroundings: str) -> None:
     """Leave Ctrl-C to the parent, and exit if it disappears, which joblib's workers do not."""
 
     def watch() -> None:

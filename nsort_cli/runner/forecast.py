@@ -1,0 +1,35 @@
+"""How long a run will take, going by the trials that have been timed."""
+
+import math
+
+from nsort_cli.runner.planner import Planner
+
+# What nsort itself spends beside the trials. These matter only where trials or cells are tiny.
+STORING_SECONDS_A_TRIAL = 1.2e-7
+SECONDS_A_CELL = 5e-4
+SETTLING_SECONDS = 1.0  # of further timing, once each sampled cell has reported
+
+
+def seconds_left(planner: Planner, workers: int, cores: float = math.inf) -> float:
+    """By the clock. `cores` are shared by the workers and this process, unless on a cluster."""
+    work = planner.seconds_left()
+    # A plugin may spend its time waiting, and then more workers than cores do help.
+    busy = planner.cpu_seconds_done / planner.seconds_done if planner.seconds_done else 1.0
+    storing = planner.trials_left * STORING_SECONDS_A_TRIAL
+    cells = planner.cells_left * SECONDS_A_CELL
+    longest, number = planner.longest_chunks()
+    unshared = longest * math.ceil(number / workers) if number < 10 * workers else 0
+    return cells + max(work / workers, storing, (busy * work + storing) / cores, unshared)
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(1, round(seconds))} s"
+    for most, size, unit in ((6000, 60, "min"), (172_800, 3600, "h"), (6e7, 86_400, "days")):
+        if seconds < most:
+            return f"{seconds / size:.{int(seconds < 9.95 * size)}f} {unit}"
+    return f"{seconds / 31_557_600:,.0f} years"
+
+
+def workers_text(workers: int) -> str:
+    return "one core" if workers == 1 else f"{workers} workers"
