@@ -72,13 +72,13 @@ def test_other_peoples_files_are_left_alone(tmp_path):
 def test_a_newer_format_is_refused_and_left_as_it_is(tmp_path, monkeypatch, with_manifest):
     spec = write_spec(tmp_path)
     with monkeypatch.context() as future:
-        future.setattr(layout, "FORMAT", 2)
+        future.setattr(layout, "FORMAT", 3)
         nsort("run", spec, "-o", tmp_path)
     if not with_manifest:
         (tmp_path / "nsort-run.json").unlink()
     before = trial_files(tmp_path)
     for command in (("summarize", tmp_path), ("run", spec, "-o", tmp_path)):
-        assert "format 2, but this nsort reads formats up to 1" in nsort(*command, status=2).stderr
+        assert "format 3, but this nsort reads formats up to 2" in nsort(*command, status=2).stderr
     assert trial_files(tmp_path) == before
 
 

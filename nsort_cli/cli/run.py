@@ -78,7 +78,7 @@ def command(
         _show_outlook(outlook.work_left(experiment.plans(shard), folder, catalogue, jobs), folder)
         return
     resources = Resources(jobs, scheduler, progress=not quiet)
-    summary, new_trials = sweep.run_sweep(experiment, folder, catalogue, resources, shard)
+    summary, new_trials, probed = sweep.run_sweep(experiment, folder, catalogue, resources, shard)
     if quiet:
         return
     click.echo(render(summary))
@@ -91,9 +91,9 @@ def command(
                 *shard
             )
         )
-    say(
-        f"\nRan {new_trials:,} trials." if new_trials else "\nNothing to do: all trials are stored."
-    )
+    done = [f"ran {new_trials:,} trials"] if new_trials else []
+    done += [f"probed {_cells(probed)} for rare errors"] if probed else []
+    say(f"\n{', and '.join(done).capitalize() or 'Nothing to do: all trials are stored'}.")
     say(f"Results are in {folder}: summary.parquet and trials/")
 
 
@@ -102,11 +102,15 @@ def _show_outlook(outlook: "Outlook", folder: Path) -> None:
         click.echo(f"{plan.cell}: {left} of {len(plan.trials)} trials left")
     total = sum(left for _, left in outlook.left)
     at_most = "at most " if any(plan.max_errors for plan, _ in outlook.left) else ""
-    cells = "1 cell" if len(outlook.left) == 1 else f"{len(outlook.left)} cells"
+    cells = _cells(len(outlook.left))
     cost = "" if outlook.forecast is None else f": {_cost_text(outlook.forecast)}"
     click.echo(f"{cells}, {at_most}{total} trials left to run into {folder}{cost}")
     for problem in outlook.problems:
         warn(problem)
+
+
+def _cells(count: int) -> str:
+    return "1 cell" if count == 1 else f"{count} cells"
 
 
 def _cost_text(forecast: "Forecast") -> str:

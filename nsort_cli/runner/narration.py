@@ -1,4 +1,4 @@
-"""What a run says of its trials as it goes: one forecast, and then the progress."""
+"""What a run says as it goes: one forecast, and then the progress."""
 
 import time
 
@@ -6,16 +6,20 @@ from nsort_cli.runner import forecast
 from nsort_cli.runner.crew import Crew
 from nsort_cli.runner.forecast import duration_text, workers_text
 from nsort_cli.runner.planner import Planner
-from nsort_cli.runner.progress import Pace, Progress
+from nsort_cli.runner.probing import ProbePlanner
+from nsort_cli.runner.progress import TRUST_SECONDS, Pace, Progress
 from nsort_cli.runner.room import size_text
 
 PATIENCE_SECONDS = 20  # for the first batches, before saying what is known without them
 
 
 class TrialNarrator:
-    def __init__(self, planner: Planner, crew: Crew, progress: Progress, foretell: bool) -> None:
-        self.planner, self.crew, self.progress = planner, crew, progress
-        self._foretell = self._excuse = foretell
+    def __init__(
+        self, planner: Planner, crew: Crew, progress: Progress, probing: float | None
+    ) -> None:
+        """`probing` is one worker's seconds for the probes to come. None: make no forecast."""
+        self.planner, self.crew, self.progress, self.probing = planner, crew, progress, probing
+        self._excuse = probing is not None
         self._pace = Pace()
         self._timed_at: float | None = None
 
@@ -23,27 +27,44 @@ class TrialNarrator:
         planner, done = self.planner, self.progress.trials
         at_most = planner.may_stop_sooner()
         counted = f"{done:,} of {'up to ' * at_most}{done + planner.trials_left:,} trials"
+        counted += ", then probes" if self.probing else ""
         if slow := planner.untimed():
             if self._excuse and self.progress.elapsed() > PATIENCE_SECONDS:
                 self._excuse = False
                 self.progress.say(f"No forecast yet: still compiling or timing {slow}")
             self.progress.show(counted, None)
             return
+        later = (self.probing or 0) / min(workers, self.crew.cores)
         expected = forecast.seconds_left(planner, workers, self.crew.cores)
-        lump, _ = planner.longest_chunks()
-        left = self._pace.left(
-            planner.seconds_done, planner.seconds_left(), expected, workers, lump
-        )
         self._timed_at = self._timed_at or time.monotonic()
-        if self._foretell and time.monotonic() - self._timed_at > forecast.SETTLING_SECONDS:
-            self._foretell = False
-            self._announce(self.progress.elapsed() + expected, workers, at_most)
-        self.progress.show(counted, left, at_most)
+        settled = time.monotonic() - self._timed_at > forecast.SETTLING_SECONDS
+        if settled and self.probing is not None:
+            _foretell(self.progress, self.crew, expected + later, workers, at_most)
+        work, (lump, _) = planner.seconds_left(), planner.longest_chunks()
+        left = self._pace.left(planner.seconds_done, work, expected, workers, lump)
+        self.progress.show(counted, left + later, at_most)
 
-    def _announce(self, seconds: float, workers: int, at_most: bool) -> None:
-        memory = self.crew.memory()
-        self.progress.say(
-            f"Expect {'at most' if at_most else 'about'} {duration_text(seconds)} "
-            f"on {workers_text(workers)}"
-            + ("." if memory is None else f", and {size_text(memory)} of memory.")
-        )
+
+class ProbeNarrator:
+    def __init__(self, planner: ProbePlanner, crew: Crew, progress: Progress) -> None:
+        self.planner, self.crew, self.progress = planner, crew, progress
+        self._guessed, self._before = planner.seconds_left(), progress.probed
+
+    def __call__(self, workers: int) -> None:
+        planner, done = self.planner, self.progress.probed - self._before
+        guessed_done = self._guessed - planner.seconds_left()
+        correction = (planner.seconds_done + TRUST_SECONDS) / (guessed_done + TRUST_SECONDS)
+        busy = max(1, min(workers, self.crew.cores, planner.cells - done))
+        left = planner.seconds_left() * correction / busy
+        self.progress.show(f"{done:,} of {planner.cells:,} cells probed for rare errors", left)
+
+
+def _foretell(progress: Progress, crew: Crew, left: float, workers: int, at_most: bool) -> None:
+    if progress.foretold:
+        return
+    progress.foretold, memory = True, crew.memory()
+    progress.say(
+        f"Expect {'at most' if at_most else 'about'} {duration_text(progress.elapsed() + left)} "
+        f"on {workers_text(workers)}"
+        + ("." if memory is None else f", and {size_text(memory)} of memory.")
+    )

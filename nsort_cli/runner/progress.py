@@ -40,7 +40,8 @@ class Pace:
 class Progress:
     def __init__(self, shown: bool) -> None:
         self.shown = shown and sys.stderr is not None
-        self.trials = 0
+        self.trials = self.probed = 0  # trials, and cells
+        self.foretold = False
         self.began = self._logged = time.monotonic()
         self._bar: Any = None
         with self._writing():

@@ -20,13 +20,15 @@ from nsort_cli.runner.crew import Crew
 from nsort_cli.runner.crew import Resources as Resources
 from nsort_cli.runner.dispatch import Dispatcher
 from nsort_cli.runner.memory import need_of
-from nsort_cli.runner.narration import TrialNarrator
+from nsort_cli.runner.narration import ProbeNarrator, TrialNarrator
 from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.probing import ProbePlan, ProbePlanner
 from nsort_cli.runner.progress import Progress
 from nsort_cli.runner.signals import StopRequests, stop_requests
 from nsort_cli.runner.work import Schedule
 from nsort_cli.runner.workers import Workers
 from nsort_cli.store import layout, manifest, writer
+from nsort_cli.store.probe_file import Probed, ProbeWriter
 from nsort_cli.store.trial_file import Segment
 from nsort_cli.store.writer import Writer
 
@@ -43,10 +45,15 @@ class Session:
         self.store, self.catalogue, self.resources, self.stop = store, catalogue, resources, stop
         self.census = Census([store.folder])
         self.progress = Progress(resources.progress)
+        self.probes = ProbeWriter(store.folder)
         self.crew = Crew(resources)
         for path, problem in self.census.inventory.damaged.items():
             target = store.set_aside(path)
-            redo = "" if path.name == layout.MANIFEST else "; this spec's trials in it are redone"
+            redo = (
+                ""
+                if path.name == layout.MANIFEST
+                else f"; this spec's {path.parent.name} in it are redone"
+            )
             warnings.warn(f"{problem}. It was moved to {target.parent}{redo}", ResultsWarning, 2)
         self.census.inventory.damaged.clear()
 
@@ -58,31 +65,54 @@ class Session:
         self.census.inventory.plans.clear()
         self.census.inventory.adopt(self.store.folder, declared)
 
-    def execute(self, plans: Sequence[Plan], foretell: bool = False) -> None:
+    def execute(self, plans: Sequence[Plan]) -> None:
         """Run and store the trials of these plans that the folder lacks."""
+        self._raise(self._run_trials(plans, None))
+
+    def probe(self, plans: Sequence[ProbePlan]) -> None:
+        """Run and store the probes that the folder lacks, unless its trials make them needless."""
+        self._raise(self._run_probes(plans))
+
+    def complete(self, plans: Sequence[Plan], probes: Sequence[ProbePlan]) -> None:
+        """Both, with a forecast. A cell that fails holds up no other."""
+        self._raise(self._run_trials(plans, probes) + self._run_probes(probes))
+
+    def write_summary(self) -> Summary:
+        summary = summarize_census(self.census)
+        self.store.write_summary(summary.rows, summary.columns)
+        return summary
+
+    def close(self) -> None:
+        self.progress.close()
+        self.crew.close()
+
+    def _run_trials(self, plans: Sequence[Plan], probes: Sequence[ProbePlan] | None) -> list[str]:
         planner = Planner(plans, self.census.inventory, self.catalogue)
         if planner.finished():
-            return
+            return []
         if self.resources.scheduler is not None:
             planner.go_warily()
-        if foretell and self.progress.shown:
+        workers, probing = workers_for(planner, self.crew), None
+        if probes is not None and self.progress.shown:
             planner.time_early()
-        workers = workers_for(planner, self.crew)
-        narrate = TrialNarrator(planner, self.crew, self.progress, foretell)
-        self._drive(planner, workers, self._keep_trials, narrate)
+            probing = ProbePlanner(probes, self.census).seconds_left()
+        narrate = TrialNarrator(planner, self.crew, self.progress, probing)
+        return self._drive(planner, workers, self._keep_trials, narrate)
 
-    def drive(self, schedule: Schedule, keep: Callable[[Any], None]) -> None:
-        """Run a schedule's batches, and give `keep` whatever its `accept` returns."""
-
-        def narrate(workers: int) -> None:
-            self.progress.show("probing rare errors", schedule.seconds_left() / workers)
-
-        if not schedule.finished():
-            self._drive(schedule, self.crew.workers(is_brief(schedule)), keep, narrate)
+    def _run_probes(self, plans: Sequence[ProbePlan]) -> list[str]:
+        planner = ProbePlanner(plans, self.census)
+        self._keep_probes(planner.counted)
+        self.probes.save()
+        if planner.finished():
+            return []
+        workers = self.crew.workers(is_brief(planner))
+        narrate = ProbeNarrator(planner, self.crew, self.progress)
+        return self._drive(planner, workers, self._keep_probes, narrate)
 
     def _drive(
         self, schedule: Schedule, workers: Workers, keep: Callable[[Any], None], narrate: Narrator
-    ) -> None:
+    ) -> list[str]:
+        """Run a schedule's batches, give `keep` what it accepts, and return its failures."""
         dispatcher = Dispatcher(schedule, workers, self.crew.guard, self.progress.say)
         with self.stop.deferred():
             try:
@@ -93,22 +123,11 @@ class Session:
                     for outcome in dispatcher.arrived():
                         keep(schedule.accept(outcome))
                     self.store.save()
+                    self.probes.save()
                 finally:
                     if dispatcher.running:
                         workers.kill()
-        if schedule.failures:
-            others = len(schedule.failures) - 1
-            more = f"\n{others} more cell(s) failed too." if others else ""
-            raise self._failure(schedule.failures[0] + more)
-
-    def write_summary(self) -> Summary:
-        summary = summarize_census(self.census)
-        self.store.write_summary(summary.rows, summary.columns)
-        return summary
-
-    def close(self) -> None:
-        self.progress.close()
-        self.crew.close()
+        return schedule.failures
 
     def _work(self, dispatcher: Dispatcher, keep: Callable[[Any], None], narrate: Narrator) -> None:
         schedule, warned, narrated = dispatcher.schedule, False, 0.0
@@ -126,6 +145,7 @@ class Session:
             if outcome is not None:
                 keep(schedule.accept(outcome))
             self.store.save_if_due()
+            self.probes.save_if_due()
             if self.progress.shown and time.monotonic() - narrated > NARRATE_SECONDS:
                 narrated = time.monotonic()
                 narrate(max(1, dispatcher.workers.count))
@@ -135,6 +155,17 @@ class Session:
             self.census.add(segment)
             self.store.add(segment)
             self.progress.trials += segment.count
+
+    def _keep_probes(self, records: Sequence[Probed]) -> None:
+        for record in records:
+            self.census.add_probed(record)
+            self.probes.add(record)
+            self.progress.probed += record.estimate is not None
+
+    def _raise(self, failures: Sequence[str]) -> None:
+        if failures:
+            more = f"\n{len(failures) - 1} more cell(s) failed too." if failures[1:] else ""
+            raise self._failure(failures[0] + more)
 
     def _failure(self, message: str) -> RunError:
         return RunError(f"{message}\nAll finished trials are saved in {self.store.folder}")
@@ -156,7 +187,7 @@ def open_session(folder: Path, catalogue: Catalogue, resources: Resources) -> It
         try:
             yield session
         except (KeyboardInterrupt, RunError):
-            if not store.unsaved:
+            if not store.unsaved and not session.probes.unsaved:
                 session.write_summary()
             raise
         finally:

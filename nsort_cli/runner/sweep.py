@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.runner.probing import probe_plans
 from nsort_cli.runner.session import Resources, open_session
 from nsort_cli.spec.experiment import Experiment
 
@@ -14,6 +15,7 @@ WHOLE = (1, 1)
 class Finished(NamedTuple):
     summary: Summary
     new_trials: int
+    cells_probed: int
 
 
 def default_folder(name: str, shard: tuple[int, int] = WHOLE) -> Path:
@@ -30,5 +32,6 @@ def run_sweep(
 ) -> Finished:
     with open_session(folder, catalogue, resources) as session:
         session.declare(experiment.resolved, experiment.plans(), experiment.named)
-        session.execute(experiment.plans(shard), foretell=True)
-        return Finished(session.write_summary(), session.progress.trials)
+        probes = probe_plans(experiment.cells, experiment.seed, experiment.precision, shard)
+        session.complete(experiment.plans(shard), probes)
+        return Finished(session.write_summary(), session.progress.trials, session.progress.probed)

@@ -72,7 +72,7 @@ def encode(segments: Sequence[Segment]) -> memoryview:
             for segment in segments
         ],
     }
-    header = {"format": layout.FORMAT, "nsort": __version__, "crc32": _checksum(contents)}
+    header = {"format": layout.FORMAT, "nsort": __version__, "crc32": checksum(contents)}
     encoded = arrow.parquet_bytes(
         columns,
         json.dumps(header | contents),
@@ -116,7 +116,7 @@ def _decode(data: bytes, path: Path) -> list[Segment]:
 
 
 def _segments(source: Any, metadata: dict[str, Any]) -> list[Segment]:
-    if metadata["crc32"] != _checksum({key: metadata[key] for key in ("cells", "segments")}):
+    if metadata["crc32"] != checksum({key: metadata[key] for key in ("cells", "segments")}):
         raise ValueError("its metadata fails its checksum")
     file = pq.ParquetFile(
         source, page_checksum_verification=True, read_dictionary=["cell", "algorithm"]
@@ -139,5 +139,8 @@ def _segments(source: Any, metadata: dict[str, Any]) -> list[Segment]:
     ]
 
 
-def _checksum(contents: dict[str, Any]) -> int:
+def checksum(contents: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(contents, sort_keys=True).encode())
+
+
+_checksum = checksum

@@ -78,8 +78,7 @@ class Writer:
         self.segments, self._saved_segments = segments, len(segments)
 
     def _begin_file(self) -> None:
-        name = f"{layout.OWN_PREFIX}{time.time_ns() // 1000:x}-{secrets.token_hex(3)}.parquet"
-        self.path = self.folder / layout.TRIALS / name
+        self.path = self.folder / layout.TRIALS / layout.new_name(".parquet")
         self.segments, self.rows, self._saved_segments = [], 0, 0
         self.unsaved, self.saved_at = False, time.monotonic()
 
@@ -93,8 +92,8 @@ def locked(folder: Path) -> Iterator[Writer]:
             held.enter_context(lock.exclusive(folder))
         except OSError as error:
             raise RunError(f"cannot write to the folder {folder}: {error.strerror}") from None
-        atomic.remove_partials(folder)
-        atomic.remove_partials(folder / layout.TRIALS)
+        for place in (folder, folder / layout.TRIALS, folder / layout.PROBES):
+            atomic.remove_partials(place)
         yield Writer(folder)
 
 
