@@ -65,6 +65,8 @@ def command(
 
     catalogue = Catalogue(plugins)
     experiment = load(spec, catalogue, trials=trials, seed=seed, precision=precision, engine=engine)
+    for note in experiment.notes:
+        warn(note)
 
     from nsort_cli.analysis.tables.report import render
     from nsort_cli.runner import outlook, sweep
