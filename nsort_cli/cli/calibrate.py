@@ -1,15 +1,27 @@
 """nsort calibrate"""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import say
 
+if TYPE_CHECKING:
+    from nsort_cli.analysis.tables.layout import Layout
+
 
 @click.command("calibrate")
-@click.option("-a", "--algorithm", "names", multiple=True, required=True, help="Repeatable.")
+@click.option(
+    "-a",
+    "--algorithm",
+    "names",
+    multiple=True,
+    required=True,
+    shell_complete=flags.complete_calibrated,
+    help="Repeatable.",
+)
 @click.option("-n", "--n", "sizes", multiple=True, required=True, help="Items; repeatable.")
 @click.option("-p", "--p", "chances", multiple=True, required=True, help="Noise; repeatable.")
 @click.option("--error-target", default="0.01", show_default=True, help="For the whole sort.")
@@ -20,13 +32,17 @@ from nsort_cli.cli.output import say
     show_default=True,
     help="That the budget found meets the target.",
 )
-@click.option("--trials", metavar="N", help="For each budget tried. [default: 100 / target]")
+@click.option(
+    "--trials",
+    metavar="N",
+    help="For each budget counted [default: 100 / target]; with probes, for measuring the cost.",
+)
 @click.option("--p-known", is_flag=True, help="Tell p to the algorithms that can use it.")
 @click.option("--seed", default="0", metavar="N", show_default=True)
 @click.option("-o", "--out", type=flags.PATH, default="results/calibrate", show_default=True)
 @flags.jobs
 @flags.scheduler
-@flags.format
+@flags.table
 def command(
     names: tuple[str, ...],
     sizes: tuple[str, ...],
@@ -39,7 +55,7 @@ def command(
     out: Path,
     jobs: int | None,
     scheduler: str | None,
-    format: str,
+    layout: "Layout",
 ) -> None:
     """Find the smallest budget at which a sort meets an error target.
 
@@ -53,6 +69,7 @@ def command(
     from nsort_cli.runner.session import Resources
 
     asked = request.parse(names, sizes, chances, error_target, confidence, trials, p_known, seed)
+    report.check(asked, layout)
     rows = search.calibrate(asked, out, Resources(jobs, scheduler, progress=True))
-    click.echo(report.render(rows, asked, format))
+    click.echo(report.render(rows, asked, layout))
     say(f"\nThe trials are in {out}")

@@ -1,7 +1,9 @@
 """Flags that several commands share."""
 
+import functools
+import inspect
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -10,7 +12,8 @@ import click
 from nsort_cli import limits
 
 if TYPE_CHECKING:
-    from nsort_cli.analysis.summary.summary import Selection
+    from nsort_cli.analysis.summary.selection import Selection
+    from nsort_cli.analysis.tables.layout import Layout
     from nsort_cli.spec.tree import Node
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -55,16 +58,118 @@ jobs = click.option(
 )
 
 
-def filters(command: _Command) -> _Command:
-    for names, what in (
-        (("-p", "--p", "chances"), "p"),
-        (("-n", "--n", "sizes"), "n"),
-        (("-a", "--algorithm", "names"), "algorithm or label"),
-    ):
-        command = click.option(*names, multiple=True, help=f"Only this {what}; repeatable.")(
-            command
-        )
-    return command
+def _completing(names: Callable[[], Iterable[str]]) -> Callable[..., list[str]]:
+    return lambda context, parameter, start: [name for name in names() if name.startswith(start)]
+
+
+def _algorithm_names() -> list[str]:
+    from nsort_cli.plugins.catalogue import Catalogue
+
+    return Catalogue().names()
+
+
+def _calibrated_names() -> list[str]:
+    from nsort_cli.algorithms.registry import built_in
+
+    return [name for name, algorithm in built_in().items() if algorithm.budget]
+
+
+def _complete_column(context: click.Context, parameter: click.Parameter, text: str) -> list[str]:
+    from nsort_cli.analysis.summary.measures import DERIVED
+    from nsort_cli.analysis.summary.rows import LEADING, PAPER_OPTIONS, TRAILING
+
+    before = text[: max(text.rfind(","), text.rfind("/")) + 1]
+    names = (before + name for name in LEADING | PAPER_OPTIONS | TRAILING | DERIVED)
+    return [name for name in names if name.startswith(text)]
+
+
+complete_algorithm = _completing(_algorithm_names)
+complete_calibrated = _completing(_calibrated_names)
+
+
+def _split(context: click.Context, parameter: click.Parameter, texts: Sequence[str]) -> list[str]:
+    names = [name.strip() for text in texts for name in text.split(",") if name.strip()]
+    if texts and not names:
+        raise click.BadParameter("expected the names of columns, such as n,rate")
+    return names
+
+
+def _columns(flag: str, help: str) -> Callable[[_Command], _Command]:
+    return click.option(
+        flag,
+        multiple=True,
+        metavar="A,B",
+        callback=_split,
+        shell_complete=_complete_column,
+        help=help,
+    )
+
+
+math_labels = click.option("--math-labels", is_flag=True, help="Set $...$ in labels as math.")
+_FILTERS = (
+    click.option(
+        "-a",
+        "--algorithm",
+        "names",
+        multiple=True,
+        shell_complete=complete_algorithm,
+        help="Only this algorithm or label; repeatable.",
+    ),
+    click.option("-n", "--n", "sizes", multiple=True, help="Only this n; repeatable."),
+    click.option("-p", "--p", "chances", multiple=True, help="Only this p; repeatable."),
+    click.option(
+        "--where",
+        multiple=True,
+        metavar="TEST",
+        shell_complete=_complete_column,
+        help="Only rows that pass, as in p=0.1 or 'n>=64'; repeatable.",
+    ),
+    click.option("--spec", type=PATH, help="Only the cells of this spec, under its labels."),
+    plugins,
+    click.option("--scratch", is_flag=True, help="Also the cells that calibrate tried."),
+)
+_TABLE = (
+    format,
+    _columns("--columns", "Just these columns, in this order."),
+    _columns("--pivot", "This figure, with a column for each series."),
+    _columns("--across", "Give the pivot a column for each value of these instead."),
+    click.option(
+        "--relative-to",
+        metavar="SERIES",
+        shell_complete=complete_algorithm,
+        help="Show the pivot as ratios to this column.",
+    ),
+    click.option("--intervals", is_flag=True, help="Add the 95% interval to each figure."),
+    click.option("--no-notes", is_flag=True, help="Leave out the notes under the table."),
+    math_labels,
+)
+
+
+def filters(command: Callable[..., None]) -> Callable[..., None]:
+    """The flags that choose rows. The command gets them as one `selection`."""
+    return _gathered(command, _FILTERS, "selection", _selection)
+
+
+def table(command: Callable[..., None]) -> Callable[..., None]:
+    """The flags that shape a table. The command gets them as one `layout`."""
+    return _gathered(command, _TABLE, "layout", _layout)
+
+
+def _gathered(
+    command: Callable[..., None],
+    options: Sequence[Callable[[Any], Any]],
+    keyword: str,
+    build: Callable[..., object],
+) -> Callable[..., None]:
+    @functools.wraps(command)
+    def gathering(**given: Any) -> None:
+        parts = {name: given.pop(name) for name in inspect.signature(build).parameters}
+        command(**given, **{keyword: build(**parts)})
+
+    gathered: Callable[..., None] = functools.reduce(
+        lambda inner, option: option(inner), reversed(options), gathering
+    )
+    return gathered
 
 
 def listed(flag: str, texts: Sequence[str]) -> "Node":
@@ -74,12 +179,36 @@ def listed(flag: str, texts: Sequence[str]) -> "Node":
     return from_python(list(texts), "", flag)
 
 
-def selection(names: Sequence[str], sizes: Sequence[str], chances: Sequence[str]) -> "Selection":
-    from nsort_cli.analysis.summary.summary import Selection
+def _selection(
+    names: Sequence[str],
+    sizes: Sequence[str],
+    chances: Sequence[str],
+    where: Sequence[str],
+    spec: Path | None,
+    plugins: Sequence[Path],
+    scratch: bool,
+) -> "Selection":
+    from nsort_cli.analysis.summary.selection import Selection
     from nsort_cli.spec.experiment import chances_of, sizes_of
 
-    return Selection(
-        names,
-        sizes_of(listed("-n", sizes)) if sizes else (),
-        chances_of(listed("-p", chances)) if chances else (),
+    ns = sizes_of(listed("-n", sizes)) if sizes else ()
+    ps = chances_of(listed("-p", chances)) if chances else ()
+    return Selection(names, ns, ps, where, spec, plugins, scratch)
+
+
+def _layout(
+    format: str,
+    columns: Sequence[str],
+    pivot: Sequence[str],
+    across: Sequence[str],
+    relative_to: str | None,
+    intervals: bool,
+    no_notes: bool,
+    math_labels: bool,
+) -> "Layout":
+    from nsort_cli.analysis.tables.layout import Layout
+
+    order = click.get_current_context().params["names"]
+    return Layout(
+        format, columns, pivot, across, relative_to, order, intervals, not no_notes, math_labels
     )

@@ -1,29 +1,76 @@
 """nsort plot"""
 
+import re
 from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import warn, write_file
 
-KINDS = ("rate-p", "rate-n", "error-n", "error-rate", "queries")
+if TYPE_CHECKING:
+    from nsort_cli.analysis.summary.selection import Selection
+
+KINDS = ("rate-p", "rate-n", "error-n", "error-rate", "queries", "kendall", "cost")
+NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?"
 
 
-@click.command("plot")
+class Plot(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """Take `--xlim 0 1` for `--xlim 0,1`."""
+        joined: list[str] = []
+        for word in args:
+            pair = f"{joined[-1]},{word}" if joined[-2:-1] in (["--xlim"], ["--ylim"]) else ""
+            if re.fullmatch(f"{NUMBER},{NUMBER}", pair.lower()):
+                joined[-1] = pair
+            else:
+                joined.append(word)
+        return super().parse_args(ctx, joined)
+
+
+def _size(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    sides = re.fullmatch(rf"({NUMBER}) *[x,\u00d7] *({NUMBER}) *(?:in)?", text.strip().lower())
+    if not sides:
+        raise click.BadParameter(
+            f"expected a width and height in inches, as in 3.5x2.5, not {text!r}"
+        )
+    return float(sides[1]), float(sides[2])
+
+
+def _limits(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    if text is None:
+        return None
+    ends = re.fullmatch(rf"({NUMBER})? *(?:[,: ]|\.\.) *({NUMBER})?", text.strip().lower())
+    if not ends:
+        raise click.BadParameter(
+            f"expected both ends, as in 0,0.3, or one of them, as in ,0.3; not {text!r}"
+        )
+    return tuple(None if end is None else float(end) for end in ends.groups())
+
+
+@click.command("plot", cls=Plot)
 @flags.paths
 @click.option("-o", "--out", required=True, type=flags.PATH, help="A .png, .svg or .pdf file.")
 @click.option("--kind", type=click.Choice(KINDS), default=KINDS[0], help="See above.")
-@click.option("--title", default="", help="A title above the figure.")
 @flags.filters
+@click.option("--title", default="", help="A title above the figure.")
+@click.option("--size", metavar="WxH", callback=_size, help="In inches, such as 3.5x2.5.")
+@click.option("--dpi", type=float, default=160, show_default=True, help="Pixels an inch.")
+@click.option("--xlim", metavar="LOW,HIGH", callback=_limits, help="Either end may be left out.")
+@click.option("--ylim", metavar="LOW,HIGH", callback=_limits, help="Either end may be left out.")
+@click.option("--log-x", is_flag=True, help="Make the horizontal axis logarithmic.")
+@click.option("--no-bounds", is_flag=True, help="Draw only the measurements, and no theory.")
+@flags.math_labels
 def command(
     paths: tuple[Path, ...],
     out: Path,
     kind: str,
-    title: str,
-    names: tuple[str, ...],
-    sizes: tuple[str, ...],
-    chances: tuple[str, ...],
+    selection: "Selection",
+    no_bounds: bool,
+    **look: Any,
 ) -> None:
     """Draw a figure of the results under the paths.
 
@@ -33,19 +80,21 @@ def command(
     error-n     error probability against n
     error-rate  error probability against rate
     queries     the distribution of the comparisons in a trial
+    kendall     pairs left in the wrong order, against comparisons
+    cost        a bar for each series' comparisons, with the least possible
 
     \b
     Example:
-      nsort plot results/sweep --kind error-n -p 0.1 -o error.pdf
+      nsort plot results/sweep --kind error-n -p 0.1 --size 3.5x2.5 -o error.pdf
     """
-    from nsort_cli.analysis import figures
-    from nsort_cli.analysis.figures import canvas
+    from nsort_cli.analysis.figures import canvas, kinds
+    from nsort_cli.analysis.figures.look import Look
     from nsort_cli.analysis.summary.summary import read_summary
 
-    file_format = canvas.file_format(out)
-    summary = read_summary(paths, flags.selection(names, sizes, chances))
+    file_format, wanted = canvas.file_format(out), Look(bounds=not no_bounds, **look)
+    summary = read_summary(paths, selection)
     for message in summary.warnings():
         warn(message)
-    write_file(out, canvas.encode(figures.draw(kind, summary.rows, paths), file_format, title))
+    write_file(out, canvas.encode(kinds.draw(kind, summary, wanted), file_format))
     if summary.damaged:
         raise SystemExit(1)

@@ -1,38 +1,39 @@
 """nsort summarize"""
 
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import warn
 
+if TYPE_CHECKING:
+    from nsort_cli.analysis.summary.selection import Selection
+    from nsort_cli.analysis.tables.layout import Layout
+
 
 @click.command("summarize")
 @flags.paths
-@flags.format
 @flags.filters
-def command(
-    paths: tuple[Path, ...],
-    format: str,
-    names: tuple[str, ...],
-    sizes: tuple[str, ...],
-    chances: tuple[str, ...],
-) -> None:
+@flags.table
+def command(paths: tuple[Path, ...], selection: "Selection", layout: "Layout") -> None:
     """Print one row a cell, from every run under the paths.
 
-    Seeds are pooled, and a trial found twice counts once. If a file is damaged, it is named, the
-    rest is printed, and the exit status is 1.
+    Seeds are pooled, and a trial found twice counts once. A cell that two series share has a row
+    in each. If a file is damaged, it is named, the rest is printed, and the exit status is 1.
 
     \b
     Example:
       nsort summarize results/ --algorithm vlbz -p 0.1 --format csv
+      nsort summarize results/ --where 'n>=64' --columns series,n,p,error,rate
+      nsort summarize results/ --pivot mean_queries --relative-to bz --format latex
     """
     from nsort_cli.analysis.summary.summary import read_summary
     from nsort_cli.analysis.tables.report import render
 
-    summary = read_summary(paths, flags.selection(names, sizes, chances))
-    click.echo(render(summary, format))
+    summary = read_summary(paths, selection)
+    click.echo(render(summary, layout))
     for message in summary.warnings():
         warn(message)
     if summary.damaged:

@@ -12,7 +12,7 @@ from nsort_cli import limits
 from nsort_cli.cell import Cell, Plan
 from nsort_cli.errors import InputError
 from nsort_cli.jit.cache import SOURCE_DIGEST
-from nsort_cli.store import atomic, layout
+from nsort_cli.store import atomic, layout, patient
 from nsort_cli.store.names import Naming, naming_of, still_in_use
 from nsort_cli.store.trial_file import DamagedFile
 from nsort_cli.version import __version__
@@ -54,12 +54,14 @@ def write(
 def read(folder: Path) -> Manifest:
     path = folder / layout.MANIFEST
     try:
-        return _decode(path.read_bytes(), path)
-    except FileNotFoundError:
+        data = patient.read_bytes(path)
+    except patient.ABSENT:
         return Manifest()
+    try:
+        return _decode(data, path)
     except InputError:
         raise
-    except (OSError, *MALFORMED) as error:
+    except MALFORMED as error:
         reason = f"{error} is missing" if isinstance(error, KeyError) else str(error)
         shown = "".join(filter(str.isprintable, reason))[:80]
         raise DamagedFile(f"{path} is damaged ({shown})") from None
@@ -68,6 +70,12 @@ def read(folder: Path) -> Manifest:
 def read_revisions(folder: Path) -> Mapping[str, str]:
     """The revision of each algorithm that last ran here, under "task algorithm"."""
     return _read_if_sound(folder).revisions
+
+
+def only_scratch(folder: Path) -> bool:
+    """Whether nothing but calibrations has run here."""
+    manifest = _read_if_sound(folder)
+    return manifest.calibrated and not manifest.namings
 
 
 def _read_if_sound(folder: Path) -> Manifest:

@@ -1,25 +1,21 @@
-"""Figures, one kind a file."""
+"""Figures, one kind a file. Importing any of them loads Matplotlib."""
 
-from collections.abc import Sequence
-
-from matplotlib.figure import Figure
-
-from nsort_cli.analysis.figures import errors, queries, rate_against_n, rate_against_p
-from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.errors import InputError
-from nsort_cli.store.layout import Paths
+import contextlib
+import os
+import sys
 
 
-def draw(kind: str, rows: Sequence[Row], paths: Paths) -> Figure:
-    if not rows:
-        raise InputError("there are no trials to plot yet")
-    if len({row["task"] for row in rows}) > 1:
-        raise InputError("sorts and searches have different rates; plot their folders separately")
-    if kind == "queries":
-        return queries.draw(rows, paths)
-    return {
-        "rate-p": rate_against_p.draw,
-        "rate-n": rate_against_n.draw,
-        "error-n": errors.against_n,
-        "error-rate": errors.against_rate,
-    }[kind](rows)
+def _load_matplotlib() -> None:
+    """Matplotlib will not load if MPLBACKEND names a backend that it lacks. Files need none."""
+    backend = None if "matplotlib" in sys.modules else os.environ.pop("MPLBACKEND", None)
+    try:
+        import matplotlib
+    finally:
+        if backend is not None:
+            os.environ["MPLBACKEND"] = backend
+    if backend:
+        with contextlib.suppress(ValueError):
+            matplotlib.rcParams["backend"] = backend  # for the caller's own use of pyplot
+
+
+_load_matplotlib()

@@ -1,53 +1,180 @@
-"""What all figures share: panels, series styles, the legend and the file."""
+"""What all figures share: panels, labels, limits and the file."""
 
 import io
 import math
-import textwrap
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import matplotlib
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import NullLocator
 
-from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.analysis.summary.series import series_names
-from nsort_cli.errors import InputError
+from nsort_cli.analysis.figures import legend, lettering, ticks
+from nsort_cli.analysis.figures.look import Limits, Look
+from nsort_cli.analysis.figures.styles import DASHES, Series
+from nsort_cli.errors import InputError, ResultsWarning
 
 FORMATS = ("png", "svg", "pdf")
-# Okabe and Ito's palette without its yellow, then some of Tol's; all safe for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#332288", "#999933")
-USUAL_COLOURS = dict(
-    zip(
-        ("bz", "vlbz", "nst", "certify", "merge-vote", "round-robin", "posterior-matching"),
-        COLOURS,
-        strict=False,
-    )
-)
-SPARE_COLOURS = (COLOURS[6], COLOURS[5], COLOURS[7], *COLOURS[4::-1])  # the least alike first
-MARKERS = "os^DPh<>p"  # not v and x, which mark upper limits and failures
-TRUNCATED = "trials were truncated"
-RING: dict[str, Any] = {"marker": "o", "markersize": 11, "fillstyle": "none"}
-CAPACITY: dict[str, Any] = {"color": "0.45", "linestyle": "-.", "lw": 1.2, "label": "capacity C(p)"}
 MOST_PANELS = 24
-MOST_SERIES = 40
+SMALLEST_PANEL = 0.5  # inches; below this, nothing can be read off it
+
+Panel = tuple[Axes, list[Series]]
+Point = dict[str, float]
 
 
-@dataclass(frozen=True)
-class Series:
-    name: str
-    rows: list[Row]
-    colour: str
-    marker: str
+class Label(NamedTuple):
+    full: str
+    brief: str  # where the full one has no room
 
-    def key(self) -> Line2D:
-        return legend_key(self.name, color=self.colour, marker=self.marker, linestyle="-")
+
+class Canvas:
+    """A figure in the making, on axes of its own or on the caller's."""
+
+    def __init__(self, look: Look) -> None:
+        self.look = look
+        self.figure = (
+            _root(look.axes[0]) if look.axes else Figure(dpi=look.dpi, layout="constrained")
+        )
+        self.axes: list[Axes] = []
+        self.keys: list[Artist] = []  # of the legend, after those of the series
+        self.series_keys: list[Artist] = []
+        self.compact = False
+        # Ticks and the like, which wait until the size of a panel is known.
+        self.last_touches: list[Callable[[], None]] = []
+
+    @property
+    def font_size(self) -> float:
+        return 8 if self.compact else 10
+
+    @property
+    def marker_size(self) -> float:
+        return 3.5 if self.compact else 5
+
+    def panels(
+        self, series: Sequence[Series], by: Sequence[str], share_y: bool = True
+    ) -> list[Panel]:
+        """One panel for each value of the columns `by`, with the rows that have it."""
+        values = sorted({tuple(row[key] for key in by) for each in series for row in each.rows})
+        points = [dict(zip(by, value, strict=True)) for value in values] or [{}]
+        if len(points) > MOST_PANELS:
+            flags = " and ".join(f"-{column}" for column in by)
+            raise InputError(
+                f"{len(points)} panels are too many for one figure; filter with {flags}"
+            )
+        self.axes = list(self.look.axes) or self._new_axes(len(points), share_y)
+        if self.look.log_x:
+            for axes in self.axes:
+                axes.set_xscale("log")
+        if len(self.axes) == 1 < len(points):
+            overlaid = _overlaid(series, points)
+            self.series_keys = [each.key() for each in overlaid]
+            return [(self.axes[0], overlaid)]
+        if len(self.axes) != len(points):
+            raise InputError(f"ax: give one Axes, or one for each of the {len(points)} panels")
+        self.series_keys = [each.key() for each in series]
+        for axes, point in zip(self.axes, points, strict=True):
+            if not axes.get_title():
+                axes.set_title(_describe(point), **self._sized())
+        return [(axes, _at(series, point)) for axes, point in zip(self.axes, points, strict=True)]
+
+    def fit_ticks(self, axis: Axis, place: Callable[[Axis, float], None]) -> None:
+        """Have `place` called with the axis and its length in ems."""
+
+        def touch() -> None:
+            length = _inches(axis.axes)[axis is axis.axes.yaxis]
+            place(axis, length * 72 / self.font_size)
+
+        self.last_touches.append(touch)
+
+    def finish(self, x: Label, y: Label) -> Figure:
+        for axes in self.axes:
+            _limit(axes, "x", self.look.xlim)
+            _limit(axes, "y", self.look.ylim)
+            axes.set_xlabel(x.full, **self._sized())
+            if self.look.axes or _spec(axes).is_first_col():
+                axes.set_ylabel(y.full, **self._sized())
+        keys = [*self.series_keys, *self.keys]
+        if self.look.axes:
+            self._annotate_given_axes(keys)
+        else:
+            self._annotate_figure(keys)
+            self._fit_labels(x, y)
+        for axes in self.axes:
+            if self.look.log_x:
+                ticks.logarithmic(axes.xaxis, _inches(axes)[0] * 72 / self.font_size)
+        for touch in self.last_touches:
+            touch()
+        return self.figure
+
+    def _sized(self) -> dict[str, Any]:
+        return {} if self.look.axes else {"fontsize": self.font_size}
+
+    def _new_axes(self, count: int, share_y: bool) -> list[Axes]:
+        across = _across(count, self.look.size)
+        down = math.ceil(count / across)
+        usual = (7, 4.6) if count == 1 else (0.6 + 3.4 * across, 0.3 + 3 * down)
+        width, height = self.look.size or usual
+        self.figure.set_size_inches(self.look.in_whole_pixels(width, height))
+        self.compact = width < 4.5 or width / across < 2.6 or height / down < 2.6
+        made: list[Axes] = []
+        for index in range(count):
+            shared = made[0] if share_y and made else None
+            axes = self.figure.add_subplot(down, across, index + 1, sharey=shared)
+            axes.grid(alpha=0.25, linewidth=0.6)
+            axes.spines[["top", "right"]].set_visible(False)
+            axes.tick_params(which="both", labelsize=7 if self.compact else 10)
+            if self.compact:
+                axes.tick_params(which="both", labelleft=not shared or not index % across, pad=2)
+            made.append(axes)
+        return made
+
+    def _annotate_given_axes(self, keys: Sequence[Artist]) -> None:
+        first, math_labels = self.axes[0], self.look.math_labels
+        theirs, _ = first.get_legend_handles_labels()
+        if theirs or keys:
+            legend.within(first, [*theirs, *keys], math_labels)
+        if self.look.title:
+            size = first.title.get_fontproperties().get_size_in_points()
+            title = lettering.wrapped(self.look.title, size, _inches(first)[0], math_labels)
+            first.title.set(**lettering.for_matplotlib(title, math_labels))
+
+    def _annotate_figure(self, keys: Sequence[Artist]) -> None:
+        look, (width, height) = self.look, self.figure.get_size_inches()
+        if keys:
+            height += legend.below(self.figure, keys, 7 if self.compact else 8.5, look.math_labels)
+        if look.title:
+            size = 9 if self.compact else 12
+            title = lettering.wrapped(look.title, size, width - 0.15, look.math_labels)
+            heading = self.figure.suptitle("-", fontsize=size)
+            heading.set(**lettering.for_matplotlib(title, look.math_labels))
+            height += 1.25 * size / 72 * (title.count("\n") + 1)
+        if look.size is None:
+            self.figure.set_size_inches(look.in_whole_pixels(width, height))
+
+    def _fit_labels(self, x: Label, y: Label) -> None:
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            self.figure.draw_without_rendering()
+        collapsed = any("collapsed" in str(each.message) for each in caught)
+        if collapsed or min(min(_inches(axes)) for axes in self.axes) < SMALLEST_PANEL:
+            warnings.warn(
+                "the figure is too small for its panels and legend. Give a larger --size, or draw "
+                "less, with -a, -n, -p or --no-bounds",
+                ResultsWarning,
+                stacklevel=2,
+            )
+        for axes in self.axes:
+            width, height = _inches(axes)
+            if self.compact and not _spec(axes).is_last_row():
+                axes.set_xlabel("")
+            for text, label, room in ((axes.xaxis.label, x, width), (axes.yaxis.label, y, height)):
+                if text.get_text() and lettering.inches(label.full, self.font_size, True) > room:
+                    text.set_text(lettering.wrapped(label.brief, self.font_size, room + 0.3, True))
+            axes.title.set_text(lettering.wrapped(axes.get_title(), self.font_size, width + 0.1))
 
 
 def file_format(path: Path) -> str:
@@ -57,147 +184,79 @@ def file_format(path: Path) -> str:
     return ending
 
 
-def encode(figure: Figure, format: str, title: str = "") -> bytes:
-    if title:
-        figure.suptitle(title, parse_math=False)
+def encode(figure: Figure, format: str) -> bytes:
     data = io.BytesIO()
     # No date and no random ids, so the same results give the same file; TrueType, as journals ask.
     metadata: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(format)
-    with matplotlib.rc_context({"svg.hashsalt": "nsort", "pdf.fonttype": 42}):
-        figure.savefig(data, format=format, dpi=160, metadata=metadata)
+    settings: Any = {"svg.hashsalt": "nsort", "pdf.fonttype": 42, "savefig.bbox": "standard"}
+    with matplotlib.rc_context(settings), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "constrained_layout")  # said already, in plainer words
+        figure.savefig(data, format=format, dpi=figure.dpi, metadata=metadata)
     return data.getvalue()
 
 
-def split_series(rows: Sequence[Row], names: Sequence[str] | None = None) -> list[Series]:
-    groups = defaultdict(list)
-    for name, row in zip(names or series_names(rows), rows, strict=True):
-        groups[name].append(row)
-    if len(groups) > MOST_SERIES:
-        raise InputError(
-            f"{len(groups)} series are too many to tell apart; filter with --algorithm"
-        )
-    # An algorithm keeps its colour from figure to figure, as far as the others allow.
-    colours: dict[str, str] = {}
-    for name, members in groups.items():
-        usual = USUAL_COLOURS.get(members[0]["algorithm"])
-        if usual and usual not in colours.values():
-            colours[name] = usual
-    for name in groups:
-        colours.setdefault(name, min(SPARE_COLOURS, key=list(colours.values()).count))
+def _across(count: int, size: tuple[float, float] | None) -> int:
+    if size is None:
+        return 2 if count == 4 else min(count, 3 if count <= 9 else 4)
+
+    def shorter_side(across: int) -> float:
+        """Of a panel, roughly, once the legend and the labels have had their share."""
+        down = math.ceil(count / across)
+        return min((size[0] - 0.4) / across - 0.15, 1.3 * ((size[1] - 0.7) / down - 0.4))
+
+    return max(range(1, count + 1), key=shorter_side)
+
+
+def _at(series: Sequence[Series], point: Point) -> list[Series]:
     return [
-        Series(name, members, colours[name], MARKERS[index % len(MARKERS)])
-        for index, (name, members) in enumerate(groups.items())
+        replace(each, rows=rows)
+        for each in series
+        if (rows := [row for row in each.rows if point.items() <= row.items()])
     ]
 
 
-def panels(
-    figure: Figure, series: Sequence[Series], by: Sequence[str], share_y: bool = True
-) -> Iterator[tuple[Axes, list[Series]]]:
-    """One panel for each value of the columns `by`, with the rows that have it."""
-    values = sorted({tuple(row[column] for column in by) for each in series for row in each.rows})
-    if len(values) > MOST_PANELS:
-        flags = " and ".join(f"-{column}" for column in by)
-        raise InputError(f"{len(values)} panels are too many for one figure; filter with {flags}")
-    across = 2 if len(values) == 4 else min(len(values), 3 if len(values) <= 9 else 4)
-    down = math.ceil(len(values) / across)
-    figure.set_size_inches((7, 4.6) if len(values) == 1 else (0.6 + 3.4 * across, 0.3 + 3 * down))
-    for index, value in enumerate(values, 1):
-        shared = figure.axes[0] if share_y and figure.axes else None
-        axes = figure.add_subplot(down, across, index, sharey=shared)
-        point = dict(zip(by, value, strict=True))
-        axes.set_title(", ".join(f"{key} = {at:,.7g}" for key, at in point.items()), fontsize=10)
-        dress(axes)
-        subsets = [
-            Series(each.name, rows, each.colour, each.marker)
-            for each in series
-            if (rows := [row for row in each.rows if point.items() <= row.items()])
-        ]
-        yield axes, subsets
-
-
-def new_figure() -> Figure:
-    return Figure(figsize=(7, 4.6), layout="constrained")
-
-
-def dress(axes: Axes) -> None:
-    axes.grid(alpha=0.25, linewidth=0.6)
-    axes.spines[["top", "right"]].set_visible(False)
-
-
-def label_axes(figure: Figure, x: str, y: str) -> None:
-    for axes in figure.axes:
-        place = axes.get_subplotspec()
-        axes.set_xlabel(x)
-        if place is None or place.is_first_col():
-            axes.set_ylabel(y)
-
-
-def use_sizes(axes: Axes, series: Sequence[Series]) -> None:
-    sizes = sorted({row["n"] for each in series for row in each.rows})
-    axes.set_xscale("log")
-    if len(sizes) <= 6 and sizes[-1] < 10**5:
-        axes.set_xticks(sizes, [str(n) for n in sizes])
-        axes.xaxis.set_minor_locator(NullLocator())
-
-
-def capacities(series: Sequence[Series]) -> set[float]:
-    """C(p) for a panel of one p; nothing where the theory does not apply."""
-    return {each.rows[0]["capacity"] for each in series} - {None}
-
-
-def rate_label(rows: Sequence[Row]) -> str:
-    bits = r"\log_2 n" if rows and rows[0]["task"] == "search" else r"n\,\log_2 n"
-    return rf"rate,  ${bits}$ / mean comparisons"
-
-
-def legend_key(label: str, **style: Any) -> Line2D:
-    return Line2D([], [], label=label, **{"linestyle": "", "markersize": 5, **style})
-
-
-def add_legend(figure: Figure, keys: Sequence[Artist]) -> None:
-    """Below the panels, where it can hide nothing."""
-    unique = {textwrap.fill(str(key.get_label()), 48): key for key in keys}
-    longest = max(len(line) for label in unique for line in label.splitlines())
-    width, height = figure.get_size_inches()
-    across = max(1, min(len(unique), int(width / (0.7 + 0.066 * longest))))
-    lines = sum(label.count("\n") + 1 for label in unique)
-    figure.set_size_inches(width, height + 0.2 * math.ceil(lines / across))
-    # Labels are set afterwards, because Matplotlib drops those that start with an underscore.
-    legend = figure.legend(
-        list(unique.values()),
-        ["-"] * len(unique),
-        loc="outside lower center",
-        ncols=across,
-        frameon=False,
-        fontsize=8.5,
-    )
-    for text, label in zip(legend.get_texts(), unique, strict=True):
-        text.set(text=label, parse_math=False)
-
-
-def draw_rates(axes: Axes, series: Series, x: Callable[[Row], float]) -> list[Line2D]:
-    """Rates with their intervals. Return legend keys for the warning marks used."""
-    rows = sorted((row for row in series.rows if row["rate"]), key=x)
-    axes.plot([*map(x, rows)], [row["rate"] for row in rows], color=series.colour, linewidth=0.8)
-    keys = []
-    for row in rows:
-        failed, rate = row["error_prob"] > 0.5, row["rate"]
-        axes.errorbar(
-            x(row),
-            rate,
-            yerr=[[rate - (row["rate_lo"] or rate)], [(row["rate_hi"] or rate) - rate]],
-            color=series.colour,
-            marker=series.marker,
-            markersize=5,
-            markerfacecolor="white" if failed or row["truncated"] else series.colour,
-            zorder=3,
+def _overlaid(series: Sequence[Series], points: Sequence[Point]) -> list[Series]:
+    """What would be several panels, on one."""
+    varying = [key for key in points[0] if len({point[key] for point in points}) > 1]
+    return [
+        replace(
+            each,
+            name=f"{each.name}, {_describe({key: point[key] for key in varying})}",
+            dashes=DASHES[index % len(DASHES)],
         )
-        marks: dict[str, dict[str, Any]] = {}
-        if failed:
-            marks["most trials were wrong"] = {"marker": "x", "markersize": 9}
-        if row["truncated"]:
-            marks[TRUNCATED] = RING
-        for label, style in marks.items():
-            axes.plot(x(row), rate, color="black", markeredgewidth=0.9, zorder=4, **style)
-            keys.append(legend_key(label, color="black", **style))
-    return keys
+        for index, point in enumerate(points)
+        for each in _at(series, point)
+    ]
+
+
+def _describe(point: Point) -> str:
+    return ", ".join(f"{key} = {at:,.7g}" for key, at in point.items())
+
+
+def _limit(axes: Axes, name: str, ends: Limits | None) -> None:
+    if ends is None:
+        return
+    axis = axes.xaxis if name == "x" else axes.yaxis
+    if axis.get_scale() == "log" and any(end is not None and end <= 0 for end in ends):
+        raise InputError(f"--{name}lim: this axis is logarithmic, so its limits must be above 0")
+    drawn = axes.get_xlim() if name == "x" else axes.get_ylim()
+    low, high = (usual if end is None else end for end, usual in zip(ends, drawn, strict=True))
+    if low >= high:
+        raise InputError(f"--{name}lim: the data lie from {drawn[0]:.3g} to {drawn[1]:.3g}")
+    (axes.set_xlim if name == "x" else axes.set_ylim)(low, high)
+
+
+def _inches(axes: Axes) -> tuple[float, float]:
+    box, dpi = axes.get_window_extent(), _root(axes).dpi
+    return box.width / dpi, box.height / dpi
+
+
+def _spec(axes: Axes) -> Any:
+    return axes.get_subplotspec()
+
+
+def _root(axes: Axes) -> Figure:
+    figure: Any = axes.figure
+    while not isinstance(figure, Figure):
+        figure = figure.figure  # of a subfigure
+    return figure

@@ -4,23 +4,23 @@ from collections.abc import Sequence
 
 from matplotlib.figure import Figure
 
-from nsort_cli.analysis.figures import canvas
+from nsort_cli.analysis.figures import marks
+from nsort_cli.analysis.figures.canvas import Canvas, Label
+from nsort_cli.analysis.figures.look import Look
+from nsort_cli.analysis.figures.styles import legend_key, split_series
 from nsort_cli.analysis.summary.rows import Row
 
 
-def draw(rows: Sequence[Row]) -> Figure:
-    figure = canvas.new_figure()
-    series = canvas.split_series(rows)
-    keys = [each.key() for each in series]
-    for axes, subsets in canvas.panels(figure, series, by=["p"], share_y=False):
-        for each in subsets:
-            keys += canvas.draw_rates(axes, each, lambda row: row["n"])
-            if proven := each.rows[0]["proven_rate"]:
+def draw(rows: Sequence[Row], look: Look) -> Figure:
+    canvas = Canvas(look)
+    for axes, series in canvas.panels(split_series(rows), by=["p"], share_y=False):
+        for each in series:
+            marks.rates(canvas, axes, each, "n")
+            if look.bounds and (proven := each.rows[0]["proven_rate"]):
                 axes.axhline(proven, color=each.colour, linestyle=":", linewidth=1.2)
-                keys.append(canvas.legend_key("proven rate", color="0.3", linestyle=":"))
-        keys += [axes.axhline(rate, **canvas.CAPACITY) for rate in canvas.capacities(subsets)]
-        canvas.use_sizes(axes, subsets)
-        axes.set_ylim(0, 1.03 * axes.get_ylim()[1])
-    canvas.label_axes(figure, "$n$", canvas.rate_label(rows))
-    canvas.add_legend(figure, keys)
-    return figure
+                canvas.keys.append(legend_key("proven rate", color="0.3", linestyle=":"))
+        for rate in marks.capacities(canvas, series):
+            canvas.keys.append(axes.axhline(rate, **marks.CAPACITY))
+        marks.use_sizes(canvas, axes, series)
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    return canvas.finish(Label("$n$", "$n$"), marks.rate_label(rows))

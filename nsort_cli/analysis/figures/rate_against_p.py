@@ -1,56 +1,85 @@
 """The paper's comparison of rates, with measurements on it."""
 
-from collections.abc import Callable, Sequence
+import warnings
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
 
 from nsort_cli import theory
-from nsort_cli.analysis.figures import canvas
-from nsort_cli.analysis.figures.canvas import USUAL_COLOURS
+from nsort_cli.analysis.figures import marks
+from nsort_cli.analysis.figures.canvas import Canvas, Label
+from nsort_cli.analysis.figures.look import PLAIN, Look
+from nsort_cli.analysis.figures.styles import legend_key, split_series, style_of
 from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.errors import InputError, ResultsWarning
 
-CURVES: tuple[tuple[str, Callable[[float], float], str, str], ...] = (
-    ("converse I(p)", theory.information, "black", "-"),
-    ("insertion converse C(p)", theory.capacity, "0.45", "-."),
-    ("proven for vlbz", theory.vlbz_rate, USUAL_COLOURS["vlbz"], "--"),
-    ("proven for bz", theory.bz_rate, USUAL_COLOURS["bz"], ":"),
-    ("proven for nst", lambda p: theory.bounds(p).nst_rate, USUAL_COLOURS["nst"], "--"),
-)
+CONVERSES = {
+    "converse": ("converse I(p)", "black", "-"),
+    "capacity": ("insertion converse C(p)", "0.45", "-."),
+}
+# The columns of theory.Bounds that hold a proven rate, by the algorithm that they name.
+PROVEN = {name.removesuffix("_rate"): name for name in theory.Bounds._fields if "_rate" in name}
+WIDEST = 0.495
 
 
-def draw(rows: Sequence[Row]) -> Figure:
-    figure = canvas.new_figure()
-    series = canvas.split_series(rows)
-    keys, marks = [], []
-    if not rows:
-        axes = figure.add_subplot()
-        canvas.dress(axes)
-        keys = _draw_bounds(axes, 0.5, CURVES)
-        axes.set_ylim(0, 1)
-    else:
+def draw(rows: Sequence[Row], look: Look = PLAIN) -> Figure:
+    """With no rows, the bounds alone."""
+    if look.log_x and any(row["p"] == 0 for row in rows):
+        rows = _without_zero(rows)
+    canvas = Canvas(look)
+    grid = _grid([row["p"] for row in rows], look)
+    for axes, series in canvas.panels(split_series(rows), by=["n"]):
         # The theory is about the paper's noise, and all but I(p) about sorting.
-        curves = CURVES if rows[0]["task"] == "sort" else CURVES[:1]
-        widest = min(0.5, 1.15 * max(row["p"] for row in rows) + 0.02)
-        for axes, subsets in canvas.panels(figure, series, by=["n"]):
-            if any(row["noise"] == "flip" for each in subsets for row in each.rows):
-                keys = _draw_bounds(axes, widest, curves)
-            for each in subsets:
-                marks += canvas.draw_rates(axes, each, lambda row: row["p"])
-        figure.axes[0].set_ylim(bottom=0)
-    canvas.label_axes(figure, "flip probability $p$", canvas.rate_label(rows))
-    canvas.add_legend(figure, [*keys, *(each.key() for each in series), *marks])
-    return figure
+        covered = [row for each in series for row in each.rows if row["noise"] == "flip"]
+        if not rows:
+            _draw_bounds(canvas, axes, grid, CONVERSES, PROVEN, named=True)
+        elif look.bounds and covered and rows[0]["task"] == "sort":
+            proven = [name for name in PROVEN if any(row["algorithm"] == name for row in covered)]
+            _draw_bounds(canvas, axes, grid, CONVERSES, proven, named=not canvas.compact)
+        elif look.bounds and covered:
+            _draw_bounds(canvas, axes, grid, ["converse"], [], named=True)
+        for each in series:
+            marks.rates(canvas, axes, each, "p")
+        axes.set_xlim(grid[0] or -0.01 * grid[-1], grid[-1])
+    for axes in canvas.axes:
+        axes.set_ylim(0, None if rows else 1)
+    return canvas.finish(Label("flip probability $p$", "$p$"), marks.rate_label(rows))
+
+
+def _without_zero(rows: Sequence[Row]) -> list[Row]:
+    if not any(row["p"] for row in rows):
+        raise InputError("--log-x: every cell has p = 0, which a logarithmic axis lacks")
+    warnings.warn("p = 0 is left out, as a logarithmic axis lacks it", ResultsWarning, 2)
+    return [row for row in rows if row["p"]]
+
+
+def _grid(chances: Sequence[float], look: Look) -> list[float]:
+    low, high = look.xlim or (None, None)
+    widest = min(0.5, max(1.15 * max(chances, default=0.5) + 0.02, high or 0))
+    if look.log_x:
+        least = min(min(chances) / 1.5, low if low and low > 0 else 1)
+        return [*map(float, np.geomspace(least, widest, 120))]
+    return [*map(float, np.linspace(0, 1, 120) ** 2 * widest)]  # dense where they are steep
 
 
 def _draw_bounds(
-    axes: Axes, widest: float, curves: Sequence[tuple[str, Callable[[float], float], str, str]]
-) -> list[Line2D]:
-    grid = (np.linspace(0, 1, 120) ** 2 * min(widest, 0.495)).tolist()  # dense where they are steep
-    axes.set_xlim(-0.01 * widest, widest)
-    return [
-        axes.plot(grid, [*map(curve, grid)], color=colour, linestyle=dashes, lw=1.2, label=label)[0]
-        for label, curve, colour, dashes in curves
-    ]
+    canvas: Canvas,
+    axes: Axes,
+    grid: Sequence[float],
+    converses: Collection[str],
+    proven: Collection[str],
+    named: bool,
+) -> None:
+    chances = [min(p, WIDEST) for p in grid]
+    bounds = [theory.bounds(p)._asdict() for p in chances]
+    curves = {column: CONVERSES[column] for column in converses}
+    curves |= {
+        PROVEN[name]: (f"proven for {name}", style_of(name, name)[0], ":") for name in proven
+    }
+    for column, (label, colour, dashes) in curves.items():
+        axes.plot(chances, [at[column] for at in bounds], color=colour, linestyle=dashes, lw=1.2)
+        if column not in CONVERSES and not named:
+            label, colour = "proven rate", "0.3"
+        canvas.keys.append(legend_key(label, color=colour, linestyle=dashes, lw=1.2))

@@ -1,53 +1,44 @@
 """The rows of all the cells under some folders, in order, and what is amiss with them."""
 
 import math
-from collections.abc import Collection, Iterable
-from dataclasses import dataclass
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from nsort_cli.algorithms.parts.definition import Scalar
-from nsort_cli.algorithms.registry import built_in, canonical
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.analysis.summary import naming
 from nsort_cli.analysis.summary.census import Census
 from nsort_cli.analysis.summary.rows import (
     LEADING,
     PAPER_OPTIONS,
     TRAILING,
     Row,
+    caveats,
     cell_row,
+    option_column,
 )
-from nsort_cli.cell import Cell, describe, scalar_text
+from nsort_cli.analysis.summary.selection import Condition, Selection, condition
+from nsort_cli.analysis.summary.series import DISTINCTION, Member, members_of
+from nsort_cli.cell import Cell, scalar_text
 from nsort_cli.errors import InputError
+from nsort_cli.store import manifest
 from nsort_cli.store.layout import Paths, find_runs
 
-
-@dataclass(frozen=True)
-class Selection:
-    """Which cells to show. An empty collection selects all."""
-
-    algorithms: Collection[str] = ()
-    sizes: Collection[int] = ()
-    chances: Collection[float] = ()
-
-    def takes(self, cell: Cell) -> bool:
-        names = {canonical(name) for name in self.algorithms}
-        # A p copied from the table has six digits.
-        near = any(math.isclose(cell.p, p, rel_tol=5e-6) for p in self.chances)
-        return (
-            (not names or bool(names & {cell.algorithm, canonical(cell.label)}))
-            and (not self.sizes or cell.n in self.sizes)
-            and (not self.chances or near)
-        )
-
-
-EVERYTHING = Selection()
+USUAL = Selection()
+EVERYTHING = Selection(scratch=True)
 
 
 @dataclass(frozen=True)
 class Summary:
-    rows: list[Row]
+    rows: list[Row]  # one a cell
     columns: dict[str, type]
     damaged: list[str]  # a message for each file that was left out
     incomplete: list[Cell]  # those with no trial at all included
+    series_rows: list[Row] = field(default_factory=list)  # a cell once for each of its series
+    folders: Sequence[Path] = ()
 
     def warnings(self) -> list[str]:
         notes = [
@@ -59,46 +50,127 @@ class Summary:
                 f"{_some_cells(self.incomplete)} incomplete: a run is still going, was stopped, or "
                 "has shards that are not here. The same `nsort run` command adds what is missing"
             )
-        if heavy := [
-            row
-            for row in self.rows
-            if row["error_estimate_reliable"] is False and not row["errors"]
-        ]:
-            notes.append(
-                f"error_estimate rests on a few trials in {len(heavy)} of the cells with no errors "
-                f"(first: {describe(heavy[0])}), so it may be far too low and its standard error "
-                "cannot be trusted. Run more trials, or set p_known: true"
-            )
-        return notes
+        return [*notes, *caveats(self.rows)]
 
 
-def read_summary(paths: Paths, selection: Selection = EVERYTHING) -> Summary:
-    census = Census(find_runs(paths))
-    summary = summarize_census(census, selection)
+def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
+    folders, asked_for = _folders(paths, selection.scratch)
+    census = Census(folders)
+    summary = summarize_census(census, selection, asked_for)
+    if selection.spec is not None and not summary.rows and not summary.damaged:
+        filtered = " and the filter" if not summary.incomplete else ""
+        raise InputError(f"no cell with trials matches --spec{filtered}; {_contents(census)}")
     if census.tallies and not summary.rows and not summary.incomplete:
-        cells = census.inventory.cells.values()
-        present = [sorted({getattr(cell, key) for cell in cells}) for key in LEADING]
-        listed = (
-            f"{key} {', '.join(map(str, found[:12]))}"
-            for key, found in zip(LEADING, present, strict=True)
-        )
-        raise InputError(f"no cell matches the filter; the results have {'; '.join(listed)}")
+        raise InputError(f"no cell matches the filter; {_contents(census)}")
     return summary
 
 
-def summarize_census(census: Census, selection: Selection = EVERYTHING) -> Summary:
-    cells = sorted(filter(selection.takes, census.inventory.cells.values()), key=_order)
-    incomplete = census.incomplete()
-    measured = [cell for cell in cells if cell.id in census.tallies]
-    rows = [cell_row(cell, census.tallies[cell.id], cell.id not in incomplete) for cell in measured]
-    options = _option_columns(rows)
-    columns = LEADING | options | TRAILING
+def summarize_census(
+    census: Census, selection: Selection = EVERYTHING, scratch_of: Sequence[Path] = ()
+) -> Summary:
+    """Scratch cells are shown from the folders `scratch_of`, or from all if the selection says."""
+    everyone = _members(census, selection, scratch_of)
+    members = [member for member in everyone if selection.takes(member.cell)]
+    cells = {cell.id: cell for cell, _ in members}
+    incomplete = census.incomplete() | (cells.keys() - census.tallies.keys())
+    measured = {
+        key: cell_row(cell, census.tallies[key], key not in incomplete, census.probed(key))
+        for key, cell in cells.items()
+        if key in census.tallies
+    }
+    columns = LEADING | _option_columns(measured.values()) | TRAILING
+    known = _every_option(census) | columns if selection.conditions else columns
+    conditions = [condition(text, known) for text in selection.conditions]
+    typed = {
+        key: {name: _as(kind, row.get(name)) for name, kind in columns.items()}
+        for key, row in measured.items()
+    }
+    named = (
+        typed[cell.id] | {"label": cell.label, "variant": cell.variant, DISTINCTION: distinction}
+        for cell, distinction in members
+        if cell.id in typed
+    )
+    series_rows = [row for row in named if all(each.holds(row) for each in conditions)]
+    shown = {row["cell"] for row in series_rows}
     return Summary(
-        rows=[{name: _as(kind, row.get(name)) for name, kind in columns.items()} for row in rows],
+        rows=_one_a_cell(series_rows, census),
         columns=columns,
         damaged=list(census.inventory.damaged.values()),
-        incomplete=[cell for cell in cells if cell.id in incomplete],
+        incomplete=[
+            cell
+            for key, cell in cells.items()
+            if key in incomplete and (key in shown if key in typed else _may_hold(conditions, cell))
+        ],
+        series_rows=series_rows,
+        folders=list(census.inventory.names_in_files),
     )
+
+
+def _folders(paths: Paths, scratch: bool) -> tuple[list[Path], list[Path]]:
+    """The runs to read, and those of them that are calibrations with nothing else beside them."""
+    folders: list[Path] = []
+    asked_for: list[Path] = []
+    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+        runs = find_runs(path)
+        sweeps = runs if scratch else [run for run in runs if not manifest.only_scratch(run)]
+        folders += sweeps or runs
+        asked_for += [] if sweeps else runs
+    once = {folder.resolve(): folder for folder in folders}
+    return list(once.values()), [once[folder.resolve()] for folder in asked_for]
+
+
+def _members(census: Census, selection: Selection, scratch_of: Sequence[Path]) -> list[Member]:
+    inventory = census.inventory
+    places: dict[tuple[str, str], int] = {}
+    if selection.spec is None:
+        groups = naming.recorded_groups(inventory, selection.scratch, scratch_of)
+    else:
+        groups = naming.spec_groups(selection.spec, selection.plugins, inventory)
+        places = {(group[0].label, group[0].variant): at for at, group in enumerate(groups)}
+    members = members_of([cell for cell in group if cell.id in census.tallies] for group in groups)
+    members += [Member(cell) for group in groups for cell in group if cell.id not in census.tallies]
+    return sorted(
+        members,
+        key=lambda each: (places.get((each.cell.label, each.cell.variant), 0), _order(each)),
+    )
+
+
+def _one_a_cell(series_rows: Sequence[Row], census: Census) -> list[Row]:
+    """A shared cell goes by the first name that the latest spec gave it."""
+    chosen: dict[str, Row] = {}
+    for row in series_rows:
+        cell = census.inventory.cells[row["cell"]]
+        if cell.id not in chosen or (row["label"], row["variant"]) == (cell.label, cell.variant):
+            chosen[cell.id] = row
+    return [
+        {name: value for name, value in row.items() if name != DISTINCTION}
+        for row in series_rows
+        if chosen[row["cell"]] is row
+    ]
+
+
+def _parameters(cell: Cell) -> Row:
+    options = {option_column(name): value for name, value in cell.options.items()}
+    return {
+        key: value for key, value in cell.record().items() if key in LEADING | TRAILING
+    } | options
+
+
+def _every_option(census: Census) -> dict[str, type]:
+    return _option_columns(map(_parameters, census.inventory.cells.values()))
+
+
+def _may_hold(conditions: Sequence[Condition], cell: Cell) -> bool:
+    """Of a cell that has no trials to judge it by."""
+    row = _parameters(cell) if conditions else {}
+    return all(each.holds(row) for each in conditions if each.column in row)
+
+
+def _contents(census: Census) -> str:
+    cells = [census.inventory.cells[key] for key in census.tallies]
+    present = {key: sorted({getattr(cell, key) for cell in cells}) for key in LEADING}
+    listed = (f"{key} {', '.join(map(str, found[:12]))}" for key, found in present.items())
+    return f"the results have {'; '.join(listed) if cells else 'no trials'}"
 
 
 def _option_columns(rows: Iterable[Row]) -> dict[str, type]:
@@ -122,10 +194,14 @@ def _as(kind: type, value: Scalar) -> Any:
     return scalar_text(value) if kind is str else kind(value)
 
 
-def _order(cell: Cell) -> tuple[Any, ...]:
+def _order(member: Member) -> tuple[Any, ...]:
+    cell = member.cell
     names = list(built_in())
     rank = names.index(cell.algorithm) if cell.algorithm in names else len(names)
-    variant = [_natural(word) for word in cell.variant.replace("=", " ").split()]
+    variant, distinction = (
+        [_natural(word) for word in text.replace("=", " ").split()]
+        for text in (cell.variant, " ".join(member.distinction))
+    )
     series = (
         cell.task,
         cell.noise != "flip",
@@ -135,7 +211,7 @@ def _order(cell: Cell) -> tuple[Any, ...]:
         cell.label,
         variant,
     )
-    return (*series, cell.engine, cell.revision, cell.n, cell.p, cell.spread or 0, cell.id)
+    return (*series, distinction, cell.n, cell.p, cell.id)
 
 
 def _natural(word: str) -> tuple[float, str]:

@@ -6,34 +6,21 @@ import json
 import re
 import textwrap
 from collections.abc import Iterable, Mapping
-from itertools import groupby
 from typing import Any
 
+from nsort_cli.analysis.tables import latex, terminal
+from nsort_cli.analysis.tables.sheet import MATH, Columns, Text, holds_text, with_thousands
 from nsort_cli.spreadsheet import FORMULA_STARTS
 
-WIDTH = 100
-LATEX = {
-    **{character: "\\" + character for character in "&%$#_{}"},
-    "\\": r"\textbackslash{}",
-    "~": r"\textasciitilde{}",
-    "^": r"\textasciicircum{}",
-    "<": r"\textless{}",
-    ">": r"\textgreater{}",
-    "|": r"\textbar{}",
-    "[": "{[}",  # after a line break, LaTeX would read [ and * as arguments
-    "]": "{]}",
-    "*": "{*}",
-    "±": r"$\pm$",
-}
-
-Columns = dict[str, list[str]]  # from a heading to the text of its cells
+FOR_PROGRAMS = ("csv", "json")
+ABOUT = "\N{ALMOST EQUAL TO}"  # a tilde would strike text out in Markdown
 
 
 def as_csv(rows: Iterable[Mapping[str, Any]], columns: Iterable[str]) -> str:
-    text = io.StringIO()
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows({name: _inert(value) for name, value in row.items()} for row in rows)
+    text, names = io.StringIO(), list(columns)
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(map(_inert, names))
+    writer.writerows([_inert(row.get(name)) for name in names] for row in rows)
     return text.getvalue().rstrip("\n")
 
 
@@ -41,18 +28,22 @@ def as_json(rows: Iterable[Mapping[str, Any]]) -> str:
     return json.dumps(list(rows), indent=2, allow_nan=False)
 
 
-def for_reading(columns: Columns, format: str, notes: Iterable[str] = ()) -> str:
-    """The first column is a name, and the others are figures."""
+def for_programs(columns: Mapping[str, list[Any]], format: str) -> str:
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return as_csv(rows, columns) if format == "csv" else as_json(rows)
+
+
+def for_reading(
+    columns: Columns, format: str, notes: Iterable[str] = (), keys: int = 1, math: bool = False
+) -> str:
+    """A table that has to be split repeats its first `keys` columns. `math` lets $...$ through."""
     if format == "latex":
-        return "\n".join([*_latex(columns), *(f"% {note}" for note in notes)])
+        return "\n".join(latex.lines(columns, notes, keys, math))
     if format == "markdown":
-        return "\n\n".join(["\n".join(_markdown(columns)), *map(_markdown_text, notes)])
-    wrapped = "\n".join(textwrap.fill(note, WIDTH) for note in notes)
-    return "\n\n".join(filter(None, ("\n".join(_terminal(columns)), wrapped)))
-
-
-def width(columns: Columns) -> int:
-    return sum(max(map(len, [name, *cells])) + 2 for name, cells in columns.items()) - 2
+        remarks = "\n".join(_markdown_text(note.replace("~", ABOUT)) for note in notes)
+        return "\n\n".join(filter(None, ("\n".join(_markdown(columns, math)), remarks)))
+    wrapped = "\n".join(textwrap.fill(note.replace("±", "+-"), terminal.WIDTH) for note in notes)
+    return "\n\n".join(filter(None, ("\n".join(terminal.lines(columns, keys)), wrapped)))
 
 
 def _inert(value: Any) -> Any:
@@ -60,42 +51,25 @@ def _inert(value: Any) -> Any:
     return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
-def _lines(columns: Columns) -> list[tuple[str, ...]]:
-    return list(zip(*([name, *cells] for name, cells in columns.items()), strict=True))
-
-
-def _terminal(columns: Columns) -> list[str]:
-    lines = _lines(columns)
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
-
-    def figures(line: tuple[str, ...]) -> str:
-        return "  ".join(map(str.rjust, line[1:], widths[1:])).rstrip()
-
-    if width(columns) <= WIDTH:
-        return [f"{line[0].ljust(widths[0])}  {figures(line)}" for line in lines]
-    # Names too long for a column become headings.
-    output = [figures(lines[0])]
-    for name, group in groupby(lines[1:], key=lambda line: line[0]):
-        output += [*textwrap.wrap(name, WIDTH), *map(figures, group)]
-    return output
-
-
 def _markdown_text(text: str) -> str:
     text = text.replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return re.sub(r"([\\`*\[\]|~$]|(?<![^\W_])_|_(?![^\W_]))", r"\\\1", text)
 
 
-def _markdown(columns: Columns) -> list[str]:
-    header, *body = (
-        "| " + " | ".join(map(_markdown_text, line)) + " |" for line in _lines(columns)
+def _markdown_cell(cell: str, math: bool) -> str:
+    if not isinstance(cell, Text):
+        return with_thousands(cell, ",").replace("~", ABOUT).replace("*", r"\*")
+    parts = MATH.split(cell) if math else [cell]
+    return "".join(
+        part.replace("|", r"\vert ").replace("<", r"\lt ") if index % 2 else _markdown_text(part)
+        for index, part in enumerate(parts)
     )
-    return [header, "|:--|" + "--:|" * (len(columns) - 1), *body]
 
 
-def _latex(columns: Columns) -> list[str]:
-    escapes = str.maketrans(LATEX)
+def _markdown(columns: Columns, math: bool) -> list[str]:
+    rows = zip(*([Text(name), *cells] for name, cells in columns.items()), strict=True)
     header, *body = (
-        " & ".join(cell.translate(escapes) for cell in line) + r" \\" for line in _lines(columns)
+        "| " + " | ".join(_markdown_cell(cell, math) for cell in row) + " |" for row in rows
     )
-    opening = r"\begin{tabular}{l" + "r" * (len(columns) - 1) + "}"
-    return [opening, r"\hline", header, r"\hline", *body, r"\hline", r"\end{tabular}"]
+    rules = "".join(":--|" if holds_text(cells) else "--:|" for cells in columns.values())
+    return [header, f"|{rules}", *body]

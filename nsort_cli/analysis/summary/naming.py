@@ -1,0 +1,129 @@
+"""Which stored cells go by which names: those that the folders record, or those of one spec."""
+
+import contextlib
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from nsort_cli.algorithms.parts.definition import Algorithm
+from nsort_cli.algorithms.registry import built_in, canonical
+from nsort_cli.cell import PLUGIN_ENGINE, Cell
+from nsort_cli.errors import InputError
+from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.spec import experiment
+from nsort_cli.spec.experiment import Spec
+from nsort_cli.store.manifest import Manifest
+from nsort_cli.store.names import Naming, naming_of, still_in_use
+from nsort_cli.store.reader import Inventory
+
+NOT_LOADED = "?"  # the revision of a plugin that is known only from its results
+
+
+def recorded_groups(
+    inventory: Inventory, scratch: bool = False, scratch_of: Sequence[Path] = ()
+) -> list[list[Cell]]:
+    """For each name that a folder records, its cells under that name."""
+    stored = {cell for (cell, _), coverage in inventory.coverage.items() if coverage.spans}
+    known = stored | {plan.cell.id for plan in inventory.plans}
+    groups = []
+    for folder in dict.fromkeys([*inventory.manifests, *inventory.names_in_files]):
+        namings = _namings(inventory, folder, scratch or folder in scratch_of)
+        for naming in still_in_use(namings, known):
+            groups += [
+                [_called(inventory.cells[cell], *name) for cell in sorted(cells & known)]
+                for name, cells in naming.items()
+            ]
+    if scratch:
+        named = {cell.id for group in groups for cell in group}
+        groups += [[cell] for cell in inventory.cells.values() if cell.id not in named]
+    return groups
+
+
+def spec_groups(spec: Spec, plugins: Iterable[Path], inventory: Inventory) -> list[list[Cell]]:
+    """The spec's cells under its own names, in its order. Some may never have run."""
+    loaded = experiment.load(spec, _PluginsFromResults(plugins, inventory), trials=1)
+    at_point = defaultdict(list)
+    for cell in inventory.cells.values():
+        at_point[_point(cell)].append(cell)
+    recorded = naming_of(cell for group in recorded_groups(inventory) for cell in group)
+    planned = {plan.cell.id for plan in inventory.plans}
+    groups: dict[tuple[str, str], list[Cell]] = defaultdict(list)
+    for wanted in loaded.named:
+        name, nearby = (wanted.label, wanted.variant), at_point[_point(wanted)]
+        if wanted.revision == NOT_LOADED:
+            found = [cell for cell in nearby if wanted.options.items() <= cell.options.items()]
+            found = _preferring(_preferring(found, recorded.get(name, set())), planned)
+        else:  # the run may have had --engine
+            twins = [cell for cell in nearby if replace(cell, engine=wanted.engine).id == wanted.id]
+            found = _preferring(twins, {wanted.id})
+        groups[name] += [_called(cell, *name) for cell in found or [wanted]]
+    return list(groups.values())
+
+
+class _PluginsFromResults(Catalogue):
+    """Lets a spec that names a plugin be read without the plugin's file."""
+
+    def __init__(self, files: Iterable[Path], inventory: Inventory) -> None:
+        super().__init__(files)
+        cells = inventory.cells.values()
+        self.stored = {cell.algorithm for cell in cells if cell.engine == PLUGIN_ENGINE}
+
+    def find(self, name: str, task: str = "sort") -> Algorithm | None:
+        found = super().find(name, task)
+        if found is not None or canonical(name) not in self.stored:
+            return found
+        return Algorithm(
+            name=canonical(name),
+            summary="",
+            revision=NOT_LOADED,
+            options=(),
+            takes_any_option=True,
+            resolve=lambda n, p, given: dict(given),
+            cost=lambda n, p, options: 0.0,
+            prepare=lambda n, options, p: None,
+            run=lambda: None,
+        )
+
+
+def _namings(inventory: Inventory, folder: Path, scratch: bool) -> list[Naming]:
+    manifest = inventory.manifests.get(folder, Manifest())
+    namings = list(manifest.namings)
+    if manifest.first_names_only:
+        for name, cells in naming_of(_all_names(manifest)).items():
+            namings[0] = namings[0] | {name: cells | namings[0].get(name, set())}
+    if scratch or not manifest.calibrated:
+        namings.append(inventory.names_in_files.get(folder, {}))
+    return namings
+
+
+def _all_names(manifest: Manifest) -> Iterator[Cell]:
+    """Work out from the resolved spec the names that format 1 did not keep."""
+    planned = {plan.cell.parameters: plan.cell for plan in manifest.plans}
+    entries = manifest.spec.get("algorithm")
+    for entry in entries if isinstance(entries, list) else []:
+        with contextlib.suppress(InputError):  # a plugin's cells keep their first names
+            for cell in experiment.load({**manifest.spec, "algorithm": entry}, _BuiltIn()).named:
+                if cell.parameters in planned:
+                    yield _called(planned[cell.parameters], cell.label, cell.variant)
+
+
+class _BuiltIn(Catalogue):
+    """Reading results must not import a plugin."""
+
+    def find(self, name: str, task: str = "sort") -> Algorithm | None:
+        return built_in(task).get(canonical(name))
+
+
+def _called(cell: Cell, label: str, variant: str) -> Cell:
+    if (cell.label, cell.variant) == (label, variant):
+        return cell
+    return replace(cell, label=label, variant=variant)
+
+
+def _point(cell: Cell) -> str:
+    return replace(cell, options={}).parameters
+
+
+def _preferring(cells: Sequence[Cell], ids: set[str]) -> list[Cell]:
+    return [cell for cell in cells if cell.id in ids] or list(cells)

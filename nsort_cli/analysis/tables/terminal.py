@@ -1,0 +1,105 @@
+"""A table in at most 100 columns."""
+
+import textwrap
+import unicodedata
+from collections.abc import Sequence
+from itertools import groupby, zip_longest
+from typing import NamedTuple
+
+from nsort_cli.analysis.tables.sheet import Columns, Text, blocks, holds_text
+
+WIDTH = 100
+GAP = "  "
+WIDEST_WORD = 20  # of a heading, before it is broken
+WIDEST_TEXT = 40  # in a table that has to be split
+
+
+class Column(NamedTuple):
+    heading: str
+    cells: Sequence[str]
+    width: int
+
+
+def lines(columns: Columns, keys: int) -> list[str]:
+    columns = {name: [*map(_ascii, cells)] for name, cells in columns.items()}
+    natural = [Column(name, cells, _widest([name, *cells])) for name, cells in columns.items()]
+    narrow = [_narrowed(column) for column in natural]
+    for choice in (natural, narrow):
+        if _fits(choice):
+            return _heading(choice) + _body(choice)
+    if holds_text(natural[0].cells) and len(natural) > 1:
+        for choice in (natural, narrow):
+            if _fits(choice[1:]):
+                return _under_headings(natural[0].cells, choice[1:])
+    narrow = [column._replace(width=min(column.width, WIDEST_TEXT)) for column in narrow]
+    output: list[str] = []
+    for block in blocks([column.width + len(GAP) for column in narrow], keys, WIDTH + len(GAP)):
+        part = [narrow[index] for index in block]
+        output += ["", *_heading(part), *_body(part)]
+    return output[1:]
+
+
+def width(columns: Columns) -> int:
+    return sum(_widest([name, *cells]) + len(GAP) for name, cells in columns.items()) - len(GAP)
+
+
+def _ascii(cell: str) -> str:
+    return cell if isinstance(cell, Text) else cell.replace("±", "+-")
+
+
+def _narrowed(column: Column) -> Column:
+    word = min(_widest(column.heading.split()), WIDEST_WORD)
+    return column._replace(width=max(_widest(column.cells), word))
+
+
+def _fits(columns: Sequence[Column]) -> bool:
+    return sum(column.width + len(GAP) for column in columns) - len(GAP) <= WIDTH
+
+
+def _under_headings(names: Sequence[str], columns: Sequence[Column]) -> list[str]:
+    """Names too long for a column stand above their rows."""
+    output = _heading(columns)
+    for name, group in groupby(zip(names, _body(columns), strict=True), key=lambda pair: pair[0]):
+        output += [*_wrapped(name, WIDTH), *(line for _, line in group)]
+    return output
+
+
+def _heading(columns: Sequence[Column]) -> list[str]:
+    upwards = [_wrapped(column.heading, column.width)[::-1] for column in columns]
+    lefts = [holds_text(column.cells) for column in columns]
+    return [_line(parts, columns, lefts) for parts in zip_longest(*upwards, fillvalue="")][::-1]
+
+
+def _body(columns: Sequence[Column]) -> list[str]:
+    lefts = [holds_text(column.cells) for column in columns]
+    wrapped = [[_wrapped(cell, column.width) for cell in column.cells] for column in columns]
+    return [
+        _line(parts, columns, lefts)
+        for row in zip(*wrapped, strict=True)
+        for parts in zip_longest(*row, fillvalue="")
+    ]
+
+
+def _line(parts: Sequence[str], columns: Sequence[Column], lefts: Sequence[bool]) -> str:
+    padded = []
+    for part, column, left in zip(parts, columns, lefts, strict=True):
+        padding = " " * (column.width - _length(part))
+        padded.append(part + padding if left else padding + part)
+    return GAP.join(padded).rstrip()
+
+
+def _wrapped(text: str, width: int) -> list[str]:
+    if _length(text) <= width:
+        return [text]
+    return textwrap.wrap(text, max(1, width // max(map(_length, text))))
+
+
+def _widest(texts: Sequence[str]) -> int:
+    return max(map(_length, texts), default=0)
+
+
+def _length(text: str) -> int:
+    if text.isascii():
+        return len(text)
+    spacing = [character for character in text if not unicodedata.combining(character)]
+    return sum(2 if unicodedata.east_asian_width(each) in "WF" else 1 for each in spacing)
