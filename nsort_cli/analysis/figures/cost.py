@@ -43,7 +43,7 @@ def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
     if canvas.look.bounds and (least := row["least_queries"]):
         axes.plot([least, least], [y - 0.5, y + 0.5], color="black", lw=1.6, solid_capstyle="butt")
         canvas.keys.append(legend_key(LIMIT, color="black", marker="|", markersize=10, mew=1.6))
-        words = f"{cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the limit"
+        words += f" = {cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the limit"
     error = digits.figure(measure(row, "error")).replace("~", "about ").replace("<", "below ")
     axes.annotate(
         f"{words}\nerror {error}{', truncated' if row['truncated'] else ''}",

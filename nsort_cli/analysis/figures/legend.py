@@ -1,7 +1,7 @@
 """The legend: below the panels, where it can hide nothing, in as many columns as fit."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.artist import Artist
@@ -12,22 +12,21 @@ from matplotlib.legend import Legend
 from nsort_cli.analysis.figures import lettering
 
 WIDEST_LABEL = 3.2  # inches
-HANDLE, AFTER_HANDLE, BETWEEN = 2.0, 0.5, 1.0  # in ems
+HANDLE, AFTER_HANDLE, BETWEEN = 2.2, 0.4, 0.8  # in ems
+
+
+class Arrangement(NamedTuple):
+    lines: int
+    across: int
+    keys: dict[str, Artist]  # by their wrapped labels
 
 
 def below(figure: Figure, keys: Sequence[Artist], size: float, math: bool) -> float:
     """Return the legend's height in inches, roughly."""
-    em, width = size / 72, figure.get_figwidth()
-    beside = (HANDLE + AFTER_HANDLE + BETWEEN) * em
-    room = min(WIDEST_LABEL, width - beside - em)
-    unique = {lettering.wrapped(str(key.get_label()), size, room, math): key for key in keys}
-    widths = np.array([lettering.inches(label, size, math) + beside for label in unique])
-    across = max(
-        count
-        for count in range(1, len(unique) + 1)
-        if count == 1 or sum(part.max() for part in np.array_split(widths, count)) <= width
-    )
-    across = -(-len(unique) // -(-len(unique) // across))  # as few columns as give that height
+    width = figure.get_figwidth()
+    rooms = [min(WIDEST_LABEL, (width - size / 72) / count - _beside(size)) for count in (1, 2)]
+    choices = [_arranged(keys, size, max(room, 0.3), width, math) for room in rooms]
+    lines, across, unique = min(choices, key=lambda choice: choice.lines)
     legend = figure.legend(
         *_unlabelled(unique),
         loc="outside lower center",
@@ -42,8 +41,7 @@ def below(figure: Figure, keys: Sequence[Artist], size: float, math: bool) -> fl
         borderaxespad=0.3,
     )
     _label(legend, list(unique), math)
-    lines = np.array([label.count("\n") + 1 for label in unique])
-    return float(1.5 * em * max(part.sum() for part in np.array_split(lines, across)))
+    return 1.5 * size / 72 * lines
 
 
 def within(axes: Axes, keys: Sequence[Artist], math: bool) -> None:
@@ -52,6 +50,25 @@ def within(axes: Axes, keys: Sequence[Artist], math: bool) -> None:
     for label in unique:
         lettering.inches(label, 10, math)  # refuses bad math now, and not when it is drawn
     _label(axes.legend(*_unlabelled(unique), fontsize="small"), list(unique), math)
+
+
+def _arranged(
+    keys: Sequence[Artist], size: float, room: float, width: float, math: bool
+) -> Arrangement:
+    """With labels wrapped to `room` inches, and columns filled one by one as Matplotlib does."""
+    unique = {lettering.wrapped(str(key.get_label()), size, room, math): key for key in keys}
+    widths = np.array([lettering.inches(label, size, math) + _beside(size) for label in unique])
+    heights = np.array([label.count("\n") + 1 for label in unique])
+    fitting = (
+        Arrangement(max(int(part.sum()) for part in np.array_split(heights, count)), count, unique)
+        for count in range(1, len(unique) + 1)
+        if count == 1 or sum(part.max() for part in np.array_split(widths, count)) <= width
+    )
+    return min(fitting, key=lambda choice: choice.lines)
+
+
+def _beside(size: float) -> float:
+    return (HANDLE + AFTER_HANDLE + BETWEEN) * size / 72
 
 
 def _unlabelled(keys: dict[str, Artist]) -> tuple[Any, Any]:

@@ -7,6 +7,7 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 
@@ -20,8 +21,9 @@ COLOURS = (
     *("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9"),
     *("#332288", "#999933", "#882255", "#117733", "#AA4499", "#44AA99"),
 )
-MARKERS = "os^DPh<>p*Xd"  # not v and x, which mark upper limits and failures
+MARKERS = "os^DPhp*Xd"  # nothing like v and x, which mark upper limits and failures
 DASHES: tuple[Any, ...] = ("-", (0, (5, 1.5)), (0, (2, 1)), (0, (6, 1, 1, 1, 1, 1)), (0, (9, 3)))
+BRIGHTEST = 0.6  # of a colour that still shows on white
 MOST_SERIES = 40
 # The options that buy accuracy with comparisons, as their columns are called.
 BUDGETS = ("target_rate", "rate_fraction", "error_target", "repeats", "queries", "budget")
@@ -75,7 +77,9 @@ def style_of(algorithm: str, name: str) -> tuple[str, str]:
     shaded = colorsys.hls_to_rgb(
         (hue + 0.08 * (turn - 0.5)) % 1, 0.2 + 0.42 * shade, min(saturation, 0.75)
     )
-    return to_hex(shaded), _one_of(MARKERS.replace(marker, ""), pick)
+    brightness = colorsys.rgb_to_yiq(*shaded)[0]
+    dimmed = np.array(shaded) * min(1, BRIGHTEST / brightness)
+    return to_hex(tuple(dimmed)), _one_of(MARKERS.replace(marker, ""), pick)
 
 
 def legend_key(label: str, **style: Any) -> Line2D:

@@ -9,6 +9,7 @@ from matplotlib.ticker import (
     EngFormatter,
     FixedLocator,
     FuncFormatter,
+    LogFormatterSciNotation,
     LogLocator,
     MaxNLocator,
     NullFormatter,
@@ -61,6 +62,10 @@ def probabilities(axis: Axis, room: float) -> None:
     low, high = axis.get_view_interval()
     if high / low >= 100:
         _decades(axis, room / 1.7)
+    elif high / low >= 5:
+        axis.set_major_locator(LogLocator(subs=(1, 2, 5)))
+        axis.set_major_formatter(LogFormatterSciNotation(minor_thresholds=(math.inf, math.inf)))
+        axis.set_minor_formatter(NullFormatter())
 
 
 def _decades(axis: Axis, most: float) -> None:

@@ -17,7 +17,10 @@ def figure(measure: Measure, interval: bool = False) -> str:
     if measure.kind in (LIMIT, LOWER_LIMIT):
         return mark + significant(value, 2, UP if measure.kind == LIMIT else DOWN)
     if measure.kind == ROUGH:
-        return significant(value, 2) + ("?" if interval else "")
+        small_and_whole = value < 100 and value == round(value)
+        return (f"{value:.0f}" if small_and_whole else significant(value, 2)) + (
+            "?" if interval else ""
+        )
     margin = measure.margin()
     if not margin:
         return mark + _exact(value, 3 if margin is None or mark else 4)
