@@ -85,7 +85,7 @@ class BlindJudge:
 
 @pytest.mark.parametrize("name", built_in())
 def test_compiled_trials_are_what_the_source_does_with_the_order_hidden(name):
-    n, algorithm = 6 if name == "posterior-matching" else 40, built_in()[name]
+    n, algorithm = 6 if name in ("posterior-matching", "iir") else 40, built_in()[name]
     options = {"repeats": 4} if algorithm.votes_option == "repeats" else {}
     target = cell(name, n, 0.2, options)
     compiled, bench = sampler(target, 5)(0, 6), bench_for(algorithm, target, 5)

@@ -36,10 +36,6 @@ def compiled(name: str, function: _Function, *idle_arguments: Any) -> _Function:
     return cast(_Function, _compiled[name])
 
 
-def is_loaded(name: str) -> bool:
-    return name.replace("-", "_") in _compiled
-
-
 def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     from numba import njit
 

@@ -27,7 +27,10 @@ class Powers(NamedTuple):
 def powers(ratio: float) -> Powers:
     if ratio == 0:
         return Powers(np.array([1 / FAINTEST, 1.0, 0.0]), 1)
-    return room_for_powers(ratio).refilled(ratio)
+    reach = _reach(ratio)
+    # As `_fill` rounds them, since a cumulative product multiplies in order.
+    up, down = (np.full(reach, factor).cumprod() for factor in (1 / ratio, ratio))
+    return Powers(np.concatenate([up[::-1], [1.0], down]), reach)
 
 
 def room_for_powers(highest_ratio: float) -> Powers:

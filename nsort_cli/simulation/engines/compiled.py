@@ -1,4 +1,4 @@
-"""The default engine: a compiled loop over trials."""
+"""The default engine: compiled trials, side by side in lanes or one after another."""
 
 from typing import Any
 
@@ -10,6 +10,8 @@ from nsort_cli.algorithms.parts.definition import Algorithm, Options
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.cell import Cell
 from nsort_cli.jit.cache import compiled
+from nsort_cli.simulation.engines.lanes import engine as lanes_engine
+from nsort_cli.simulation.engines.lanes.fit import fit_of
 from nsort_cli.simulation.engines.loops import Bench, Loop, search_loop, sort_loop
 from nsort_cli.simulation.noise.judges import simulated_judge
 from nsort_cli.simulation.noise.registry import noise_of
@@ -17,19 +19,47 @@ from nsort_cli.simulation.streams import coins, stream_key
 from nsort_cli.simulation.trials import Sampler, Trials, blank
 
 
-def sampler(cell: Cell, seed: int) -> Sampler:
+def sampler(cell: Cell, seed: int, expected: int = 0, use_lanes: bool = True) -> Sampler:
+    """Code that `expected` trials would need is compiled now, rather than while they are timed."""
     algorithm = built_in(cell.task)[cell.algorithm]
     bench = bench_for(algorithm, cell, seed)
     loop = scalar_loop(algorithm, bench)
+    fit = fit_of(cell) if use_lanes else None
+    lanes = lanes_engine.Lanes(cell, fit, bench, loop) if fit else None
+    if lanes:
+        lanes.expect(expected)
 
     def sample(first: int, count: int) -> Trials:
         trials = blank(count)
-        loop(bench, first, count, trials)
+        if lanes:
+            lanes.fill(first, trials)
+        else:
+            loop(bench, first, count, trials)
         if not algorithm.estimates_error:
             trials.error_estimate[:] = np.nan
         return trials
 
     return sample
+
+
+def smallest_chunk(cell: Cell) -> int:
+    """The fewest trials that keep the cell's lanes full."""
+    return fit.chunk if (fit := fit_of(cell)) else 1
+
+
+def next_chunk(cell: Cell) -> int:
+    """`smallest_chunk` once this process has seen that the cell gains from lanes, and else 1."""
+    return lanes_engine.next_chunk(cell, fit) if (fit := fit_of(cell)) else 1
+
+
+def speed_up(cell: Cell) -> float:
+    """A guess at how many times as fast as the scalar code such chunks run."""
+    return fit.twin.speed_up if (fit := fit_of(cell)) else 1.0
+
+
+def lane_bytes(cell: Cell) -> int:
+    """The memory that lanes take besides the bench."""
+    return fit.memory if (fit := fit_of(cell)) else 0
 
 
 def scalar_loop(algorithm: Algorithm, bench: Bench) -> Loop:

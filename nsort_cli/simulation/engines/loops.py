@@ -26,6 +26,7 @@ class Bench(NamedTuple):
 
 
 Loop = Callable[[Bench, int, int, Trials], None]
+SKIP = -1  # in a row's queries: a sort's loop leaves that row alone
 
 
 def sort_loop(sort: Callable[..., Any]) -> Loop:
@@ -33,6 +34,8 @@ def sort_loop(sort: Callable[..., Any]) -> Loop:
         n, key, judge, rng, work, items, scratch, _ = pointers(bench)
         out = pointers(trials)
         for row in range(count):
+            if out.queries[row] == SKIP:
+                continue
             start(judge.rng, key, first + row, NATURE)
             rng.restart(key, first + row)
             shuffle(judge.rng, items, n)

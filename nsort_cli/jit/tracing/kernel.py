@@ -1,0 +1,61 @@
+"""Turns a traced function into machine code, through Numba and its cache."""
+
+import sys
+from collections.abc import Callable
+from typing import Any
+
+from numba.core import config, types
+
+from nsort_cli.jit import lowering
+from nsort_cli.jit.cache import compiled
+from nsort_cli.jit.tracing.memory import Array
+from nsort_cli.jit.tracing.values import RECORDER, Value
+
+_taught: set[object] = set()
+
+
+def has_vectors() -> bool:
+    return not config.DISABLE_JIT and sys.byteorder == "little"
+
+
+def vector_size() -> int:
+    """The 64-bit numbers in a vector. Where registers hold only two, LLVM uses them in pairs."""
+    return 8 if "+avx512f" in lowering.processor()[2].split(",") else 4
+
+
+def traced(name: str, function: Callable[..., None], *idle_arguments: Any) -> Callable[..., None]:
+    """Like `compiled`. The function sees each array as an Array, and each number as a Value."""
+    if function not in _taught:
+        lowering.primitive(function)(_definition(function))
+        _taught.add(function)
+
+    def entry(arguments: tuple[Any, ...]) -> None:
+        function(arguments)
+
+    kernel = compiled(name, entry, idle_arguments)
+    return lambda *arguments: kernel(arguments)
+
+
+def _definition(function: Callable[..., None]) -> Callable[..., Any]:
+    def definition(typing: Any, arguments: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            RECORDER.set(builder)
+            function(*_as_seen(context, builder, arguments, args[0]))
+            return context.get_dummy_value()
+
+        return types.none(arguments), generate
+
+    return definition
+
+
+def _as_seen(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        data = context.make_array(kind)(context, builder, value).data
+        return Array(data, context.get_data_type(kind.dtype))
+    if isinstance(kind, types.BaseTuple):
+        fields = [
+            _as_seen(context, builder, field, builder.extract_value(value, index))
+            for index, field in enumerate(kind)
+        ]
+        return kind.instance_class(*fields) if isinstance(kind, types.BaseNamedTuple) else fields
+    return Value(value)

@@ -1,0 +1,63 @@
+"""Which cells suit lanes, and how many trials fill them. Nothing here compiles."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from nsort_cli.algorithms import bz, nst, vlbz
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.cell import Cell
+
+MOST_LANES = 64  # so that a set of lanes is the bits of one integer
+FEWEST_LANES = 8
+MOST_ITEMS = 2**21  # see runs.py
+SLOT_BYTES = 4  # for each item of each trial that is dealt
+HAND_BYTES = 2**22  # of trials dealt at once, unless the lanes alone need more
+OTHER_BYTES = 2**22  # stacks and tables, roughly
+
+# In seconds that the scalar code would take.
+LONGEST_TRIAL = 5.0  # a chunk cannot be interrupted, and has at least FEWEST_LANES of them
+LONG_CHUNK = 6.0  # fewer lanes are used to stay below it
+SHORT_CHUNK = 0.2  # lanes are refilled to reach it, up to REFILLS times
+REFILLS = 16
+
+
+class Twin(NamedTuple):
+    module: str  # beside this one; imported when first used
+    speed_up: float  # roughly
+
+
+TWINS: dict[Callable[..., Any], Twin] = {
+    bz.sort: Twin("bz", 3.0),
+    vlbz.sort: Twin("vlbz", 2.5),
+    nst.sort: Twin("nst", 4.0),
+}
+
+
+class Fit(NamedTuple):
+    twin: Twin
+    trial_seconds: float  # a guess, for the scalar code
+    lanes: int
+    hand: int  # the most trials to deal at once
+    chunk: int  # the fewest that run at full speed
+    memory: int  # in bytes
+
+
+def fit_of(cell: Cell) -> Fit | None:
+    algorithm = built_in(cell.task).get(cell.algorithm)
+    if not algorithm or algorithm.run not in TWINS or cell.engine != "numba":
+        return None
+    queries = algorithm.cost(cell.n, cell.p, cell.options)
+    seconds = 1e-9 * (100 + algorithm.nanoseconds(cell.n, cell.options) * queries)
+    if cell.noise != "flip" or cell.n > MOST_ITEMS or seconds > LONGEST_TRIAL:
+        return None
+    lanes = FEWEST_LANES * _between(
+        1, LONG_CHUNK / (FEWEST_LANES * seconds), MOST_LANES // FEWEST_LANES
+    )
+    trial_bytes = SLOT_BYTES * cell.n + 128
+    hand = lanes * max(1, HAND_BYTES // (lanes * trial_bytes))
+    chunk = lanes * _between(1, SHORT_CHUNK / (lanes * seconds), REFILLS)
+    return Fit(TWINS[algorithm.run], seconds, lanes, hand, chunk, hand * trial_bytes + OTHER_BYTES)
+
+
+def _between(least: int, value: float, most: int) -> int:
+    return max(least, min(int(value), most))

@@ -1,0 +1,145 @@
+"""What the lanes of `bz` and `vlbz` share: insertion sort, with a new trial whenever one ends."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nsort_cli.algorithms.parts.powers import powers
+from nsort_cli.jit.marks import Floats, Ints
+from nsort_cli.jit.tracing.control import as_long_as, each, each_bit, when
+from nsort_cli.jit.tracing.memory import Span, Variable
+from nsort_cli.jit.tracing.values import FLOAT, INT, Value, least, where
+from nsort_cli.simulation.engines.lanes import streams
+from nsort_cli.simulation.engines.lanes.columns import Columns, LaneSet
+from nsort_cli.simulation.engines.lanes.deal import UNFINISHED, Hand
+from nsort_cli.simulation.engines.lanes.fit import MOST_LANES
+from nsort_cli.simulation.engines.lanes.posterior import Beliefs, Tables
+from nsort_cli.simulation.engines.lanes.runs import room_for_runs
+
+
+class Room(NamedTuple):
+    order: Any  # in which the trials take a lane
+    tables: Tables
+    stacks: Any
+
+
+def assumed_p(hand: Hand, p: float, estimate: Callable[[float], float]) -> Floats:
+    """For each trial: `p` if it is known, or else the estimate from its share of rarer answers."""
+    if not hand.votes:
+        return np.full(hand.trials, p)
+    counts, which = np.unique(hand.flips[: hand.trials], return_inverse=True)
+    shares = (min(count, hand.votes - count) / hand.votes for count in counts.tolist())
+    return np.array([estimate(share) for share in shares])[which]
+
+
+def room_for(p_hats: Floats, alpha: Callable[[float], float], runs: int) -> Room:
+    distinct, which = np.unique(p_hats, return_inverse=True)
+    weights = map(alpha, distinct.tolist())
+    each_p = [powers(weight / (1 - weight)) for weight in weights] or [powers(0)]
+    sizes: Ints = np.array([len(one.table) for one in each_p])
+    tables = Tables(
+        powers=np.concatenate([one.table for one in each_p]),
+        start=(np.cumsum(sizes) - sizes)[which],
+        reach=np.array([one.reach for one in each_p])[which],
+    )
+    # A high estimate may make a long trial, which should not be left to run alone at the end.
+    order = np.argsort(-which.astype(np.int16), kind="stable")
+    return Room(order, tables, room_for_runs(runs))
+
+
+class InsertionLanes(ABC):
+    def __init__(self, hand: Hand, room: Room) -> None:
+        self.hand, self.room = hand, room
+        self.columns = columns = Columns(least(hand.trials, MOST_LANES))
+        self.beliefs = Beliefs(columns, room.tables, room.stacks)
+        self.nature = [columns.add(INT) for _ in range(streams.WORDS)]
+        self.coins = [columns.add(INT) for _ in range(streams.WORDS)]
+        self.trial, self.waiting, self.true_slot = (columns.add(kind) for kind in (INT, INT, FLOAT))
+        self.started = Variable(0)
+
+    @abstractmethod
+    def search(self) -> Value:
+        """Ask questions, and return the set of lanes whose search is then over."""
+
+    @abstractmethod
+    def may_go_on(self, lane: Value) -> Value:
+        """Close a search, and say whether the trial is still one that a lane can finish."""
+
+    def prepare(self, lane: Value, trial: Value) -> None:  # noqa: B027
+        """Set the algorithm's own columns for a new trial."""
+
+    def run(self) -> None:
+        with each(MOST_LANES) as lane:
+            self.columns.clear(lane)
+            self.beliefs.lay_stacks(lane)
+            self._park(lane)
+        with each(self.columns.count.value) as lane:
+            self._start_trial(lane)
+        with as_long_as(lambda: self.columns.count.value > 0):
+            ended = LaneSet(self.columns)
+            with each_bit(self.search()) as lane:
+                ended.add(lane, self._insert(lane))
+            # Downwards, since the last busy lane may take the place of one that has ended.
+            with each_bit(ended.take(), downwards=True) as lane:
+                self._replace(lane)
+
+    def ask(self, group: Span, edge: Value) -> None:
+        nature = streams.load(self.nature, group)
+        flipped = nature.bits().below(self.hand.flip_below)
+        nature.store(self.nature, group)
+        self.beliefs.update(group, edge, (edge <= self.true_slot[group]) ^ flipped)
+
+    def draw(self, group: Span) -> Value:
+        coins = streams.load(self.coins, group)
+        uniform = coins.random()
+        coins.store(self.coins, group)
+        return uniform
+
+    def spent(self, lane: Value) -> Value:
+        """Each question takes one coin."""
+        votes: Value = self.hand.votes
+        return self.coins[-1][lane] - streams.FIRST_COUNT + votes
+
+    def _insert(self, lane: Value) -> Value:
+        """End a search and begin the next. Returns whether the trial has ended instead."""
+        right = self.may_go_on(lane)
+        ended = ~right | self.waiting[lane].equals(0)
+        with when(ended, likely=False):
+            self.hand.queries[self.trial[lane]] = where(right, self.spent(lane), UNFINISHED)
+        with when(~ended, likely=True):
+            self._next_search(lane, self.beliefs.slots[lane] + 1)
+        return ended
+
+    def _next_search(self, lane: Value, slots: Value | float) -> None:
+        self.waiting[lane] -= 1
+        place = self.trial[lane] * self.hand.n + self.waiting[lane]
+        self.true_slot[lane] = self.hand.true_slots[place].to(FLOAT)
+        self.hand.true_slots.prefetch(place - 16)
+        self.beliefs.make_uniform(lane, slots)
+
+    def _start_trial(self, lane: Value) -> None:
+        trial = self.room.order[self.started.value]
+        self.started.value += 1
+        streams.load(self.hand.nature, trial).store(self.nature, lane)
+        streams.load(self.hand.coins, trial).store(self.coins, lane)
+        self.trial[lane], self.waiting[lane] = trial, self.hand.n - 1
+        self.beliefs.assume(lane, trial)
+        self.prepare(lane, trial)
+        self._next_search(lane, 2.0)
+
+    def _replace(self, lane: Value) -> None:
+        more = self.started.value < self.hand.trials
+        with when(more):
+            self._start_trial(lane)
+        with when(~more):
+            self.columns.count.value -= 1
+            last, free_stacks = self.columns.count.value, self.beliefs.floor[lane]
+            self.columns.copy(last, lane)
+            self.beliefs.floor[last] = free_stacks
+            self._park(last)
+
+    def _park(self, lane: Value) -> None:
+        """An idle lane still runs with its group. A single slot never splits, so it stays put."""
+        self.beliefs.make_uniform(lane, 1.0)

@@ -1,0 +1,205 @@
+"""The twin of `algorithms.parts.posterior`: one belief in each lane, with the same rounding.
+
+Every lane takes in an answer with the same instructions. What only some lanes need, a write to a
+stack or a move of the middle, is then done for those one at a time.
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from nsort_cli.jit.tracing.control import as_long_as, each_bit, when
+from nsort_cli.jit.tracing.memory import Array, Index, Span, Variable
+from nsort_cli.jit.tracing.values import (
+    FLOAT,
+    INT,
+    Operand,
+    Value,
+    call,
+    least,
+    most,
+    vector_of,
+    where,
+)
+from nsort_cli.simulation.engines.lanes import runs
+from nsort_cli.simulation.engines.lanes.columns import Columns, LaneSet
+from nsort_cli.simulation.engines.lanes.runs import LOWER, ROW, RUN, drop_of, top_of, width_of
+
+
+class Tables(NamedTuple):
+    """The Powers that the trials of a hand weigh their answers with."""
+
+    powers: Any  # end to end
+    start: Any  # by trial
+    reach: Any
+
+
+class Side(NamedTuple):
+    head: Array
+    total: Array
+    mass: Array
+
+
+class Beliefs:
+    def __init__(self, columns: Columns, tables: Tables, stacks: Array) -> None:
+        self.columns, self.tables, self.stacks = columns, tables, stacks
+        self.slots, self.low, self.width = (columns.add(FLOAT) for _ in range(3))
+        self.left, self.right = (Side(*map(columns.add, (INT, FLOAT, FLOAT))) for _ in range(2))
+        self.floor, self._table, self._reach = (columns.add(INT) for _ in range(3))
+        # What `update` leaves for `settle`: a run to push, where it goes, and the power to look up.
+        self._run, self._beyond, self._places = map(columns.add, (INT, FLOAT, INT))
+        self._on_left, self._split = LaneSet(columns), LaneSet(columns)
+
+    def lay_stacks(self, lane: Value) -> None:
+        self.floor[lane] = ROW + 2 * RUN * lane
+
+    def assume(self, lane: Value, trial: Value) -> None:
+        self._table[lane], self._reach[lane] = self.tables.start[trial], self.tables.reach[trial]
+
+    def make_uniform(self, lane: Value, slots: Operand) -> None:
+        floor = self.floor[lane]
+        self.slots[lane] = self.width[lane] = slots
+        self.low[lane] = 0
+        for side, top in ((self.left, floor), (self.right, floor + RUN)):
+            side.head[lane] = runs.head(top, 0)
+            side.total[lane] = side.mass[lane] = 0
+
+    def median(self, at: Index) -> Value:
+        return 0.5 * (self.right.mass[at] - self.left.mass[at] + self.width[at])
+
+    def total(self, at: Index) -> Value:
+        return self.left.mass[at] + self.right.mass[at] + self.width[at]
+
+    def odds_against(self, at: Index) -> Value:
+        return self.left.mass[at] + self.right.mass[at] + (self.width[at] - 1)
+
+    def holds_more_than(self, lane: Value, count: Value) -> Value:
+        """Whether there may be more runs than that on the two stacks."""
+        return top_of(self.left.head[lane]) + top_of(self.right.head[lane]) > (count + 2) * ROW
+
+    def edge(self, at: Index, draw: Value) -> Value:
+        """As Belief.query."""
+        lean, width = self.right.mass[at] - self.left.mass[at], self.width[at]
+        in_wide = call("trunc", 0.5 * lean + (0.5 * width + draw))
+        cut = where(width.equals(1), where(lean >= 1 - 2 * draw, 1.0, 0.0), in_wide)
+        return least(most(self.low[at] + cut, 1), self.slots[at] - 1)
+
+    def update(self, group: Span, edge: Value, above: Value) -> None:
+        """An answer changes one side: it shifts its drop, or pushes a part of the middle on it."""
+        left, right, low, width = self.left, self.right, self.low[group], self.width[group]
+        cut = edge - low
+        splits = (cut > 0) & (cut < width)
+        on_left = (splits & above) | cut.equals(0)
+
+        def chosen(on_the_left: Array, on_the_right: Array) -> Value:
+            return where(on_left, on_the_left[group], on_the_right[group])
+
+        old, total = chosen(left.head, right.head), chosen(left.total, right.total)
+        part = where(above, cut, width - cut)
+        head = where(splits, runs.after_push(old, 1), old + where(above ^ on_left, -1, 1))
+        self._run[group], self._beyond[group] = runs.with_drop_of(old, part), total
+        self._places[group] = (old & ~LOWER) | self._place_of_power(group, drop_of(head))
+        total = where(splits, chosen(left.mass, right.mass) + part, total)
+        for side, changed in ((left, on_left), (right, ~on_left)):
+            side.head[group] = where(changed, head, side.head[group])
+            side.total[group] = where(changed, total, side.total[group])
+        self.low[group] = where(splits & above, edge, low)
+        self.width[group] = where(splits, width - part, width)
+        self._on_left.add(group, on_left)
+        self._split.add(group, splits)
+
+    def settle(self, look: Callable[[Index], None] = lambda at: None) -> None:
+        """Finish all the updates. `look` is shown each belief, and again if its middle moves."""
+        with each_bit(self._split.take()) as lane:
+            runs.write(self.stacks, top_of(self._places[lane]), self._run[lane], self._beyond[lane])
+        downs, ups = LaneSet(self.columns), LaneSet(self.columns)
+        on_left = self._on_left.take()
+        with self.columns.each_group() as group:
+            self._weigh(group, (on_left >> group.start).unpacked(group.size))
+            downs.add(group, self._too_high(group))
+            ups.add(group, self._too_low(group))
+            look(group)
+        with each_bit(downs.take()) as lane:
+            self._move(lane, self.left, self.right)
+            ups.add(lane, self._too_low(lane))  # by rounding, in a tie
+            look(lane)
+        with each_bit(ups.take()) as lane:
+            self._move(lane, self.right, self.left)
+            look(lane)
+
+    def likeliest(self, lane: Value) -> Value:
+        """As Posterior.likeliest."""
+        low = self.low[lane]
+        best, fewest = Variable(low), Variable(0)
+        with when(self.odds_against(lane) >= 0.5, likely=False):
+            for side, inner in ((self.left, low), (self.right, low + self.width[lane])):
+                head = side.head[lane]
+                edge, against, place = map(Variable, (inner, drop_of(head), top_of(head) - ROW))
+                with as_long_as(lambda place=place: place.value >= ROW):  # type: ignore[misc]
+                    run = self.stacks[place.value]
+                    if side is self.left:
+                        edge.value -= width_of(run)
+                        better, first = against.value <= fewest.value, edge.value
+                    else:
+                        better, first = against.value < fewest.value, edge.value
+                        edge.value += width_of(run)
+                    best.value = where(better, first, best.value)
+                    fewest.value = where(better, against.value, fewest.value)
+                    against.value += drop_of(run)
+                    place.value -= ROW
+        return best.value
+
+    def odds_against_under(self, lane: Value, table: Array, reach: Value) -> Value:
+        """As Posterior.odds_against_under. The shorter stack goes on with the empty run."""
+        heads = [side.head[lane] for side in (self.left, self.right)]
+        masses = [Variable(0.0) for _ in heads]
+        exponents = [Variable(drop_of(head) + reach) for head in heads]
+        down = Variable(ROW)
+        with as_long_as(lambda: most(*map(top_of, heads)) - down.value >= ROW):
+            for head, mass, exponent in zip(heads, masses, exponents, strict=True):
+                run = self.stacks[most(top_of(head) - down.value, 0)]
+                mass.value += width_of(run) * table[_within(exponent.value, reach)]
+                exponent.value += drop_of(run)
+            down.value += ROW
+        return masses[0].value + masses[1].value + (self.width[lane] - 1)
+
+    def _weigh(self, group: Span, on_left: Value) -> None:
+        left, right, places = self.left, self.right, (self._places[at] for at in group.places())
+        powers = vector_of([self.tables.powers[place & LOWER] for place in places])
+        mass = where(on_left, left.total[group], right.total[group]) * powers
+        left.mass[group] = where(on_left, mass, left.mass[group])
+        right.mass[group] = where(on_left, right.mass[group], mass)
+
+    def _too_high(self, at: Index) -> Value:
+        return self.left.mass[at] > self.right.mass[at] + self.width[at]
+
+    def _too_low(self, at: Index) -> Value:
+        return self.right.mass[at] >= self.left.mass[at] + self.width[at]
+
+    def _move(self, lane: Value, towards: Side, away: Side) -> None:
+        must_move = self._too_high if towards is self.left else self._too_low
+        again = Variable(lane >= 0)
+        with as_long_as(lambda: again.value):
+            width, low = self.width[lane], self.low[lane]
+            ahead, behind, total = towards.head[lane], away.head[lane], away.mass[lane] + width
+            place = top_of(ahead) - ROW
+            run, beyond = self.stacks[place], runs.total_at(self.stacks, place)
+            runs.write(
+                self.stacks, top_of(behind), runs.with_drop_of(behind, width), away.total[lane]
+            )
+            self._set(lane, away, runs.after_push(behind, 0 - drop_of(ahead)), total)
+            self._set(lane, towards, runs.with_drop_of(run, place << runs.HALF), beyond)
+            self.low[lane] = low - width_of(run) if towards is self.left else low + width
+            self.width[lane] = width_of(run)
+            again.value = must_move(lane)
+
+    def _set(self, lane: Value, side: Side, head: Value, total: Value) -> None:
+        side.head[lane], side.total[lane] = head, total
+        side.mass[lane] = total * self.tables.powers[self._place_of_power(lane, drop_of(head))]
+
+    def _place_of_power(self, at: Index, drop: Value) -> Value:
+        return self._table[at] + _within(drop + self._reach[at], self._reach[at])
+
+
+def _within(place: Value, reach: Value) -> Value:
+    """As Powers.of keeps to its table."""
+    return where(place.below(reach + reach), place, reach + reach)

@@ -1,0 +1,121 @@
+"""The twin of `algorithms.vlbz`. Each lane ends its search when it is sure, and begins the next."""
+
+import math
+from typing import Any, NamedTuple
+
+from nsort_cli.algorithms import vlbz
+from nsort_cli.jit.marks import Ints
+from nsort_cli.jit.tracing.control import each, each_bit, when
+from nsort_cli.jit.tracing.kernel import traced
+from nsort_cli.jit.tracing.memory import Index, Variable
+from nsort_cli.jit.tracing.values import FLOAT, Value, call, least, where
+from nsort_cli.simulation.engines.lanes.columns import LaneSet
+from nsort_cli.simulation.engines.lanes.deal import Hand, deal, flip_judge, idle
+from nsort_cli.simulation.engines.lanes.insertion import InsertionLanes, Room, assumed_p, room_for
+from nsort_cli.simulation.engines.loops import Bench
+from nsort_cli.simulation.trials import Trials
+
+MOST_RUNS = 4096
+MOST_QUERIES = 2**30  # keeps a drop within its half of a word
+TICKS_BETWEEN_CHECKS = 256
+
+
+class _Job(NamedTuple):
+    sure_at: Any  # the odds that stop a search
+    cap: Any
+    limit: Any
+    runs: Any  # that a lane may hold when it is checked
+    truth: Any
+    p_hat: Any  # by trial
+    risk: Any
+
+
+def sort(bench: Bench, first: int, trials: Trials) -> Ints:
+    work: vlbz.Sort = bench.work
+    hand = deal(bench, first, len(trials.queries), bench.n if math.isnan(work.p) else 0)
+    n, judge = bench.n, flip_judge(bench)
+    if hand.votes >= work.cap:
+        return hand.results()
+    trials.p_hat[:] = assumed_p(hand, work.p, lambda share: vlbz.biased_estimate(share, n))
+    job = _Job(
+        sure_at=work.error_target / n * vlbz.ROUNDING,
+        cap=math.ceil(min(work.cap, MOST_QUERIES)),
+        limit=min(judge.limit, MOST_QUERIES),
+        runs=MOST_RUNS,
+        truth=judge.truth,
+        p_hat=trials.p_hat,
+        risk=trials.error_estimate,
+    )
+    # A question adds at most one run.
+    room = room_for(trials.p_hat, float, runs=min(n, MOST_RUNS + TICKS_BETWEEN_CHECKS))
+    traced("lanes_vlbz", _sort, idle(hand), room, job)(hand, room, job)
+    return hand.results()
+
+
+def _sort(hand: Hand, room: Room, job: _Job) -> None:
+    _Lanes(hand, room, job).run()
+
+
+class _Lanes(InsertionLanes):
+    def __init__(self, hand: Hand, room: Room, job: _Job) -> None:
+        super().__init__(hand, room)
+        self.job, self.ticks = job, Variable(0)
+        self.c, self.bend, self.drawn, self.edges = (self.columns.add(FLOAT) for _ in range(4))
+
+    def prepare(self, lane: Value, trial: Value) -> None:
+        c = 1 - 2 * self.job.p_hat[trial]
+        self.c[lane], self.bend[lane] = c, c * c / 6
+        self.job.risk[trial] = 0
+
+    def search(self) -> Value:
+        self._choose_edges()
+        with self.columns.each_group() as group:
+            self.ask(group, self.edges[group])
+        over = LaneSet(self.columns)
+        self.beliefs.settle(look=lambda at: over.add(at, self._sure(at)))
+        self.ticks.value += 1
+        due = (self.ticks.value & TICKS_BETWEEN_CHECKS - 1).equals(0)
+        with when(due, likely=False), each(self.columns.count.value) as lane:
+            full = self.beliefs.holds_more_than(lane, self.job.runs)
+            over.add(lane, full | (self.spent(lane) >= self.job.limit))
+        return over.take()
+
+    def may_go_on(self, lane: Value) -> Value:
+        job, spent = self.job, self.spent(lane)
+        odds = self.beliefs.odds_against_under(lane, *job.truth)
+        job.risk[self.trial[lane]] += odds / (1 + odds)
+        right = self._sure(lane) & self.beliefs.low[lane].equals(self.true_slot[lane])
+        in_time: Value = (spent < job.limit) & ((spent < job.cap) | self.waiting[lane].equals(0))
+        return right & in_time
+
+    def _sure(self, at: Index) -> Value:
+        sure_at: Value = self.job.sure_at
+        return self.beliefs.odds_against(at) <= sure_at
+
+    def _choose_edges(self) -> None:
+        """As choose_query: a bound settles most draws, and the others take logarithms."""
+        in_gap = LaneSet(self.columns)
+        with self.columns.each_group() as group:
+            draw = self.draw(group)
+            below, total, c = self._below(group), self.beliefs.total(group), self.c[group]
+            tilt = 2 * below - 1
+            half_gap = self.bend[group] * (tilt * tilt) * (1 - tilt * tilt)
+            reach = c + c * abs(tilt)
+            into_gap = (1 - draw - below) * tilt * (total * total - reach * reach)
+            in_gap.add(group, abs(into_gap - half_gap) < half_gap)
+            self.drawn[group], self.edges[group] = draw, self.beliefs.edge(group, draw)
+        with each_bit(in_gap.take()) as lane:
+            below = self._below(lane)
+            chance = _lower_edge_chance(below, 2 * self.c[lane] / self.beliefs.total(lane))
+            draw = where(self.drawn[lane] < chance, 0.0, 1 - below / 2)
+            self.edges[lane] = self.beliefs.edge(lane, draw)
+
+    def _below(self, at: Index) -> Value:
+        median = self.beliefs.median(at)
+        return median - call("floor", median)
+
+
+def _lower_edge_chance(below: Value, scale: Value) -> Value:
+    x1, x2 = least(scale * below, 1 - 1e-16), least(scale * (1 - below), 1 - 1e-16)
+    f_tau1, f_tau2 = call("log", (1 + x1) / (1 - x1)), call("log", (1 + x2) / (1 - x2))
+    return f_tau2 / (f_tau1 + f_tau2)
