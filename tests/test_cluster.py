@@ -1,11 +1,15 @@
 """A real Dask scheduler and real workers, all on loopback."""
 
+import contextlib
 import json
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
+import threading
+from types import SimpleNamespace
 
 import pytest
 from pandas.testing import assert_frame_equal
@@ -15,11 +19,15 @@ from support import (
     nsort,
     start,
     stored,
+    summary,
     trial_files,
     wait_for,
-    write_crashing_plugin,
     write_spec,
 )
+
+from nsort_cli.errors import RunError
+from nsort_cli.runner import cluster as cluster_module
+from nsort_cli.runner import cluster_versions
 
 pytest.importorskip("distributed")
 QUIET = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
@@ -51,8 +59,9 @@ class LoopbackCluster:
             "127.0.0.1",
             "--no-dashboard",
         ]
-        settings = {"DASK_DISTRIBUTED__SCHEDULER__ALLOWED_FAILURES": "0", **environment}
-        process = subprocess.Popen(command, cwd=self.folder, env=os.environ | settings, **QUIET)
+        process = subprocess.Popen(
+            command, cwd=self.folder, env=os.environ | environment, start_new_session=True, **QUIET
+        )
         self.processes.append(process)
         return process
 
@@ -71,7 +80,8 @@ def cluster(tmp_path_factory):
     cluster = LoopbackCluster(tmp_path_factory.mktemp("cluster"))
     yield cluster
     for process in cluster.processes:
-        process.kill()
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
         process.wait()
 
 
@@ -92,13 +102,70 @@ def test_a_cluster_gives_the_local_trials_even_if_a_worker_is_killed(tmp_path, c
     assert_frame_equal(stored(out), stored(tmp_path / "local"))
 
 
-def test_a_cell_that_keeps_killing_the_only_worker_fails_by_name(tmp_path, cluster):
-    cluster.add_workers(1, nanny="--nanny")
-    spec = write_spec(tmp_path, algorithm="crash", n=[4, 5])
-    flags = ("--plugin", write_crashing_plugin(tmp_path), "--scheduler", cluster.address)
-    message = finish(start("run", spec, "-o", tmp_path, *flags), status=1)
-    assert "cell crash n=5 p=0.1: its worker died" in message and "Traceback" not in message
-    assert stored(tmp_path)["n"].tolist() == [4] * 200
+def write_logging_plugin(folder, body):
+    """The algorithm `logged` notes its process in the file that LOG names, as `body` decides."""
+    path = folder / "logged.py"
+    path.write_text(
+        "import os, time, nsort_cli\n"
+        "def note():\n"
+        "    with open(os.environ['LOG'], 'a') as log: print(os.getpid(), file=log)\n"
+        "@nsort_cli.algorithm('logged')\n"
+        f"def logged(n, less, rng):\n    {body}\n    return range(n)\n"
+    )
+    return path
+
+
+def test_a_cell_that_kills_its_workers_kills_three_and_is_named(tmp_path, cluster):
+    log = tmp_path / "log"
+    cluster.add_workers(4, LOG=str(log))
+    plugin = write_logging_plugin(tmp_path, "if n == 5: note(); os._exit(9)")
+    spec = write_spec(tmp_path, algorithm="logged", n=[4, 5], trials=3000)
+    flags = ("--plugin", plugin, "--scheduler", cluster.address)
+    message = nsort("run", spec, "-o", tmp_path, *flags, status=1).stderr
+    assert "cell logged n=5 p=0.1: its worker died 3 times" in message
+    assert len(log.read_text().split()) == 3
+    assert stored(tmp_path)["n"].tolist() == [4] * 3000
+
+
+def test_late_workers_get_work_and_a_frozen_scheduler_is_given_up(tmp_path, cluster, monkeypatch):
+    def all_busy():
+        return len(set(log.read_text().split()[-40:])) == 4
+
+    def grow_and_freeze():
+        try:
+            wait_for(log.exists)
+            cluster.add_workers(3, LOG=str(log))
+            wait_for(all_busy)
+            wait_for(lambda: trial_files(tmp_path))
+            monkeypatch.setattr(cluster_module, "SILENCE_SECONDS", 3)
+            grown.set()
+        finally:
+            cluster.scheduler.send_signal(signal.SIGSTOP)
+
+    log, grown = tmp_path / "log", threading.Event()
+    cluster.add_workers(1, LOG=str(log))
+    plugin = write_logging_plugin(tmp_path, "note(); time.sleep(0.02)")
+    spec = write_spec(tmp_path, algorithm="logged", trials=10**6)
+    threading.Thread(target=grow_and_freeze, daemon=True).start()
+    flags = ("--plugin", plugin, "--scheduler", cluster.address)
+    message = nsort("run", spec, "-o", tmp_path, *flags, status=1).stderr
+    assert grown.is_set() and "has not answered for 3 s" in message
+    assert summary(tmp_path)[0]["trials"] == len(stored(tmp_path)) > 0
+
+
+@pytest.mark.parametrize(("package", "shown"), [("python", "Python"), ("distributed", "Dask")])
+@pytest.mark.parametrize("who", ["the scheduler", "worker w"])
+def test_another_python_or_dask_is_named_before_any_code_is_sent(package, shown, who):
+    from distributed.versions import get_versions
+
+    theirs = {"packages": get_versions()["packages"] | {package: "2.7.18.final.0"}}
+    answer = theirs if who == "the scheduler" else {"w": theirs}
+    client = SimpleNamespace(sync=lambda call: answer, scheduler=SimpleNamespace(versions=None))
+    with pytest.raises(RunError, match=f"{who} has {shown} 2.7, but this run has {shown} "):
+        if who == "the scheduler":
+            cluster_versions.check_scheduler(client)
+        else:
+            cluster_versions.check_workers(client, ["w"])
 
 
 def test_a_lost_scheduler_ends_the_run_with_its_trials_saved(tmp_path, cluster):

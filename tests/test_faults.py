@@ -4,7 +4,11 @@ import contextlib
 import os
 import resource
 import signal
+import subprocess
+import sys
+import threading
 import time
+from types import SimpleNamespace
 
 import psutil
 import pytest
@@ -22,9 +26,11 @@ from support import (
     write_spec,
 )
 
+import nsort_cli
+from nsort_cli.runner import workers as local_workers
 from nsort_cli.simulation.batch import sampler
 
-ENDLESS = {"n": 200, "trials": 10**9}
+ENDLESS = {"n": 200, "trials": 10**9, "precision": "none"}
 
 
 @pytest.fixture
@@ -66,7 +72,7 @@ def assert_all_end(processes):
 
 def assert_resumes_to_an_unbroken_run(folder):
     count = int(stored(folder)["trial"].max()) + 50
-    nsort("run", write_spec(folder, n=200, trials=count), "-o", folder, "-j", 1)
+    nsort("run", write_spec(folder, **ENDLESS | {"trials": count}), "-o", folder, "-j", 1)
     trials = stored(folder)
     assert trials["trial"].tolist() == list(range(count))
     assert (
@@ -76,7 +82,12 @@ def assert_resumes_to_an_unbroken_run(folder):
 
 @pytest.mark.parametrize(
     ("number", "jobs", "send"),
-    [(signal.SIGINT, 2, os.killpg), (signal.SIGTERM, 2, os.killpg), (signal.SIGTERM, 1, os.kill)],
+    [
+        (signal.SIGINT, 2, os.killpg),
+        (signal.SIGHUP, 2, os.killpg),
+        (signal.SIGTERM, 2, os.killpg),
+        (signal.SIGTERM, 1, os.kill),
+    ],
 )
 def test_a_signal_stops_the_run_cleanly(tmp_path, running, number, jobs, send):
     process = running(jobs)
@@ -88,6 +99,63 @@ def test_a_signal_stops_the_run_cleanly(tmp_path, running, number, jobs, send):
     assert (tmp_path / "summary.parquet").exists()
     assert_all_end(children)
     assert_resumes_to_an_unbroken_run(tmp_path)
+
+
+def test_nohup_is_respected_and_the_run_outlives_the_reader_of_its_errors(tmp_path):
+    plugin = tmp_path / "chatty.py"
+    plugin.write_text(
+        "import sys, time, nsort_cli\n"
+        "@nsort_cli.algorithm('chatty')\n"
+        "def chatty(n, less, rng):\n"
+        "    print('trial', file=sys.stderr)\n"
+        "    time.sleep(0.01)\n"
+        "    return range(n)\n"
+    )
+    flags = ("-o", tmp_path, "-j", 2, "--plugin", plugin)
+    spec = write_spec(tmp_path, algorithm="chatty", trials=300)
+    process = start(
+        "run", spec, *flags, preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    )
+    process.stderr.readline()
+    process.stderr.close()
+    os.killpg(process.pid, signal.SIGHUP)
+    finish(process)
+    assert len(stored(tmp_path)) == 300
+
+
+@pytest.mark.parametrize("exits", [False, True])
+def test_the_callers_handler_runs_once_the_work_is_saved_and_is_put_back(tmp_path, exits):
+    def handler(number, frame):
+        seen.append((number, (tmp_path / "summary.parquet").exists()))
+        if exits:
+            raise SystemExit(7)
+
+    def terminate():
+        wait_for(lambda: trial_files(tmp_path))
+        os.kill(os.getpid(), signal.SIGTERM)
+
+    seen, before = [], signal.signal(signal.SIGTERM, handler)
+    try:
+        threading.Thread(target=terminate, daemon=True).start()
+        with pytest.raises(SystemExit if exits else KeyboardInterrupt):
+            nsort_cli.run(write_spec(tmp_path, **ENDLESS), tmp_path, jobs=1)
+        assert signal.getsignal(signal.SIGTERM) is handler
+    finally:
+        signal.signal(signal.SIGTERM, before)
+    assert seen == [(signal.SIGTERM, True)]
+
+
+def test_on_windows_a_worker_notices_its_parents_death_without_getppid(monkeypatch):
+    parent = subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
+    monkeypatch.setattr(os, "getppid", lambda: parent.pid)
+    monkeypatch.setattr(local_workers, "sys", SimpleNamespace(platform="win32"))
+    watcher = threading.Thread(target=local_workers.await_death, args=[parent.pid], daemon=True)
+    watcher.start()
+    watcher.join(0.3)
+    assert watcher.is_alive()
+    parent.communicate(b"\n")
+    watcher.join(20)
+    assert not watcher.is_alive()
 
 
 def test_ctrl_c_while_workers_start_shows_no_traceback(tmp_path):

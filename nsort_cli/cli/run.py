@@ -77,7 +77,8 @@ def command(
     if experiment.resolved["engine"] == "numpy" and compiled:
         warn(f"numpy has only bz, vlbz and nst under flip noise; {compiled} cell(s) use numba")
     if dry_run:
-        _show_outlook(outlook.work_left(experiment.plans(shard), folder, catalogue, jobs), folder)
+        plans, probes = experiment.plans(shard), sweep.probes_of(experiment, shard)
+        _show_outlook(outlook.work_left(plans, probes, folder, catalogue, jobs), folder)
         return
     resources = Resources(jobs, scheduler, progress=not quiet)
     summary, new_trials, probed = sweep.run_sweep(experiment, folder, catalogue, resources, shard)
@@ -106,7 +107,10 @@ def _show_outlook(outlook: "Outlook", folder: Path) -> None:
     at_most = "at most " if any(plan.max_errors for plan, _ in outlook.left) else ""
     cells = _cells(len(outlook.left))
     cost = "" if outlook.forecast is None else f": {_cost_text(outlook.forecast)}"
-    click.echo(f"{cells}, {at_most}{total} trials left to run into {folder}{cost}")
+    probes = f", then up to {_cells(outlook.cells_to_probe)} to probe" * bool(
+        outlook.cells_to_probe
+    )
+    click.echo(f"{cells}, {at_most}{total} trials left to run into {folder}{probes}{cost}")
     for problem in outlook.problems:
         warn(problem)
 

@@ -97,7 +97,12 @@ class Dispatcher:
     def _may_retry(self) -> bool:
         if self.workers.die_together and len(self.running) > len(self._retrying):
             return False
-        return bool(self._to_retry) and len(self._retrying) < self._retries_at_once
+        if not self._to_retry or not self._retrying:
+            return bool(self._to_retry)
+        # A last try runs alone, so that no batch is blamed for another's crash.
+        tickets = [self._to_retry[0].ticket, *self._retrying]
+        last_try = any(self._deaths[ticket] >= DEATHS_ALLOWED for ticket in tickets)
+        return not last_try and len(self._retrying) < self._retries_at_once
 
     def _cautious(self) -> bool:
         """Whether new batches wait. A cluster does not stand idle for one long retry."""
@@ -110,15 +115,13 @@ class Dispatcher:
             self._retrying.discard(task.ticket)
             self._to_retry.append(task)
             return
-        alone = self._retrying == {task.ticket} and self._retries_at_once == 1
         if not self._to_retry and not self._retrying and task.cell.id not in self._deadly:
             self.say(f"warning: a worker died ({cause}); its batch is tried again")
         self._retrying.discard(task.ticket)
         self._deaths[task.ticket] += 1
         deaths, self._died_at = self._deaths[task.ticket], time.monotonic()
-        if not self._retrying:
-            self._retries_at_once = 1
-        if alone and deaths > DEATHS_ALLOWED:
+        self._retries_at_once = 1
+        if deaths > DEATHS_ALLOWED:
             self._deadly[task.cell.id] = f"its worker died {deaths} times in a row ({cause})"
         self._to_retry.appendleft(task)
         for doomed in [each for each in self._to_retry if each.cell.id in self._deadly]:

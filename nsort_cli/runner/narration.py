@@ -6,6 +6,7 @@ from nsort_cli.runner import forecast
 from nsort_cli.runner.crew import Crew
 from nsort_cli.runner.forecast import duration_text, workers_text
 from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.probe_timing import WORTH_TIMING_SECONDS, ProbeTiming
 from nsort_cli.runner.probing import ProbePlanner
 from nsort_cli.runner.progress import TRUST_SECONDS, Pace, Progress
 from nsort_cli.runner.room import size_text
@@ -15,9 +16,9 @@ PATIENCE_SECONDS = 20  # for the first batches, before saying what is known with
 
 class TrialNarrator:
     def __init__(
-        self, planner: Planner, crew: Crew, progress: Progress, probing: float | None
+        self, planner: Planner, crew: Crew, progress: Progress, probing: ProbeTiming | None
     ) -> None:
-        """`probing` is one worker's seconds for the probes to come. None: make no forecast."""
+        """Without `probing`, which stands for the probes to come, no forecast is made."""
         self.planner, self.crew, self.progress, self.probing = planner, crew, progress, probing
         self._excuse = probing is not None
         self._pace = Pace()
@@ -27,14 +28,14 @@ class TrialNarrator:
         planner, done = self.planner, self.progress.trials
         at_most = planner.may_stop_sooner()
         counted = f"{done:,} of {'up to ' * at_most}{done + planner.trials_left:,} trials"
-        counted += ", then probes" if self.probing else ""
+        counted += ", then probes" if self.probing and self.probing.cells else ""
         if slow := planner.untimed():
             if self._excuse and self.progress.elapsed() > PATIENCE_SECONDS:
                 self._excuse = False
                 self.progress.say(f"No forecast yet: still compiling or timing {slow}")
             self.progress.show(counted, None)
             return
-        later = (self.probing or 0) / min(workers, self.crew.cores)
+        later = self.probing.expected(min(workers, self.crew.cores)) if self.probing else 0
         expected = forecast.seconds_left(planner, workers, self.crew.cores)
         self._timed_at = self._timed_at or time.monotonic()
         settled = time.monotonic() - self._timed_at > forecast.SETTLING_SECONDS
@@ -57,6 +58,13 @@ class ProbeNarrator:
         busy = max(1, min(workers, self.crew.cores, planner.cells - done))
         left = planner.seconds_left() * correction / busy
         self.progress.show(f"{done:,} of {planner.cells:,} cells probed for rare errors", left)
+
+
+def foretell_probes(timing: ProbeTiming, crew: Crew, progress: Progress, workers: int) -> None:
+    """For a run whose trials were too few to get a forecast."""
+    left = timing.expected(min(max(1, workers), crew.cores))
+    if left > WORTH_TIMING_SECONDS:
+        _foretell(progress, crew, left, workers, at_most=False)
 
 
 def _foretell(progress: Progress, crew: Crew, left: float, workers: int, at_most: bool) -> None:

@@ -1,7 +1,7 @@
 """What a run would do and cost, found by running its first batches and throwing them away."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
@@ -14,6 +14,8 @@ from nsort_cli.runner.crew import Crew, Resources
 from nsort_cli.runner.dispatch import Dispatcher
 from nsort_cli.runner.memory import Need
 from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.probe_timing import ProbeTiming
+from nsort_cli.runner.probing import ProbePlan
 from nsort_cli.runner.session import is_brief, workers_for
 
 STARTING_SECONDS = 1.5  # to load Python and the compiled code
@@ -31,58 +33,69 @@ class Forecast(NamedTuple):
 
 class Outlook(NamedTuple):
     left: list[tuple[Plan, int]]  # each plan, with the most trials that it still needs
+    cells_to_probe: int  # at most, since trials may make probes needless
     forecast: Forecast | None
     problems: list[str]
 
 
 def work_left(
-    plans: Sequence[Plan], folder: Path, catalogue: Catalogue, jobs: int | None
+    plans: Sequence[Plan],
+    probes: Sequence[ProbePlan],
+    folder: Path,
+    catalogue: Catalogue,
+    jobs: int | None,
 ) -> Outlook:
     """Nothing is written to the folder."""
-    stored = Census([folder] if folder.is_dir() else []).inventory
-    left = [(plan, sum(map(len, stored.of(plan).missing(plan)))) for plan in plans]
-    planner = Planner(plans, stored, catalogue)
-    if planner.finished():
-        return Outlook(left, None, [])
-    if is_brief(planner, planner.trusted()):
-        seconds = STARTING_SECONDS + forecast.seconds_left(planner, 1, 1)
-        return Outlook(left, Forecast(seconds, 1, seconds, Need().of(1)), [])
+    census = Census([folder] if folder.is_dir() else [])
+    left = [(plan, sum(map(len, census.inventory.of(plan).missing(plan)))) for plan in plans]
+    planner, probing = (
+        Planner(plans, census.inventory, catalogue),
+        ProbeTiming(probes, plans, census),
+    )
+    if planner.finished() and not probing.cells:
+        return Outlook(left, 0, None, [])
     crew = Crew(Resources(jobs))
     try:
-        return Outlook(left, _measured(planner, crew), planner.failures)
+        return Outlook(left, probing.cells, _measured(planner, probing, crew), planner.failures)
     except RunError as error:
-        return Outlook(left, None, [f"the run would stop: {error}"])
+        return Outlook(left, probing.cells, None, [f"the run would stop: {error}"])
     finally:
         crew.close()
 
 
-def _measured(planner: Planner, crew: Crew) -> Forecast:
+def _measured(planner: Planner, probing: ProbeTiming, crew: Crew) -> Forecast:
     planner.time_early(and_no_more=True)
-    workers = workers_for(planner, crew)
-    dispatcher = Dispatcher(planner, workers, crew.guard, lambda message: None)
+    brief = is_brief(planner, planner.trusted())
+    workers = crew.workers(is_brief(probing)) if brief else workers_for(planner, crew)
     try:
-        _time_openers(planner, dispatcher)
+        _rehearse(Dispatcher(probing, workers, crew.guard, _ignore), lambda: False)
+        if not brief:
+            dispatcher = Dispatcher(planner, workers, crew.guard, _ignore)
+            _rehearse(dispatcher, lambda: not planner.untimed())
     finally:
         workers.kill()
     at_most = planner.may_stop_sooner()
     planner.count_as_undone()
-    return Forecast(
-        STARTING_SECONDS + forecast.seconds_left(planner, workers.count, crew.cores),
-        workers.count,
-        STARTING_SECONDS + forecast.seconds_left(planner, 1, crew.cores),
-        crew.memory() or 0,
-        at_most,
-        planner.untimed(),
-    )
+
+    def seconds(count: int) -> float:
+        trials = forecast.seconds_left(planner, count, crew.cores)
+        return STARTING_SECONDS + trials + probing.expected(min(count, crew.cores))
+
+    memory, untimed = crew.memory() or Need().of(1), None if brief else planner.untimed()
+    return Forecast(seconds(workers.count), workers.count, seconds(1), memory, at_most, untimed)
 
 
-def _time_openers(planner: Planner, dispatcher: Dispatcher) -> None:
+def _rehearse(dispatcher: Dispatcher, enough: Callable[[], bool]) -> None:
     deadline = time.monotonic() + PATIENCE_SECONDS
     while time.monotonic() < deadline:
         dispatcher.supply()
         if not dispatcher.running:
             return
         if outcome := dispatcher.receive(0.1):
-            planner.accept(outcome)
-        if not planner.untimed():
+            dispatcher.schedule.accept(outcome)
+        if enough():
             deadline = min(deadline, time.monotonic() + forecast.SETTLING_SECONDS)
+
+
+def _ignore(warning: str) -> None:
+    """Lost batches are no loss here."""

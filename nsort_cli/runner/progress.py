@@ -56,7 +56,7 @@ class Progress:
 
     def show(self, counted: str, seconds_left: float | None, at_most: bool = False) -> None:
         if seconds_left is None:
-            share, text = 0.0, f"{counted}; compiling and timing"
+            share, text = 0.0, f"{counted}; compiling and timing the first"
         else:
             share = self.elapsed() / max(self.elapsed() + seconds_left, 1e-9)
             about = "at most" if at_most else "about"

@@ -20,8 +20,9 @@ from nsort_cli.runner.crew import Crew
 from nsort_cli.runner.crew import Resources as Resources
 from nsort_cli.runner.dispatch import Dispatcher
 from nsort_cli.runner.memory import need_of
-from nsort_cli.runner.narration import ProbeNarrator, TrialNarrator
+from nsort_cli.runner.narration import ProbeNarrator, TrialNarrator, foretell_probes
 from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.probe_timing import ProbeTiming
 from nsort_cli.runner.probing import ProbePlan, ProbePlanner
 from nsort_cli.runner.progress import Progress
 from nsort_cli.runner.signals import StopRequests, stop_requests
@@ -75,7 +76,7 @@ class Session:
 
     def complete(self, plans: Sequence[Plan], probes: Sequence[ProbePlan]) -> None:
         """Both, with a forecast. A cell that fails holds up no other."""
-        self._raise(self._run_trials(plans, probes) + self._run_probes(probes))
+        self._raise(self._run_trials(plans, probes) + self._run_probes(probes, foretell=True))
 
     def write_summary(self) -> Summary:
         summary = summarize_census(self.census)
@@ -87,27 +88,38 @@ class Session:
         self.crew.close()
 
     def _run_trials(self, plans: Sequence[Plan], probes: Sequence[ProbePlan] | None) -> list[str]:
+        """`probes` are those that will follow. None: make no forecast."""
         planner = Planner(plans, self.census.inventory, self.catalogue)
         if planner.finished():
             return []
         if self.resources.scheduler is not None:
             planner.go_warily()
-        workers, probing = workers_for(planner, self.crew), None
-        if probes is not None and self.progress.shown:
+        workers, later = workers_for(planner, self.crew), None
+        if probes is not None and self.progress.shown and not is_brief(planner, planner.trusted()):
             planner.time_early()
-            probing = ProbePlanner(probes, self.census).seconds_left()
-        narrate = TrialNarrator(planner, self.crew, self.progress, probing)
+            later = self._time_probes(probes, plans, workers)
+        narrate = TrialNarrator(planner, self.crew, self.progress, later)
         return self._drive(planner, workers, self._keep_trials, narrate)
 
-    def _run_probes(self, plans: Sequence[ProbePlan]) -> list[str]:
+    def _run_probes(self, plans: Sequence[ProbePlan], foretell: bool = False) -> list[str]:
         planner = ProbePlanner(plans, self.census)
         self._keep_probes(planner.counted)
         self.probes.save()
         if planner.finished():
             return []
         workers = self.crew.workers(is_brief(planner))
+        if foretell and self.progress.shown and not self.progress.foretold:
+            timing = self._time_probes(plans, (), workers)
+            foretell_probes(timing, self.crew, self.progress, workers.count)
         narrate = ProbeNarrator(planner, self.crew, self.progress)
         return self._drive(planner, workers, self._keep_probes, narrate)
+
+    def _time_probes(
+        self, probes: Sequence[ProbePlan], plans: Sequence[Plan], workers: Workers
+    ) -> ProbeTiming:
+        timing = ProbeTiming(probes, plans, self.census)
+        self._drive(timing, workers, lambda _: None, lambda _: self.progress.show("probes", None))
+        return timing
 
     def _drive(
         self, schedule: Schedule, workers: Workers, keep: Callable[[Any], None], narrate: Narrator

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.plugins.catalogue import Catalogue
-from nsort_cli.runner.probing import probe_plans
+from nsort_cli.runner.probing import ProbePlan, probe_plans
 from nsort_cli.runner.session import Resources, open_session
 from nsort_cli.spec.experiment import Experiment
 
@@ -23,6 +23,10 @@ def default_folder(name: str, shard: tuple[int, int] = WHOLE) -> Path:
     return folder if shard == WHOLE else folder / "shard-{}-of-{}".format(*shard)
 
 
+def probes_of(experiment: Experiment, shard: tuple[int, int] = WHOLE) -> list[ProbePlan]:
+    return probe_plans(experiment.cells, experiment.seed, experiment.precision, shard)
+
+
 def run_sweep(
     experiment: Experiment,
     folder: Path,
@@ -32,6 +36,5 @@ def run_sweep(
 ) -> Finished:
     with open_session(folder, catalogue, resources) as session:
         session.declare(experiment.resolved, experiment.plans(), experiment.named)
-        probes = probe_plans(experiment.cells, experiment.seed, experiment.precision, shard)
-        session.complete(experiment.plans(shard), probes)
+        session.complete(experiment.plans(shard), probes_of(experiment, shard))
         return Finished(session.write_summary(), session.progress.trials, session.progress.probed)
