@@ -5,12 +5,14 @@ YAML is only parsed, never constructed. So no tag can run code, and PyYAML's gue
 """
 
 import json
+import math
 import os
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import pairwise
 from pathlib import Path
+from typing import Any
 
 import yaml
 
@@ -45,7 +47,7 @@ def key_of(text: str) -> str:
 def from_file(path: Path) -> Node:
     text = read_text(path, limits.SPEC_BYTES)
     try:
-        root = yaml.compose(_without_harmless_tabs(text.replace("\u00a0", " ")), yaml.SafeLoader)
+        root = _compose(_without_harmless_tabs(text.replace("\u00a0", " ")))
     except yaml.MarkedYAMLError as error:
         raise _syntax_error(path, text, error) from None
     except yaml.reader.ReaderError as error:
@@ -62,11 +64,22 @@ def from_python(value: object, where: str = "spec", key: str = "") -> Node:
     return _Reader(where).python(value, key, 0)
 
 
+def _compose(text: str) -> yaml.Node | None:
+    loader = yaml.SafeLoader(text)
+    try:
+        return loader.get_single_node()
+    except (ValueError, OverflowError):  # PyYAML passes digits to chr() and int() unchecked
+        problem = "an escape that is no character, or a number that is too long"
+        raise yaml.MarkedYAMLError(problem=problem, problem_mark=loader.get_mark()) from None
+    finally:
+        loader.dispose()
+
+
 def _without_harmless_tabs(text: str) -> str:
     """PyYAML refuses every tab, though only one that indents YAML is a mistake."""
     try:
         json.loads(text)
-    except ValueError:
+    except (ValueError, RecursionError):
         indents = re.compile(r"(?m)(^[ \t]+(?=[^\s#]))|\t")
         return indents.sub(lambda found: " " if found[1] is None else found[1], text)
     return text.replace("\t", " ")
@@ -103,7 +116,7 @@ class _Reader:
             return Node(str(value), self.source, key, quoted=True)
         if isinstance(value, Iterable) and getattr(value, "ndim", None) != 0:
             return Node([self.python(item, key, depth + 1) for item in value], self.source, key)
-        return Node(str(value), self.source, key)
+        return Node(_number_text(value), self.source, key)
 
     def parsed(self, node: yaml.Node, key: str, depth: int) -> Node:
         where = self._where(node)
@@ -147,6 +160,17 @@ class _Reader:
             raise here.error(f"nested more than {limits.SPEC_DEPTH} deep, or an alias of itself")
         if self.values > limits.SPEC_VALUES:
             raise here.error(f"more than {limits.SPEC_VALUES:,} values, with aliases expanded")
+
+
+def _number_text(value: Any) -> str:
+    """Single precision has more round-off than text is forgiven."""
+    single = getattr(value, "dtype", None) == "float32" and 1 <= abs(value) < 1e5
+    if single and math.isclose(value, round(float(value)), rel_tol=1e-6):
+        return str(round(float(value)))
+    try:
+        return str(value)
+    except ValueError:  # more digits than Python will print
+        return "inf"
 
 
 def _entries(pairs: Iterable[tuple[str, Node]]) -> dict[str, Node]:

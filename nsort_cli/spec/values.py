@@ -14,6 +14,7 @@ NULLS = ("", "~", "null", "none")
 NUMBER = re.compile(r"[-+]?(\d+(_\d+)*\.?(\d+(_\d+)*)?|\.\d+)(e[-+]?\d+)?", re.ASCII)
 GROUPED = re.compile(r"[1-9]\d{0,2}(([,' \u00a0\u202f])\d{3})(\2\d{3})*", re.ASCII)
 LIST_OR_THOUSANDS = re.compile(r"\d{1,3}([, ][1-9]\d\d)+")
+ROUND_OFF = Decimal("1e-13")  # as a share of the number
 STEPS = Option("steps", "integer", least=1, most=limits.CELLS)
 
 
@@ -71,6 +72,7 @@ def scalar(node: Node, option: Option) -> Scalar:
     if number is None:
         raise wrong
     if option.kind == "integer":
+        number = _without_round_off(number)
         if not option.least <= number <= option.most or number != number.to_integral_value():
             raise wrong
         return int(number)
@@ -149,7 +151,15 @@ def _anything(node: Node, word: str) -> Scalar:
         return text(node)
     if not math.isfinite(number):
         raise node.error(f"{node.shown()} is too large")
-    return _whole_if_possible(number)
+    return _whole_if_possible(_without_round_off(number))
+
+
+def _without_round_off(number: Decimal) -> Decimal:
+    """np.geomspace(8, 1024, 8) has 15.999999999999996 for 16."""
+    if not 0.5 < number.copy_abs() < 2**53:
+        return number
+    whole = number.to_integral_value()
+    return whole if abs(number - whole) <= min(abs(whole) * ROUND_OFF, Decimal("0.01")) else number
 
 
 def _whole_if_possible(number: Decimal | float) -> int | float:
