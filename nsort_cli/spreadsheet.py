@@ -3,7 +3,7 @@
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
@@ -29,16 +29,17 @@ NUMBERS = {
 class _Locale:
     """How one file writes numbers, which settles whether 1,000 is one or a thousand."""
 
-    def __init__(self, separator: str, numeric: Collection[str]) -> None:
+    def __init__(self, separator: str, numeric: Sequence[str]) -> None:
         self.separator, self.numeric = separator, numeric
         self.rows: list[Mapping[str, str]] = []
 
     @cached_property
     def decimal_mark(self) -> str | None:
-        texts = {row.get(name, "") for row in self.rows for name in self.numeric}
-        marks = {next(iter(found)) for found in map(_readings, texts) if len(found) == 1}
-        if len(marks) == 1:
-            return marks.pop()
+        for name in self.numeric:
+            texts = {row.get(name, "") for row in self.rows}
+            marks = {next(iter(found)) for found in map(_readings, texts) if len(found) == 1}
+            if len(marks) == 1:
+                return marks.pop()
         return "." if self.separator == "," else None
 
     @cached_property
@@ -50,14 +51,14 @@ class _Locale:
 class Record:
     """One row. `fields` has those of the wanted columns that the file has, and the row reaches."""
 
-    source: str
+    where: str
     line: int
     fields: Mapping[str, str]
     problem: str  # with the row's shape, which matters only if the row is used
     locale: _Locale
 
     def error(self, problem: str) -> InputError:
-        return InputError(f"{self.source}:{self.line}: {problem}")
+        return InputError(f"{self.where}: {problem}")
 
     def text(self, name: str) -> str:
         """Empty if the field is, or if an optional column is absent."""
@@ -96,7 +97,7 @@ def read_records(
 ) -> list[Record]:
     """The rows under the header that names the `required` columns, in lower case with _.
 
-    `numeric` names the columns that hold numbers; together they show the file's decimal mark.
+    `numeric` names the columns that hold numbers; the first to show a decimal mark sets the file's.
     """
     return parse_records(read_text(path, MOST_BYTES), str(path), required, optional, numeric)
 
@@ -120,11 +121,27 @@ def parse_records(
         if _is_header(fields, required):
             places, width = _places(fields, wanted, f"{source}:{line}"), len(fields)
         elif not (fields[0].startswith("#") and (comments or not any(fields[1:]))):
-            found = {name: _unguarded(fields[i]) for name, i in places.items() if i < len(fields)}
+            found = {name: unguarded(fields[i]) for name, i in places.items() if i < len(fields)}
             misshapen = any(fields[width:]) or len(found) < len(places)
             problem = f"{len(fields)} fields under {width} headings" if misshapen else ""
-            records.append(Record(source, line, found, problem, locale))
+            records.append(Record(f"{source}:{line}", line, found, problem, locale))
     locale.rows = [record.fields for record in records]
+    return records
+
+
+def from_mappings(
+    rows: Sequence[Mapping[str, object]],
+    what: str,
+    required: Sequence[str],
+    optional: Sequence[str],
+) -> list[Record]:
+    """The same records from the objects of a JSON file. Each is called `what` and its number."""
+    records, locale = [], _Locale(",", ())
+    for number, row in enumerate(rows, 1):
+        texts = {_key(name): "" if value is None else str(value) for name, value in row.items()}
+        fields = {name: texts[name].strip() for name in (*required, *optional) if name in texts}
+        missing = [f"the column {name} is missing" for name in required if name not in texts]
+        records.append(Record(f"{what} {number}", number, fields, "".join(missing[:1]), locale))
     return records
 
 
@@ -198,7 +215,8 @@ def _key(heading: str) -> str:
     return re.sub(r"[-\s]+", "_", bare.lower())
 
 
-def _unguarded(field: str) -> str:
+def unguarded(field: str) -> str:
+    """A field without the apostrophe that keeps a spreadsheet from running it."""
     return field[1:] if field[:1] == "'" and field[1:].startswith(FORMULA_STARTS) else field
 
 

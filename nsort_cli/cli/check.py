@@ -1,11 +1,26 @@
 """nsort check"""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
 from nsort_cli.cli import flags
-from nsort_cli.cli.output import write_file
+from nsort_cli.cli.output import say, write_file
+
+MOST_TOLERANCE = 1000
+
+
+class Share(flags.Range):
+    name = "share"
+
+    def __init__(self) -> None:
+        super().__init__(0, MOST_TOLERANCE)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        text = str(value).strip()
+        number = super().convert(text.removesuffix("%"), param, ctx)
+        return number / 100 if text.endswith("%") else number
 
 
 @click.command("check")
@@ -18,9 +33,23 @@ from nsort_cli.cli.output import write_file
     show_default=True,
     help="The most that the chance of a false alarm may be, over all cells.",
 )
+@click.option(
+    "--tolerance",
+    type=Share(),
+    default="0",
+    help="Let a rise over the baseline of up to this share pass, such as 0.02 or 2%.",
+)
+@click.option("--strict", is_flag=True, help="Also fail if a run is incomplete or a cell untested.")
+@click.option("-v", "--verbose", is_flag=True, help="List the checks that passed too.")
 @click.option("--junit", type=flags.PATH, help="Write a JUnit XML report to this file.")
 def command(
-    paths: tuple[Path, ...], baseline: Path | None, alpha: float, junit: Path | None
+    paths: tuple[Path, ...],
+    baseline: Path | None,
+    alpha: float,
+    tolerance: float,
+    strict: bool,
+    verbose: bool,
+    junit: Path | None,
 ) -> None:
     """Fail if results are significantly worse than a baseline, or than what is proven.
 
@@ -28,14 +57,18 @@ def command(
     Example:
       nsort check results/regression --baseline configs/regression-baseline.csv
     """
-    from nsort_cli.analysis.gate import gate, report
+    from nsort_cli.analysis.gate import gate
     from nsort_cli.analysis.gate.baseline import read_baseline
-    from nsort_cli.analysis.summary.summary import read_summary
+    from nsort_cli.analysis.gate.matching import latest_summary
+    from nsort_cli.analysis.gate.report import Report
 
     expected = None if baseline is None else read_baseline(baseline)
-    findings = gate.check(read_summary(paths), expected, alpha)
-    click.echo(report.as_text(findings, alpha))
+    summary, earlier = latest_summary(paths)
+    if earlier:
+        say(f"Left out: {earlier} cell(s) of other revisions than the one that ran last.")
+    report = Report(gate.check(summary, expected, alpha, tolerance), alpha, tolerance, strict)
+    click.echo(report.as_text(verbose))
     if junit is not None:
-        write_file(junit, report.as_junit(findings))
-    if any(finding.verdict == "FAIL" for finding in findings):
+        write_file(junit, report.as_junit())
+    if report.failed():
         raise SystemExit(1)

@@ -1,127 +1,104 @@
 """Reads the baseline of a check: a results folder, or a summary saved as CSV or JSON."""
 
-import csv
-import io
 import json
-import math
-import re
-from collections.abc import Iterator
+import warnings
 from pathlib import Path
-from typing import Any
 
+from nsort_cli import limits, spreadsheet
+from nsort_cli.analysis.gate.matching import latest_summary
+from nsort_cli.analysis.gate.totals import added_rows
 from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.analysis.summary.summary import read_summary
-from nsort_cli.analysis.tables.grids import FORMULA_STARTS
-from nsort_cli.errors import InputError
-from nsort_cli.spec.tree import key_of
+from nsort_cli.errors import InputError, ResultsWarning
+from nsort_cli.spreadsheet import Record
 from nsort_cli.store.layout import MANIFEST, SUMMARY
 from nsort_cli.textfile import read_text
 
-MOST_BYTES = 200_000_000
-COUNTS = ("n", "trials", "errors")
-REQUIRED = ("algorithm", "options", "p", *COUNTS, "mean_queries", "sd_queries")
+MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
+REQUIRED = ("algorithm", "options", *MEASURES)
+ESTIMATE = ("error_estimate", "error_estimate_se")
+PROBED = "precision_reached"
+TEXTS = ("task", "noise", "noise_digest", "engine", "revision", "cell")
+OPTIONAL = (*TEXTS, *ESTIMATE, "spread", "error_estimate_reliable", PROBED, "queries_median")
+NUMERIC = (*MEASURES, *ESTIMATE, "spread")
+TRUE = ("true", "1", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda")
 REMEDY = "write a baseline with `nsort summarize RESULTS --format csv`"
 
 
 def read_baseline(path: Path) -> list[Row]:
     if path.is_dir() or path.name in (SUMMARY, MANIFEST):
-        summary = read_summary(path)
+        summary, _ = latest_summary(path)
         if summary.damaged:
             raise InputError(f"the baseline cannot be used: {summary.damaged[0]}")
         return summary.rows
-    text = read_text(path, MOST_BYTES)
-    records = (
-        _json_records(path, text) if text.lstrip()[:1] in ("[", "{") else _csv_records(path, text)
-    )
-    rows = [_row(where, record, mark) for where, record, mark in records]
+    records = _records(read_text(path, spreadsheet.MOST_BYTES), str(path))
+    added = added_rows(records)
+    rows = [_row(record) for index, record in enumerate(records) if index not in added]
     if not rows:
         raise InputError(f"{path}: the baseline has no cells; {REMEDY}")
+    if added:
+        first = records[min(added)].error("left out as a total or a remark, since it is no cell")
+        more = f", like {len(added) - 1} more" if len(added) > 1 else ""
+        warnings.warn(f"{first}{more}", ResultsWarning, stacklevel=2)
     return rows
 
 
-Records = Iterator[tuple[str, dict[str, Any], str]]  # where, the fields, and the decimal mark
-
-
-def _json_records(path: Path, text: str) -> Records:
+def _records(text: str, source: str) -> list[Record]:
+    start = text.lstrip()
+    if start[:1] == "{" or (start[:1] == "[" and not start[1:2].isalpha()):  # not "[draft] title"
+        return _json_records(text, source)
     try:
-        records = json.loads(text)
+        return spreadsheet.parse_records(text, source, REQUIRED, OPTIONAL, NUMERIC, comments=True)
+    except InputError as error:
+        raise InputError(f"{error}; {REMEDY}") from None
+
+
+def _json_records(text: str, source: str) -> list[Record]:
+    try:
+        cells = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{path}: not valid JSON ({error})") from None
-    if not isinstance(records, list) or not all(isinstance(record, dict) for record in records):
-        raise InputError(f"{path}: expected a list of objects; {REMEDY}")
-    for index, record in enumerate(records, 1):
-        yield f"{path}: cell {index}", record, "."
+        raise InputError(f"{source}: not valid JSON ({error})") from None
+    if not isinstance(cells, list) or not all(isinstance(cell, dict) for cell in cells):
+        raise InputError(f"{source}: expected a list of objects; {REMEDY}")
+    return spreadsheet.from_mappings(cells, f"{source}: cell", REQUIRED, OPTIONAL)
 
 
-def _csv_records(path: Path, text: str) -> Records:
-    lines = text.splitlines()
-    preamble = next((i for i, line in enumerate(lines) if "algorithm" in line.lower()), 0)
-    delimiter = max(",;\t|", key="".join(lines[preamble : preamble + 1]).count)
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    try:
-        table = [(reader.line_num, [field.strip() for field in fields]) for fields in reader]
-    except csv.Error as error:
-        raise InputError(f"{path}:{reader.line_num}: not readable as CSV ({error})") from None
-    table = [
-        (line, fields)
-        for line, fields in table
-        if line > preamble and any(fields) and not fields[0].startswith("#")
-    ]
-    if not table:
-        return
-    header = [key_of(name) for name in table[0][1]]
-    if repeated := [name for name in REQUIRED if header.count(name) > 1]:
-        raise InputError(f"{path}:{table[0][0]}: the column {repeated[0]} is there twice")
-    records = []
-    for line, fields in table[1:]:
-        if fields == table[0][1]:  # two files joined end to end
-            continue
-        if any(fields[len(header) :]) or any(header[len(fields) :]):
-            raise InputError(f"{path}:{line}: {len(fields)} fields under {len(header)} headings")
-        records.append((line, dict(zip(header, fields, strict=False))))
-    # p is below 1, so a comma in it can only be a decimal mark.
-    mark = "," if any("," in record.get("p", "") for _, record in records) else "."
-    for line, record in records:
-        yield f"{path}:{line}", record, mark
-
-
-def _row(where: str, record: dict[str, Any], mark: str) -> Row:
-    if missing := [name for name in REQUIRED if name not in record]:
-        raise InputError(f"{where}: the column {missing[0]} is missing; {REMEDY}")
-
-    def text(name: str) -> str:
-        value = "" if record.get(name) is None else str(record[name])
-        return value[1:] if value[:1] == "'" and value[1:].startswith(FORMULA_STARTS) else value
-
-    def number(name: str) -> float:
-        value = _number(text(name), mark)
-        if not 0 <= value < 1e18 or (name in COUNTS and not value.is_integer()):
-            kind = "a whole number" if name in COUNTS else "a number"
-            raise InputError(f"{where}: {name}: expected {kind}, not {text(name)[:40]!r}")
+def _row(record: Record) -> Row:
+    def number(name: str, most: float, least: float = 0, whole: bool = False) -> float:
+        value = record.whole(name) if whole else record.number(name)
+        if not least <= value <= most:
+            raise record.error(f"{name}: expected {least:g} to {most:g}, not {value:g}")
         return value
 
-    row: Row = {name: int(number(name)) for name in COUNTS}
-    if not row["errors"] <= row["trials"] > 0:
-        raise InputError(f"{where}: {row['errors']} errors in {row['trials']} trials is impossible")
-    return row | {
-        "algorithm": text("algorithm").lower(),
-        "options": text("options"),
-        "task": text("task").lower() or "sort",
-        "noise": text("noise").lower() or "flip",
-        "p": number("p"),
-        "spread": number("spread") if text("spread") else None,
-        "mean_queries": number("mean_queries"),
-        "sd_queries": number("sd_queries") if row["trials"] > 1 else None,
+    def optional(name: str, most: float) -> float | None:
+        return number(name, most) if _is_filled(record.text(name)) else None
+
+    if not record.text("algorithm"):
+        raise record.error("algorithm: expected a name, not nothing")
+    trials, errors = (number(name, 1e15, whole=True) for name in ("trials", "errors"))
+    if not errors <= trials > 0:
+        raise record.error(f"{errors} errors in {trials} trials is impossible")
+    texts = {name: record.text(name).lower() for name in TEXTS if _is_filled(record.text(name))}
+    row = texts | {
+        "algorithm": record.text("algorithm").lower(),
+        "options": record.text("options") if _is_filled(record.text("options")) else "",
+        "task": texts.get("task", "sort"),
+        "noise": texts.get("noise", "flip"),
+        "n": number("n", limits.ITEMS, whole=True),
+        "p": number("p", 1),
+        "spread": optional("spread", 1e18),
+        "trials": trials,
+        "errors": errors,
+        "mean_queries": number("mean_queries", 1e18),
+        # Dust would underflow when squared, and no real deviation is so small.
+        "sd_queries": round(number("sd_queries", 1e18), 15) if trials > 1 else None,
+        "queries_median": optional("queries_median", 1e18),
     }
+    # Version 0.1, which has no such column, left truncated trials out of its estimates.
+    if PROBED in record.fields and record.text("error_estimate_reliable").lower() in TRUE:
+        row |= {name: optional(name, 1e18) for name in ESTIMATE} | {"error_estimate_reliable": True}
+    return row
 
 
-def _number(text: str, mark: str) -> float:
-    """A number as a spreadsheet may show it; NaN if it is none."""
-    digits = text.removesuffix("%").strip()
-    groups = "[,' \u00a0\u202f]" if mark == "." else "[.' \u00a0\u202f]"
-    if grouped := re.match(rf"[1-9]\d{{0,2}}({groups}\d{{3}})+(?!\d)", digits):
-        digits = re.sub(groups, "", grouped[0]) + digits[grouped.end() :]
-    try:
-        return float(digits.replace(mark, ".")) / (100 if text.endswith("%") else 1)
-    except ValueError:
-        return math.nan
+def _is_filled(text: str) -> bool:
+    """R and pandas may spell out what is missing."""
+    return text.lower() not in ("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-")

@@ -1,21 +1,27 @@
 """The regression gate: one-sided tests against a baseline, and against what is proven."""
 
-import math
-from collections import defaultdict
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, NamedTuple
 
-from scipy import stats
-
-from nsort_cli.algorithms.registry import built_in
+from nsort_cli.analysis.gate import error_tests, length_tests
+from nsort_cli.analysis.gate.evidence import Evidence
+from nsort_cli.analysis.gate.matching import match, once_each
 from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.analysis.tables.report import chance
-from nsort_cli.cell import describe
+from nsort_cli.cell import ENGINES, PLUGIN_ENGINE, Cell, describe, option_text
 
-Verdict = Literal["FAIL", "better", "ok", "note"]
-FEWEST_FOR_A_MEAN = 30  # below this, skew makes Student's test raise too many alarms
+Verdict = Literal["FAIL", "better", "ok", "note"]  # a note says what was not tested
+ERRORS, COMPARISONS = "error probability", "comparisons"
+ERROR_GUARANTEE, LENGTH_GUARANTEE = "error guarantee", "length guarantee"
+
+
+class Reach(NamedTuple):
+    """A rise from `reference` to anything below `caught_at` could have been missed."""
+
+    reference: float
+    caught_at: float
 
 
 @dataclass(frozen=True)
@@ -24,41 +30,63 @@ class Finding:
     check: str
     verdict: Verdict
     detail: str
+    reach: Reach | None = None
 
 
-@dataclass(frozen=True)
-class _Test:
+class _Test(NamedTuple):
     cell: str
     check: str
     detail: str
-    p_worse: float
+    worse: Evidence
     p_better: float = 1.0
 
 
-def check(summary: Summary, baseline: Sequence[Row] | None, alpha: float) -> list[Finding]:
-    """Holm's correction keeps the chance of any false FAIL within `alpha`."""
+def check(
+    summary: Summary, baseline: Sequence[Row] | None, alpha: float, tolerance: float = 0.0
+) -> list[Finding]:
+    """Holm's correction keeps the chance of any false FAIL within `alpha`.
+
+    A rise over the baseline by up to the share `tolerance` counts as none.
+    """
+    rows = once_each(summary.rows)
     findings = [Finding("results", "files", "FAIL", message) for message in summary.damaged]
-    findings += [Finding(str(cell), "trials", "note", "incomplete") for cell in summary.incomplete]
-    tests = [test for row in summary.rows for test in _against_theory(row)]
-    if baseline is not None:
-        pairs, unmatched = _match(summary.rows, baseline)
-        findings += unmatched
-        for row, base in pairs:
-            tests += _against_baseline(row, base)
-            if not _means_compare(row, base):
-                detail = f"not compared: needs {FEWEST_FOR_A_MEAN} trials on each side"
-                findings.append(Finding(describe(row), "comparisons", "note", detail))
-    elif not summary.rows:
+    findings += _cut_short(summary.incomplete, rows)
+    matching, tests = match(rows, baseline or ()), []
+    for row, bases in matching.pairs:
+        tests += (proven := list(_against_theory(row)))
+        for base in bases:
+            name = _name(row) + (f" against {_origin(base)}" if len(bases) > 1 else "")
+            tests += _against_baseline(name, row, base, 1 + tolerance)
+        if baseline is not None and not bases:
+            findings.append(Finding(_name(row), "presence", "note", "not in the baseline"))
+        elif not bases and not proven:
+            detail = "not tested: nothing is proven for it, and there is no --baseline"
+            findings.append(Finding(_name(row), "guarantees", "note", detail))
+    for base in matching.missing:
+        detail = "in the baseline, but missing from the results of the code that ran last"
+        findings.append(Finding(_name(base), "presence", "FAIL", detail))
+    if baseline is not None and not any(bases for _, bases in matching.pairs):
+        detail = "the results and the baseline have no cells in common"
+        findings.append(Finding("results", "presence", "FAIL", detail))
+    elif not rows:
         findings.append(Finding("results", "trials", "FAIL", "there are no trials to check"))
-    worse = _holm([test.p_worse for test in tests], alpha)
+    return findings + list(_judge(tests, alpha))
+
+
+def _judge(tests: Sequence[_Test], alpha: float) -> Iterator[Finding]:
+    worse = _holm([test.worse.p_value for test in tests], alpha)
     better = _holm([test.p_better for test in tests], alpha)
-    for index, test in enumerate(tests):
-        verdict: Verdict = "FAIL" if index in worse else "better" if index in better else "ok"
-        p_value = test.p_better if verdict == "better" else test.p_worse
-        findings.append(
-            Finding(test.cell, test.check, verdict, f"{test.detail} (p-value {p_value:.2g})")
-        )
-    return findings
+    for index, (cell, check, detail, evidence, p_better) in enumerate(tests):
+        level = alpha / len(tests)
+        if index in worse:
+            yield Finding(cell, check, "FAIL", f"{detail} (p-value {evidence.p_value:.2g})")
+        elif index in better:
+            yield Finding(cell, check, "better", f"{detail} (p-value {p_better:.2g})")
+        elif evidence.least_p_value > level:
+            yield Finding(cell, check, "note", f"not tested, for too few trials: {detail}")
+        else:
+            reach = Reach(evidence.reference, evidence.caught_at(level))
+            yield Finding(cell, check, "ok", f"{detail} (p-value {evidence.p_value:.2g})", reach)
 
 
 def _holm(p_values: Sequence[float], alpha: float) -> set[int]:
@@ -70,95 +98,51 @@ def _holm(p_values: Sequence[float], alpha: float) -> set[int]:
     return rejected
 
 
-def _match(
-    rows: Sequence[Row], baseline: Sequence[Row]
-) -> tuple[list[tuple[Row, Row]], list[Finding]]:
-    def key(row: Row) -> tuple[object, ...]:
-        return row["task"], row["algorithm"], row["n"], row["noise"], row["options"]
-
-    def distance(row: Row, base: Row) -> float:
-        return float(abs(row["p"] - base["p"]) + abs((row["spread"] or 0) - (base["spread"] or 0)))
-
-    candidates = defaultdict(list)
-    for row in rows:
-        candidates[key(row)].append(row)
-    pairs, findings = [], []
-    for base in baseline:
-        # A spreadsheet may have rounded p.
-        nearest = min((distance(row, base) for row in candidates[key(base)]), default=math.inf)
-        if nearest > 1e-5 * base["p"]:
-            detail = "in the baseline, but missing from the results"
-            findings.append(Finding(describe(base), "presence", "FAIL", detail))
-        else:
-            pairs += [
-                (row, base) for row in candidates[key(base)] if distance(row, base) == nearest
-            ]
-    matched = {row["cell"] for row, _ in pairs}
-    findings += [
-        Finding(describe(row), "presence", "note", "not in the baseline")
-        for row in rows
-        if row["cell"] not in matched
-    ]
-    if not pairs:
-        detail = "the results and the baseline have no cells in common"
-        findings.append(Finding("results", "presence", "FAIL", detail))
-    return pairs, findings
+def _cut_short(cells: Sequence[Cell], rows: Sequence[Row]) -> Iterator[Finding]:
+    trials = Counter({row["cell"]: row["trials"] for row in rows})
+    for cell in {cell.id: cell for cell in cells}.values():
+        name = _name(cell.record() | {"options": option_text(cell.options)})
+        tested = f"only {trials[cell.id]:,} trials" if trials[cell.id] else "no trials"
+        yield Finding(name, "trials", "note", f"incomplete: the run left {tested} to test")
 
 
-def _against_baseline(row: Row, base: Row) -> Iterator[_Test]:
-    # Fisher's exact test: given all the errors, how many would fall to these trials by chance?
-    urn = (row["trials"] + base["trials"], row["errors"] + base["errors"], row["trials"])
-    yield _Test(
-        describe(row),
-        "error probability",
-        f"{_errors(row['errors'], row)}, baseline {_errors(base['errors'], base)}",
-        float(stats.hypergeom.sf(row["errors"] - 1, *urn)),
-        float(stats.hypergeom.cdf(row["errors"], *urn)),
-    )
-    if _means_compare(row, base):
-        p_values = _p_values_of_means(row, base)
-        new, old = row["mean_queries"], base["mean_queries"]
-        change = f", {new / old - 1:+.2%}" if old else ""
-        yield _Test(
-            describe(row), "comparisons", f"{new:.2f}, baseline {old:.2f}{change}", *p_values
-        )
-
-
-def _p_values_of_means(row: Row, base: Row) -> tuple[float, float]:
-    """Welch's test, for more comparisons and for fewer."""
-    excess = row["mean_queries"] - base["mean_queries"]
-    if not row["sd_queries"] and not base["sd_queries"]:
-        same = abs(excess) <= 1e-9 * base["mean_queries"]
-        return (1.0, 1.0) if same else (float(excess < 0), float(excess > 0))
-    variances = [(side["sd_queries"] or 0) ** 2 / side["trials"] for side in (row, base)]
-    freedom = sum(variances) ** 2 / sum(
-        variance**2 / max(1, side["trials"] - 1)
-        for variance, side in zip(variances, (row, base), strict=True)
-    )
-    t = excess / math.sqrt(sum(variances))
-    return float(stats.t.sf(t, freedom)), float(stats.t.cdf(t, freedom))
-
-
-def _means_compare(row: Row, base: Row) -> bool:
-    algorithm = built_in(row["task"]).get(row["algorithm"])
-    fixed_length = algorithm is not None and algorithm.fixed_length
-    return fixed_length or min(row["trials"], base["trials"]) >= FEWEST_FOR_A_MEAN
+def _against_baseline(name: str, row: Row, base: Row, factor: float) -> Iterator[_Test]:
+    new, old = row["mean_queries"], base["mean_queries"]
+    change = f", {new / old - 1:+.2%}" if old else ""
+    for check, test, detail in (
+        (ERRORS, error_tests.against_baseline, f"{_errors(row)}, baseline {_errors(base)}"),
+        (COMPARISONS, length_tests.against_baseline, f"{new:.2f}, baseline {old:.2f}{change}"),
+    ):
+        yield _Test(name, check, detail, test(row, base, factor), test(base, row, factor).p_value)
 
 
 def _against_theory(row: Row) -> Iterator[_Test]:
     if (bound := row["error_bound"]) is not None and bound < 1:
         wrong = row["errors"] - row["truncated"]  # the guarantees say nothing of giving up
-        detail = f"{_errors(wrong, row)}, proven at most {chance(bound)}"
-        p_value = float(stats.binom.sf(wrong - 1, row["trials"], bound))
-        yield _Test(describe(row), "error guarantee", detail, p_value)
-    if (bound := row["queries_bound"]) is not None and row["trials"] >= FEWEST_FOR_A_MEAN:
-        excess, error = row["mean_queries"] - bound, row["sd_queries"] / math.sqrt(row["trials"])
-        p_value = (
-            float(stats.t.sf(excess / error, row["trials"] - 1)) if error else float(excess <= 0)
-        )
+        detail = f"{_count(wrong, row['trials'])}, proven at most {bound:.3g}"
+        evidence = error_tests.against_bound(wrong, row["trials"], bound)
+        yield _Test(_name(row), ERROR_GUARANTEE, detail, evidence)
+    if (bound := row["queries_bound"]) is not None:
         detail = f"{row['mean_queries']:.2f}, proven at most {bound:.2f}"
-        yield _Test(describe(row), "length guarantee", detail, p_value)
+        yield _Test(_name(row), LENGTH_GUARANTEE, detail, length_tests.against_bound(row, bound))
 
 
-def _errors(errors: int, row: Row) -> str:
-    return f"{chance(errors / row['trials'])} ({errors}/{row['trials']})"
+def _name(row: Row) -> str:
+    """The same in every run, whatever the revision, the label and the other cells."""
+    name = describe(row).replace(f" p={row['p']:g}", f" p={row['p']:.12g}", 1)
+    usual = row.get("engine") in (None, "", ENGINES[0], PLUGIN_ENGINE)
+    return name if usual else f"{name} [{row['engine']}]"
+
+
+def _origin(base: Row) -> str:
+    return " ".join(filter(None, (base.get("engine"), base.get("revision")))) or "a repeated row"
+
+
+def _errors(row: Row) -> str:
+    if estimate := error_tests.estimate_of(row):
+        return f"{estimate.value:.3g} (estimated; counted {row['errors']}/{row['trials']})"
+    return _count(row["errors"], row["trials"])
+
+
+def _count(errors: int, trials: int) -> str:
+    return f"{errors / trials:.3g} ({errors}/{trials})"

@@ -1,53 +1,137 @@
-"""The gate's findings as text, and as JUnit XML."""
+"""The gate's findings, as text and as JUnit XML."""
 
+import math
 from collections import Counter
-from collections.abc import Sequence
-from xml.etree import ElementTree
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from functools import cached_property
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from nsort_cli.analysis.gate.gate import Finding
+from nsort_cli.analysis.gate.evidence import POWER
+from nsort_cli.analysis.gate.gate import ERROR_GUARANTEE, ERRORS, Finding, Reach
 
 
-def as_text(findings: Sequence[Finding], alpha: float) -> str:
-    lines = [
-        f"{finding.verdict:<6} {finding.cell}\n       {finding.check}: {finding.detail}"
-        for verdict in ("note", "better", "FAIL")
-        for finding in findings
-        if finding.verdict == verdict
-    ]
-    counts = Counter(finding.verdict for finding in findings)
-    checks = len(findings) - counts["note"]
-    if not checks:
-        ending = "Nothing was checked: no cell has a proven guarantee, and there is no --baseline."
-    else:
-        ending = (
-            f"{'FAILED' if counts['FAIL'] else 'Passed'}: {checks} checks, "
-            f"{counts['FAIL']} failed, {counts['better']} better. "
-            f"The chance of a false alarm is at most {alpha:g}."
+@dataclass(frozen=True)
+class Report:
+    findings: Sequence[Finding]
+    alpha: float
+    tolerance: float = 0.0
+    strict: bool = False  # whatever was not tested fails
+
+    @cached_property
+    def counts(self) -> Counter[str]:
+        return Counter(finding.verdict for finding in self.findings)
+
+    def fails(self, finding: Finding) -> bool:
+        return finding.verdict == "FAIL" or (self.strict and finding.verdict == "note")
+
+    def failed(self) -> bool:
+        return any(map(self.fails, self.findings))
+
+    def as_text(self, verbose: bool = False) -> str:
+        lines = [
+            f"{'FAIL' if self.fails(each) else each.verdict:<6} {each.cell}\n"
+            f"       {each.check}: {_detail(each)}"
+            for verdict in ("ok", "note", "better", "FAIL")[not verbose :]
+            for each in self.findings
+            if each.verdict == verdict
+        ]
+        return "\n".join([*lines, *self._ending(), *_blind_spots(self.findings)])
+
+    def as_junit(self) -> bytes:
+        """Valid under both schemas in use: Ant's, and that of Jenkins's xUnit plugin."""
+        failures = sum(map(self.fails, self.findings))
+        root = Element("testsuites")
+        suite = SubElement(
+            root,
+            "testsuite",
+            name="nsort check",
+            package="nsort",
+            id="0",
+            tests=str(len(self.findings)),
+            failures=str(failures),
+            errors="0",
+            skipped=str(0 if self.strict else self.counts["note"]),
+            time="0",
+            timestamp=datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S"),
+            hostname="localhost",
         )
-    return "\n".join([*lines, ending])
+        SubElement(suite, "properties")
+        for name, finding in zip(_test_names(self.findings), self.findings, strict=True):
+            case = SubElement(suite, "testcase", classname="nsort.check", name=name, time="0")
+            detail = _printable(finding.detail)
+            if self.fails(finding):
+                SubElement(case, "failure", type=finding.check, message=detail).text = detail
+            elif finding.verdict == "note":
+                SubElement(case, "skipped", message=detail).text = detail
+        lines = self.as_text(verbose=True).split("\n")
+        SubElement(suite, "system-out").text = "\n".join(map(_printable, lines))
+        SubElement(suite, "system-err")
+        indent(root)
+        return bytes(tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
 
-
-def as_junit(findings: Sequence[Finding]) -> bytes:
-    counts = Counter(finding.verdict for finding in findings)
-    totals = {
-        "tests": len(findings),
-        "failures": counts["FAIL"],
-        "skipped": counts["note"],
-        "errors": 0,
-    }
-    attributes = {name: str(total) for name, total in totals.items()}
-    root = ElementTree.Element("testsuites", attributes)
-    suite = ElementTree.SubElement(root, "testsuite", attributes, name="nsort check")
-    for finding in findings:
-        name, detail = _printable(f"{finding.cell}: {finding.check}"), _printable(finding.detail)
-        case = ElementTree.SubElement(suite, "testcase", classname="nsort.check", name=name)
-        if finding.verdict in ("FAIL", "note"):
-            tag = "failure" if finding.verdict == "FAIL" else "skipped"
-            ElementTree.SubElement(case, tag, message=detail).text = detail
+    def _ending(self) -> Iterator[str]:
+        counts = self.counts
+        if checks := len(self.findings) - counts["note"]:
+            yield (
+                f"{'FAILED' if self.failed() else 'Passed'}: {checks} checks, "
+                f"{counts['FAIL']} failed, {counts['better']} better. "
+                f"The chance of a false alarm is at most {self.alpha:g}."
+            )
         else:
-            ElementTree.SubElement(case, "system-out").text = f"{finding.verdict}: {detail}"
-    ElementTree.indent(root)
-    return bytes(ElementTree.tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
+            yield f"{'FAILED: ' * self.strict}Nothing was checked, so any change could be missed."
+        if counts["note"]:
+            consequence = "which fails under --strict" if self.strict else "--strict would fail"
+            yield f"Not tested, or not in full: {counts['note']}, listed above; {consequence}."
+        if self.tolerance:
+            yield f"A rise of up to {100 * self.tolerance:g}% over the baseline is tolerated."
+
+
+def _blind_spots(findings: Sequence[Finding]) -> Iterator[str]:
+    """For each kind of check, the cell in which it sees least."""
+    weakest: dict[str, tuple[tuple[float, float], Finding]] = {}
+    for finding in findings:
+        if reach := finding.reach:
+            size = _ratio(reach), reach.caught_at
+            if finding.check not in weakest or size > weakest[finding.check][0]:
+                weakest[finding.check] = size, finding
+    if weakest:
+        yield f"Could have been missed, at worst (caught less than {POWER:.0%} of the time):"
+    for check, (_, finding) in weakest.items():
+        yield f"  {check}: {_missable(finding)}, in {finding.cell}"
+
+
+def _detail(finding: Finding) -> str:
+    return finding.detail + (f"; could miss {_missable(finding)}" if finding.reach else "")
+
+
+def _missable(finding: Finding) -> str:
+    assert finding.reach is not None
+    reference, caught_at = finding.reach
+    is_chance = finding.check in (ERRORS, ERROR_GUARANTEE)
+    if caught_at >= (1 if is_chance else math.inf):
+        return "any rise"
+    if caught_at <= reference:
+        return "no rise"
+    digits = ".3g" if is_chance else ".2f"
+    rise, ratio = f"a rise from {reference:{digits}} to {caught_at:{digits}}", _ratio(finding.reach)
+    if not reference:
+        return rise
+    return f"{rise} (+{100 * (ratio - 1):.3g}%)" if ratio < 10 else f"{rise} ({ratio:.3g} times)"
+
+
+def _ratio(reach: Reach) -> float:
+    return reach.caught_at / reach.reference if reach.reference else math.inf
+
+
+def _test_names(findings: Sequence[Finding]) -> Iterator[str]:
+    """Names repeat only for several damaged files, or one cell from folders of different code."""
+    seen: Counter[str] = Counter()
+    for finding in findings:
+        name = " ".join(_printable(f"{finding.cell}: {finding.check}").split())
+        seen[name] += 1
+        yield name if seen[name] == 1 else f"{name} #{seen[name]}"
 
 
 def _printable(text: str) -> str:
