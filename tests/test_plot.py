@@ -183,8 +183,12 @@ def test_a_figure_that_is_too_small_says_so(results):
 def test_the_ending_chooses_the_format(results, tmp_path, ending, start):
     flags = ("-n", 8, "--title", LABEL, "--xlim", 0, 0.3, "--ylim", ",1")
     nsort("plot", results, *flags, "-o", tmp_path / f"new/a.{ending}")
-    nsort("bounds", "--plot", tmp_path / f"new/b.{ending}")
-    assert [path.read_bytes()[: len(start)] for path in (tmp_path / "new").iterdir()] == [start] * 2
+    assert (tmp_path / f"new/a.{ending}").read_bytes().startswith(start)
+
+
+def test_the_bounds_alone(tmp_path):
+    nsort("bounds", "--plot", tmp_path / "a.svg")
+    assert "proven for nst" in (tmp_path / "a.svg").read_text()
 
 
 @pytest.mark.parametrize(

@@ -13,6 +13,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import ROOT, nsort, summary, write_spec
 
+import nsort_cli
 from nsort_cli.analysis.summary.intervals import error_lower, error_upper, mean_margin
 from nsort_cli.analysis.summary.measures import Measure, ratio
 from nsort_cli.analysis.summary.summary import read_summary
@@ -161,6 +162,13 @@ def test_a_rounded_interval_holds_the_true_one(power, share):
     low, high = map(float, ends.split(".."))
     assert low <= measure.low * (1 + 1e-11) and measure.high * (1 - 1e-11) <= high
     assert low <= float(digits.figure(measure)) <= high
+
+
+def test_precision_reaches_the_spec_from_python(tmp_path):
+    spec = {"algorithm": "nst", "n": 4, "p": 0.1, "trials": 5, "engine": "numpy", "precision": 0.1}
+    frame = nsort_cli.run(spec, tmp_path, 1, precision="none")
+    assert frame["error_estimate"].isna().all()
+    assert nsort_cli.run(spec, tmp_path, 1)["error_estimate"].notna().all()
 
 
 def test_the_best_error_is_shown_and_marked():

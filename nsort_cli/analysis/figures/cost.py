@@ -10,13 +10,14 @@ from nsort_cli.analysis.figures import lettering, ticks
 from nsort_cli.analysis.figures.canvas import Canvas, Label
 from nsort_cli.analysis.figures.look import Look
 from nsort_cli.analysis.figures.styles import Series, legend_key, split_series
-from nsort_cli.analysis.summary.measures import measure
+from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, measure
 from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.analysis.tables import digits
 from nsort_cli.analysis.tables.sheet import with_thousands
 
 X = Label("mean comparisons (fewer is better)", "comparisons")
-LIMIT = "the limit: no sort with so few errors can take fewer"
+LEAST = "the limit: the fewest that any sort needs at that error"
+RELATIONS = {COUNTED: "=", ESTIMATED: "\N{ALMOST EQUAL TO}", LIMIT: "<"}
 THICKNESS = 0.62
 WIDEST_NAME = 1.5  # inches
 
@@ -41,19 +42,25 @@ def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
     axes.plot([cost.low or cost.value, cost.high or cost.value], [y, y], color="0.25", lw=0.9)
     words = with_thousands(digits.figure(cost), ",")
     if canvas.look.bounds and (least := row["least_queries"]):
-        axes.plot([least, least], [y - 0.5, y + 0.5], color="black", lw=1.6, solid_capstyle="butt")
-        canvas.keys.append(legend_key(LIMIT, color="black", marker="|", markersize=10, mew=1.6))
+        axes.plot([least, least], [y - 0.4, y + 0.4], color="black", lw=1.6, solid_capstyle="butt")
+        canvas.keys.append(legend_key(LEAST, color="black", marker="|", markersize=10, mew=1.6))
         words += f" = {cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the limit"
-    error = digits.figure(measure(row, "error")).replace("~", "about ").replace("<", "below ")
     axes.annotate(
-        f"{words}\nerror {error}{', truncated' if row['truncated'] else ''}",
+        f"{words}\nP(error) {_error(row)}{', truncated' if row['truncated'] else ''}",
         (cost.high or cost.value, y),
         (4, 0),
         textcoords="offset points",
         va="center",
         fontsize=canvas.font_size - 1,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0},
         in_layout=False,
     )
+
+
+def _error(row: Row) -> str:
+    best = measure(row, "error")
+    figure = digits.figure(best).lstrip("~<")
+    return f"{RELATIONS[best.kind]} {figure}"
 
 
 def _name_bars(canvas: Canvas, axes: Axes, ranked: Sequence[Series]) -> None:

@@ -38,7 +38,7 @@ def below(figure: Figure, keys: Sequence[Artist], size: float, math: bool) -> fl
         columnspacing=BETWEEN,
         labelspacing=0.35,
         borderpad=0.1,
-        borderaxespad=0.3,
+        borderaxespad=0.45,
     )
     _label(legend, list(unique), math)
     return 1.5 * size / 72 * lines

@@ -4,6 +4,7 @@ import math
 import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -81,10 +82,7 @@ def summarize_census(
     columns = LEADING | _option_columns(measured.values()) | TRAILING
     known = _every_option(census) | columns if selection.conditions else columns
     conditions = [condition(text, known) for text in selection.conditions]
-    typed = {
-        key: {name: _as(kind, row.get(name)) for name, kind in columns.items()}
-        for key, row in measured.items()
-    }
+    typed = {key: _typed(row, columns) for key, row in measured.items()}
     named = (
         typed[cell.id] | {"label": cell.label, "variant": cell.variant, DISTINCTION: distinction}
         for cell, distinction in members
@@ -142,11 +140,10 @@ def _one_a_cell(series_rows: Sequence[Row], census: Census) -> list[Row]:
         cell = census.inventory.cells[row["cell"]]
         if cell.id not in chosen or (row["label"], row["variant"]) == (cell.label, cell.variant):
             chosen[cell.id] = row
-    return [
-        {name: value for name, value in row.items() if name != DISTINCTION}
-        for row in series_rows
-        if chosen[row["cell"]] is row
-    ]
+    rows = [row.copy() for row in series_rows if chosen[row["cell"]] is row]
+    for row in rows:
+        del row[DISTINCTION]
+    return rows
 
 
 def _parameters(cell: Cell) -> Row:
@@ -188,30 +185,31 @@ def _option_columns(rows: Iterable[Row]) -> dict[str, type]:
     }
 
 
+def _typed(row: Row, columns: dict[str, type]) -> Row:
+    typed: Row = dict.fromkeys(columns)
+    for name, value in row.items():
+        if value is not None:
+            kind = columns[name]
+            typed[name] = value if type(value) is kind else _as(kind, value)
+    return typed
+
+
 def _as(kind: type, value: Scalar) -> Any:
-    if value is None:
-        return None
     return scalar_text(value) if kind is str else kind(value)
 
 
 def _order(member: Member) -> tuple[Any, ...]:
     cell = member.cell
+    name = _name_order(cell.algorithm, cell.label, cell.variant, " ".join(member.distinction))
+    return cell.task, cell.noise != "flip", cell.noise, name, cell.n, cell.p, cell.id
+
+
+@lru_cache(maxsize=1024)
+def _name_order(algorithm: str, label: str, *settings: str) -> tuple[Any, ...]:
     names = list(built_in())
-    rank = names.index(cell.algorithm) if cell.algorithm in names else len(names)
-    variant, distinction = (
-        [_natural(word) for word in text.replace("=", " ").split()]
-        for text in (cell.variant, " ".join(member.distinction))
-    )
-    series = (
-        cell.task,
-        cell.noise != "flip",
-        cell.noise,
-        rank,
-        cell.algorithm,
-        cell.label,
-        variant,
-    )
-    return (*series, distinction, cell.n, cell.p, cell.id)
+    rank = names.index(algorithm) if algorithm in names else len(names)
+    words = ([*map(_natural, text.replace("=", " ").split())] for text in settings)
+    return rank, algorithm, label, *words
 
 
 def _natural(word: str) -> tuple[float, str]:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from functools import partial
 
 from nsort_cli.analysis.summary.measures import ESTIMATED, LIMIT, measure
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.rows import Row, best_error
 from nsort_cli.analysis.summary.series import series_name
 from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.analysis.tables import cells, digits, grids, latex, picked, pivot, terminal
@@ -34,9 +34,10 @@ def render(summary: Summary, layout: Layout = PLAIN) -> str:
         if terminal.width(spare) <= terminal.WIDTH < terminal.width(columns):
             columns = spare  # better than moving the names into headings
     for name in DISPENSABLE:
-        if not _fits(columns, layout):
-            columns.pop(name, None)
-    if not _fits(columns, layout) and layout.format == "latex":
+        if _fits(columns, layout):
+            break
+        columns.pop(name, None)
+    if layout.format == "latex" and not _fits(columns, layout):
         columns.pop("95% interval", None)  # the digits of P(error) still tell how well it is known
     notes = _notes(rows, columns) if layout.notes else []
     return grids.for_reading(columns, layout.format, notes, 3, layout.math_labels)
@@ -70,12 +71,12 @@ def _fits(columns: Columns, layout: Layout) -> bool:
 
 
 def _error(row: Row) -> str:
-    best = measure(row, "error")
+    best = best_error(row)
     return digits.MARKS.get(best.kind, "") + chance(best.value)
 
 
 def _error_interval(row: Row) -> str:
-    best = measure(row, "error")
+    best = best_error(row)
     return "exact" if best.low == best.high else f"{chance(best.low)}..{chance(best.high)}"
 
 
@@ -135,7 +136,7 @@ def _columns(rows: Sequence[Row], layout: Layout) -> Columns:
     # Where most sorts end wrong, only the distance tells them apart.
     if all(row["noise"] == "flip" and row.get("budget") is None for row in rows):
         del texts["Kendall"]
-    columns = {name: [text(row) for row in rows] for name, text in texts.items()}
+    columns = {name: [*map(text, rows)] for name, text in texts.items()}
     shown = {name: column for name, column in columns.items() if set(column) != {"-"}}
     return {"algorithm": [Text(series_name(row)) for row in rows], **shown}
 
@@ -144,9 +145,9 @@ def _notes(rows: Sequence[Row], columns: Columns) -> list[str]:
     notes = ["queries: mean comparisons a trial. ±: half of the 95% interval."]
     if "+-" in columns:
         notes = ["queries: mean comparisons a trial. ±: half of the rate's 95% interval."]
-    kinds = {measure(row, "error").kind for row in rows}
+    kinds = {best_error(row).kind for row in rows}
     notes += [cells.NOTES[kind] for kind in (ESTIMATED, LIMIT) if kind in kinds]
-    if any(row["rate"] and measure(row, "rate").margin() is None for row in rows):
+    if any(row["rate"] and None in (row["rate_lo"], row["rate_hi"]) for row in rows):
         notes.append("?: the trials are too few for the rate to have an interval that holds.")
     if "max error" in columns or "max queries" in columns:
         notes.append("max error, max queries: the bounds proven for that cell.")

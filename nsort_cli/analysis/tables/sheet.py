@@ -14,7 +14,7 @@ class Text(str):
 
 
 def holds_text(cells: Sequence[str]) -> bool:
-    return any(isinstance(cell, Text) for cell in cells)
+    return Text in map(type, cells)
 
 
 def with_thousands(figure: str, separator: str) -> str:

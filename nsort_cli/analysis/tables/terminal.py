@@ -21,7 +21,7 @@ class Column(NamedTuple):
 
 
 def lines(columns: Columns, keys: int) -> list[str]:
-    columns = {name: [*map(_ascii, cells)] for name, cells in columns.items()}
+    columns = {name: _ascii(cells) for name, cells in columns.items()}
     natural = [Column(name, cells, _widest([name, *cells])) for name, cells in columns.items()]
     narrow = [_narrowed(column) for column in natural]
     for choice in (natural, narrow):
@@ -43,8 +43,10 @@ def width(columns: Columns) -> int:
     return sum(_widest([name, *cells]) + len(GAP) for name, cells in columns.items()) - len(GAP)
 
 
-def _ascii(cell: str) -> str:
-    return cell if isinstance(cell, Text) else cell.replace("±", "+-")
+def _ascii(cells: list[str]) -> list[str]:
+    if "±" not in "".join(cells):
+        return cells
+    return [cell if isinstance(cell, Text) else cell.replace("±", "+-") for cell in cells]
 
 
 def _narrowed(column: Column) -> Column:
@@ -65,27 +67,30 @@ def _under_headings(names: Sequence[str], columns: Sequence[Column]) -> list[str
 
 
 def _heading(columns: Sequence[Column]) -> list[str]:
-    upwards = [_wrapped(column.heading, column.width)[::-1] for column in columns]
-    lefts = [holds_text(column.cells) for column in columns]
-    return [_line(parts, columns, lefts) for parts in zip_longest(*upwards, fillvalue="")][::-1]
+    upwards = [_padded(column.heading, column, holds_text(column.cells))[::-1] for column in columns]
+    return _side_by_side(upwards, columns)[::-1]
 
 
 def _body(columns: Sequence[Column]) -> list[str]:
-    lefts = [holds_text(column.cells) for column in columns]
-    wrapped = [[_wrapped(cell, column.width) for cell in column.cells] for column in columns]
+    stacks = []
+    for column in columns:
+        left = holds_text(column.cells)
+        padded = {cell: _padded(cell, column, left) for cell in set(column.cells)}
+        stacks.append([padded[cell] for cell in column.cells])
+    return [line for row in zip(*stacks, strict=True) for line in _side_by_side(row, columns)]
+
+
+def _padded(text: str, column: Column, left: bool) -> list[str]:
+    """The text's lines, each as wide as the column."""
+    spaced = [(line, " " * (column.width - _length(line))) for line in _wrapped(text, column.width)]
+    return [line + space if left else space + line for line, space in spaced]
+
+
+def _side_by_side(stacks: Sequence[list[str]], columns: Sequence[Column]) -> list[str]:
     return [
-        _line(parts, columns, lefts)
-        for row in zip(*wrapped, strict=True)
-        for parts in zip_longest(*row, fillvalue="")
+        GAP.join([part or " " * column.width for part, column in zip(parts, columns, strict=True)]).rstrip()
+        for parts in zip_longest(*stacks, fillvalue="")
     ]
-
-
-def _line(parts: Sequence[str], columns: Sequence[Column], lefts: Sequence[bool]) -> str:
-    padded = []
-    for part, column, left in zip(parts, columns, lefts, strict=True):
-        padding = " " * (column.width - _length(part))
-        padded.append(part + padding if left else padding + part)
-    return GAP.join(padded).rstrip()
 
 
 def _wrapped(text: str, width: int) -> list[str]:
@@ -95,7 +100,7 @@ def _wrapped(text: str, width: int) -> list[str]:
 
 
 def _widest(texts: Sequence[str]) -> int:
-    return max(map(_length, texts), default=0)
+    return max(map(_length, set(texts)), default=0)
 
 
 def _length(text: str) -> int:
