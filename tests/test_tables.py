@@ -109,6 +109,12 @@ def test_the_interval_of_a_ratio_covers_the_truth():
         assert 0.935 < np.mean([each.low <= 3 <= each.high for each in found]) < most
 
 
+def test_a_ratio_with_an_upper_limit_is_a_limit():
+    unseen, counted = Measure(0.1, 0, 0.1, "limit"), Measure(0.4, 0.25, 0.5, "counted")
+    pairs = [(unseen, counted), (counted, unseen), (unseen, unseen)]
+    assert [digits.figure(ratio(*pair)) for pair in pairs] == ["<0.40", ">2.5", "-"]
+
+
 def test_across_makes_columns_of_a_noise_or_an_option(results):
     rows = records(OLD, "--pivot", "errors", "--across", "noise", "-a", "vlbz", "-a", "tree")
     errors = {(row["label"], row["noise"]): row["errors"] for row in summary(OLD)}

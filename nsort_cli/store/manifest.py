@@ -144,6 +144,8 @@ def _cell(record: Any) -> Cell:
     cell = Cell(**record)
     _text(cell.algorithm, cell.task, cell.noise, cell.engine, cell.revision)
     _text(cell.label, cell.variant, str(cell))
+    if any(isinstance(value, list | dict) for value in cell.options.values()):
+        raise TypeError("an option holds more than one value")
     if _whole(cell.n, 2) > limits.ITEMS or not 0 <= cell.p <= 1:
         raise ValueError("a cell's n or p is out of range")
     return cell

@@ -10,14 +10,13 @@ from nsort_cli.analysis.figures import lettering, ticks
 from nsort_cli.analysis.figures.canvas import Canvas, Label
 from nsort_cli.analysis.figures.look import Look
 from nsort_cli.analysis.figures.styles import Series, legend_key, split_series
-from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, measure
+from nsort_cli.analysis.summary.measures import ESTIMATED, measure
 from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.analysis.tables import digits
 from nsort_cli.analysis.tables.sheet import with_thousands
 
 X = Label("mean comparisons (fewer is better)", "comparisons")
 LEAST = "the limit: the fewest that any sort needs at that error"
-RELATIONS = {COUNTED: "=", ESTIMATED: "\N{ALMOST EQUAL TO}", LIMIT: "<"}
 THICKNESS = 0.62
 WIDEST_NAME = 1.5  # inches
 
@@ -46,7 +45,7 @@ def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
         canvas.keys.append(legend_key(LEAST, color="black", marker="|", markersize=10, mew=1.6))
         words += f" = {cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the limit"
     axes.annotate(
-        f"{words}\nP(error) {_error(row)}{', truncated' if row['truncated'] else ''}",
+        f"{words}\n{_error(row)}{', truncated' if row['truncated'] else ''}",
         (cost.high or cost.value, y),
         (4, 0),
         textcoords="offset points",
@@ -59,13 +58,14 @@ def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
 
 def _error(row: Row) -> str:
     best = measure(row, "error")
-    figure = digits.figure(best).lstrip("~<")
-    return f"{RELATIONS[best.kind]} {figure}"
+    if best.kind == ESTIMATED:
+        return f"estimated error {digits.significant(best.value, 2)}"
+    return f"wrong in {row['errors']:,} of {row['trials']:,}"
 
 
 def _name_bars(canvas: Canvas, axes: Axes, ranked: Sequence[Series]) -> None:
     math = canvas.look.math_labels
-    room = WIDEST_NAME * (0.6 if canvas.compact else 1)
+    room = WIDEST_NAME * (0.75 if canvas.compact else 1)
     names = [
         lettering.for_matplotlib(lettering.wrapped(each.name, canvas.font_size, room, math), math)
         for each in ranked

@@ -11,7 +11,6 @@ from matplotlib.legend import Legend
 
 from nsort_cli.analysis.figures import lettering
 
-WIDEST_LABEL = 3.2  # inches
 HANDLE, AFTER_HANDLE, BETWEEN = 2.2, 0.4, 0.8  # in ems
 
 
@@ -24,7 +23,7 @@ class Arrangement(NamedTuple):
 def below(figure: Figure, keys: Sequence[Artist], size: float, math: bool) -> float:
     """Return the legend's height in inches, roughly."""
     width = figure.get_figwidth()
-    rooms = [min(WIDEST_LABEL, (width - size / 72) / count - _beside(size)) for count in (1, 2)]
+    rooms = [(width - size / 72) / count - _beside(size) for count in (1, 2)]
     choices = [_arranged(keys, size, max(room, 0.3), width, math) for room in rooms]
     lines, across, unique = min(choices, key=lambda choice: choice.lines)
     legend = figure.legend(

@@ -30,7 +30,9 @@ def draw(folders: Sequence[Path], rows: Sequence[Row], look: Look) -> Figure:
             for row in each.rows:
                 _draw_curve(canvas, axes, each, counts[row["cell"]])
         marks.use_comparisons(canvas, axes)
-    canvas.keys.append(legend_key("99% band", color="0.8", linestyle="-", lw=6, solid_capstyle="butt"))
+    canvas.keys.append(
+        legend_key("99% band", color="0.8", linestyle="-", lw=6, solid_capstyle="butt")
+    )
     return canvas.finish(X, Y)
 
 

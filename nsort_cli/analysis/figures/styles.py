@@ -75,7 +75,7 @@ def style_of(algorithm: str, name: str) -> tuple[str, str]:
     turn, shade, pick = _shares(f"{algorithm} {name}")
     hue, _, saturation = colorsys.rgb_to_hls(*to_rgb(colour))
     shaded = colorsys.hls_to_rgb(
-        (hue + 0.08 * (turn - 0.5)) % 1, 0.2 + 0.42 * shade, min(saturation, 0.75)
+        (hue + 0.14 * (turn - 0.5)) % 1, 0.2 + 0.42 * shade, min(saturation, 0.75)
     )
     brightness = colorsys.rgb_to_yiq(*shaded)[0]
     dimmed = np.array(shaded) * min(1, BRIGHTEST / brightness)

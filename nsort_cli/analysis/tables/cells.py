@@ -19,7 +19,7 @@ ROUNDED_OUTWARDS = {"lo": digits.DOWN, "hi": digits.UP, "limit": digits.UP, "se"
 NOTES = {
     ESTIMATED: "~x: estimated, since that is more precise than the count. The others are counted.",
     LIMIT: "<x: no error was seen, and x is the upper end of the 95% interval.",
-    LOWER_LIMIT: ">x: no error was seen in the reference, so this is a ratio to its upper limit.",
+    LOWER_LIMIT: ">x: no error was seen in the reference, so x is a lower limit.",
 }
 NO_INTERVAL = "?: no interval can be trusted there."
 INCOMPLETE = "*: the cell is incomplete."

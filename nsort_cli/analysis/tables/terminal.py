@@ -67,7 +67,9 @@ def _under_headings(names: Sequence[str], columns: Sequence[Column]) -> list[str
 
 
 def _heading(columns: Sequence[Column]) -> list[str]:
-    upwards = [_padded(column.heading, column, holds_text(column.cells))[::-1] for column in columns]
+    upwards = [
+        _padded(column.heading, column, holds_text(column.cells))[::-1] for column in columns
+    ]
     return _side_by_side(upwards, columns)[::-1]
 
 
@@ -88,7 +90,9 @@ def _padded(text: str, column: Column, left: bool) -> list[str]:
 
 def _side_by_side(stacks: Sequence[list[str]], columns: Sequence[Column]) -> list[str]:
     return [
-        GAP.join([part or " " * column.width for part, column in zip(parts, columns, strict=True)]).rstrip()
+        GAP.join(
+            [part or " " * column.width for part, column in zip(parts, columns, strict=True)]
+        ).rstrip()
         for parts in zip_longest(*stacks, fillvalue="")
     ]
 
