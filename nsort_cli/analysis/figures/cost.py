@@ -60,7 +60,7 @@ def _error(row: Row) -> str:
     best = measure(row, "error")
     if best.kind == ESTIMATED:
         return f"estimated error {digits.significant(best.value, 2)}"
-    return f"wrong in {row['errors']:,} of {row['trials']:,}"
+    return f"wrong in {row['errors']:,} of {row['trials']:,} trials"
 
 
 def _name_bars(canvas: Canvas, axes: Axes, ranked: Sequence[Series]) -> None:

@@ -88,7 +88,11 @@ def ratio(above: Measure, below: Measure) -> Measure:
     if above.kind == LIMIT:
         return Measure(above.value / (below.low or below.value), kind=LIMIT)
     if below.kind == LIMIT:
-        return Measure((above.low or above.value) / below.value, kind=LOWER_LIMIT) if value else MISSING
+        return (
+            Measure((above.low or above.value) / below.value, kind=LOWER_LIMIT)
+            if value
+            else MISSING
+        )
     if above.low is None and below.low is None and ROUGH not in kinds:
         return Measure(value)
     if ROUGH in kinds or below.low == 0:
