@@ -17,9 +17,15 @@ def seconds_left(planner: Planner, workers: int, cores: float = math.inf) -> flo
     busy = planner.cpu_seconds_done / planner.seconds_done if planner.seconds_done else 1.0
     storing = planner.trials_left * STORING_SECONDS_A_TRIAL
     cells = planner.cells_left * SECONDS_A_CELL
-    longest, number = planner.longest_chunks()
-    unshared = longest * math.ceil(number / workers) if number < 10 * workers else 0
+    longest, number = planner.longest_chunks(workers)
+    unshared = longest * _rounds(number, workers)
     return cells + max(work / workers, storing, (busy * work + storing) / cores, unshared)
+
+
+def _rounds(pieces: float, workers: int) -> float:
+    """The last round may be a fraction of a piece."""
+    whole, rest = divmod(pieces, workers)
+    return whole + min(1.0, rest)
 
 
 def duration_text(seconds: float) -> str:

@@ -16,7 +16,7 @@ from nsort_cli.errors import RunError
 from nsort_cli.runner.rehearsal import LONGEST_SECONDS, guessed
 from nsort_cli.runner.room import Room, room, size_text
 from nsort_cli.simulation.batch import sampler
-from nsort_cli.simulation.engines.compiled import bench_for
+from nsort_cli.simulation.engines.compiled import bench_for, lane_bytes
 
 WORKER_BYTES = 150 * 10**6  # Python with Numba, before any trial
 STORING_BYTES = 100 * 10**6
@@ -67,7 +67,7 @@ def _trial_bytes(cell: Cell) -> float:
         size = _reserved(cell)
         if size > WORTH_A_TRIAL_BYTES:
             size *= _share_touched(cell, size)
-    return size
+    return size + lane_bytes(cell)
 
 
 def _reserved(cell: Cell) -> float:

@@ -41,7 +41,7 @@ class TrialNarrator:
         settled = time.monotonic() - self._timed_at > forecast.SETTLING_SECONDS
         if settled and self.probing is not None:
             _foretell(self.progress, self.crew, expected + later, workers, at_most)
-        work, (lump, _) = planner.seconds_left(), planner.longest_chunks()
+        work, (lump, _) = planner.seconds_left(), planner.longest_chunks(workers)
         left = self._pace.left(planner.seconds_done, work, expected, workers, lump)
         self.progress.show(counted, left + later, at_most)
 

@@ -14,6 +14,7 @@ from nsort_cli.runner.costs import Cost, Kind
 from nsort_cli.runner.rehearsal import Rehearsal, Timing
 from nsort_cli.runner.work import Outcome
 from nsort_cli.simulation.batch import Batch, Result, smallest_chunk
+from nsort_cli.simulation.engines import compiled
 from nsort_cli.simulation.trials import blank
 from nsort_cli.store.reader import Inventory
 from nsort_cli.store.trial_file import Segment
@@ -52,6 +53,7 @@ class _Probation:
 class _Job:
     backlog: Backlog
     cost: Cost
+    done: int = 0  # trials
     probations: list[_Probation] = field(default_factory=list)
 
     @property
@@ -61,11 +63,8 @@ class _Job:
     def chunk(self) -> int:
         return max(1, min(smallest_chunk(self.cell), self.cost.left))
 
-    def chunk_seconds(self) -> float:
-        return self.chunk() * self.cost.each()
-
     def is_long(self) -> bool:
-        return self.cell.engine != PLUGIN_ENGINE and self.chunk_seconds() > LONG_SECONDS
+        return self.cell.engine != PLUGIN_ENGINE and self.chunk() * self.cost.each() > LONG_SECONDS
 
 
 class Planner:
@@ -102,7 +101,7 @@ class Planner:
         """After timing only: the forecast is for the trials that were thrown away too."""
         self._jobs = deque(self._all)
         for job in self._all:
-            self._expect(job, job.cost.left + job.cost.trials)
+            self._expect(job, job.cost.left + job.done)
 
     def cells(self) -> list[Cell]:
         return [job.cell for job in self._all]
@@ -120,10 +119,10 @@ class Planner:
         backlogs = (job.backlog for job in islice(self._jobs, 256) if job.cost.left)
         return any(each.plan.max_errors and each.errors_seen < 10 for each in backlogs)
 
-    def longest_chunks(self) -> tuple[float, int]:
+    def longest_chunks(self, workers: int) -> tuple[float, float]:
         """The seconds of the longest pieces of work that cannot be shared, and their number."""
-        jobs = [job for job in islice(self._jobs, 256) if job.cost.left]
-        pieces = [(job.chunk_seconds(), -(-job.cost.left // job.chunk())) for job in jobs]
+        sizes = [(job.cost, self._least(job, workers)) for job in islice(self._jobs, 64)]
+        pieces = [(size * cost.each(), cost.left / size) for cost, size in sizes if cost.left]
         longest = max(pieces, default=(0.0, 0))[0]
         return longest, sum(number for seconds, number in pieces if seconds >= 0.7 * longest)
 
@@ -141,13 +140,15 @@ class Planner:
             if job := next(filter(_may_start, self._openers), None):
                 self._openers.remove(job)
                 if self._rehearses and job.is_long():
-                    yield self._rehearsal(job)
+                    yield self._rehearsal(job, workers)
                 elif job.backlog.waiting:
-                    yield self._batch(job, SHORTEST_BATCH_SECONDS)
+                    yield self._batch(job, workers, SHORTEST_BATCH_SECONDS)
             elif job := self._next_job():
                 # Batches shrink towards the end, so that the workers finish together.
                 share = self.seconds_left() / (8 * workers)
-                yield self._batch(job, min(BATCH_SECONDS, max(SHORTEST_BATCH_SECONDS, share)))
+                yield self._batch(
+                    job, workers, min(BATCH_SECONDS, max(SHORTEST_BATCH_SECONDS, share))
+                )
             else:
                 return
 
@@ -165,7 +166,9 @@ class Planner:
         if trials := len(result.trials.queries):
             cpu = result.cpu_microseconds
             done = Segment(plan.cell, plan.seed, taken.start, result.trials, cpu)
-            job.cost.record(trials, result.seconds)
+            slow_trials, slow_seconds = result.warm_up if result.warm_up[0] < trials else (0, 0)
+            job.cost.record(trials - slow_trials, result.seconds - slow_seconds)
+            job.done += trials
             self.seconds_done += result.seconds
             self.cpu_seconds_done += cpu / 1e6
         for probation in job.probations:
@@ -188,8 +191,10 @@ class Planner:
         algorithm = self.catalogue.find(cell.algorithm, cell.task)
         assert algorithm is not None
         kind = self._kinds[cell.algorithm, cell.task, cell.noise, cell.engine]
-        guess = costs.guess(algorithm, cell)
-        job = _Job(backlog, Cost(kind, guess, guess * backlog.trials_expected()))
+        guess, trials = costs.guess(algorithm, cell), backlog.trials_expected()
+        if 2 * trials >= smallest_chunk(cell):
+            guess /= compiled.speed_up(cell)
+        job = _Job(backlog, Cost(kind, guess, guess * trials))
         self._reassess(job)
         return job
 
@@ -200,15 +205,22 @@ class Planner:
         wanting = (job for job in jobs if _wants_batch(job) and _may_start(job))
         return next((job for job in wanting if not (self._only_timing and job.is_long())), None)
 
-    def _rehearsal(self, job: _Job) -> Rehearsal:
+    def _least(self, job: _Job, workers: int) -> int:
+        """A whole chunk, unless that would leave other workers with nothing to do."""
+        chunk = smallest_chunk(job.cell)
+        if chunk > 1 and chunk * job.cost.each() > self.seconds_left() / workers:
+            chunk = min(chunk, -(-job.cost.left // workers))
+        return max(1, min(chunk, job.cost.left))
+
+    def _rehearsal(self, job: _Job, workers: int) -> Rehearsal:
         ticket = next(self._tickets)
         self._rehearsing[ticket] = job
-        return Rehearsal(ticket, job.cell, job.chunk())
+        return Rehearsal(ticket, job.cell, self._least(job, workers))
 
-    def _batch(self, job: _Job, seconds: float) -> Batch:
+    def _batch(self, job: _Job, workers: int, seconds: float) -> Batch:
         backlog, cell = job.backlog, job.cell
         size = min(int(seconds / job.cost.each()), BATCH_TRIALS, backlog.trials_expected())
-        taken, ticket = backlog.take(max(size, smallest_chunk(cell))), next(self._tickets)
+        taken, ticket = backlog.take(max(size, self._least(job, workers))), next(self._tickets)
         self._running[ticket] = job, taken
         for probation in job.probations:
             probation.begin()
@@ -238,7 +250,7 @@ def _sample(jobs: list[_Job]) -> list[_Job]:
     weights = [job.cost.weight for job in jobs]
     for picks in (16, 8, 4, 2):
         sample = [jobs[index] for index in costs.spread_evenly(weights, picks)]
-        if sum(job.chunk_seconds() for job in sample) <= OPENING_SECONDS:
+        if sum(job.chunk() * job.cost.each() for job in sample) <= OPENING_SECONDS:
             break
     least = sum(weights) / picks
     for job in sample:

@@ -51,11 +51,15 @@ class Rehearsal:
 
 
 def guessed(cell: Cell) -> float:
+    """Seconds a trial, one at a time."""
     return guess(built_in(cell.task)[cell.algorithm], cell)
 
 
 def _seconds_each(cell: Cell, most: int) -> float:
-    sample, count = sampler(cell, 0), min(most, smallest_chunk(cell))
+    count = min(most, smallest_chunk(cell))
+    sample = sampler(cell, 0, expected=10**9 if count > 1 else 0)
+    if count > 1:
+        sample(0, 1)  # lanes wait to see a trial go right
     began, done = time.perf_counter(), 0
     while (spent := time.perf_counter() - began) < SHORTEST_SECONDS or not done:
         sample(done, count)

@@ -28,7 +28,6 @@ class Batch:
     seconds: float
     enough_errors: int | None = None
     plugin: Plugin | None = None
-    build: str = BUILD
 
     def run(self) -> "Result":
         return run_batch(self)
@@ -41,46 +40,52 @@ class Result:
     cpu_microseconds: int = 0
     seconds: float = 0.0  # by the clock, which a plugin may spend waiting
     failure: str | None = None
+    # The trials and seconds before the engine reached its stride. They say little of the rest.
+    warm_up: tuple[int, float] = (0, 0.0)
 
 
-def sampler(cell: Cell, seed: int, plugin: Plugin | None = None) -> Sampler:
+def sampler(cell: Cell, seed: int, plugin: Plugin | None = None, expected: int = 0) -> Sampler:
     """A function from (first, count) to those trials of the cell."""
     if plugin is not None:
         return plugin_engine.sampler(cell, seed, plugin)
     if cell.engine == "numpy":
         return dense_engine.sampler(cell, seed)
-    return compiled.sampler(cell, seed)
+    return compiled.sampler(cell, seed, expected)
 
 
 def smallest_chunk(cell: Cell) -> int:
     """The fewest trials that the cell's engine runs efficiently in one call."""
-    return max(1, DENSE_SLOTS // cell.n) if cell.engine == "numpy" else 1
+    if cell.engine == "numpy":
+        return max(1, DENSE_SLOTS // cell.n)
+    return compiled.smallest_chunk(cell)
 
 
 def run_batch(batch: Batch) -> Result:
-    if batch.build != BUILD:
-        mismatch = f"a worker has nsort version {BUILD}, but this run has {batch.build}"
-        return Result(batch.ticket, blank(0), failure=mismatch)
     chunks: list[Trials] = []
-    cpu, seconds, failure = 0.0, 0.0, None
+    cpu, seconds, failure, warm_up = 0.0, 0.0, None, (0, 0.0)
     try:
-        sample = sampler(batch.cell, batch.seed, batch.plugin)
-        first, size, errors = batch.trials.start, smallest_chunk(batch.cell), 0
-        deadline = time.monotonic() + batch.seconds
-        while first < batch.trials.stop:
-            began, cpu_before = time.monotonic(), time.thread_time()
-            chunks.append(sample(first, min(size, batch.trials.stop - first)))
-            cpu += time.thread_time() - cpu_before
-            first += size
-            errors += int(chunks[-1].error.sum())
-            now = time.monotonic()
-            seconds += now - began
-            if now > deadline or (batch.enough_errors and errors >= batch.enough_errors):
+        sample = sampler(batch.cell, batch.seed, batch.plugin, len(batch.trials))
+        left, least, size, errors = batch.trials, _next_chunk(batch.cell), 1, 0
+        while left and seconds - warm_up[1] <= batch.seconds:
+            size = max(size, least)
+            count = len(left) if len(left) < 1.5 * size else size  # a remainder would idle lanes
+            began, cpu_before = time.perf_counter(), time.thread_time()
+            chunks.append(sample(left.start, count))
+            cpu, took = cpu + time.thread_time() - cpu_before, time.perf_counter() - began
+            left, seconds, errors = left[count:], seconds + took, errors + chunks[-1].error.sum()
+            if batch.enough_errors and errors >= batch.enough_errors:
                 break
-            if now - began < 0.01 and batch.plugin is None:
-                size *= 4
+            if (stride := _next_chunk(batch.cell)) > least and len(chunks) == 1:
+                warm_up = count, took
+            least = stride
+            size = 4 * size if took < 0.01 and batch.plugin is None else size
     except NsortError as error:
         failure = str(error)
     except MemoryError:
         failure = "a worker ran out of memory; try fewer workers with -j"
-    return Result(batch.ticket, join(chunks or [blank(0)]), round(cpu * 1e6), seconds, failure)
+    trials = join(chunks or [blank(0)])
+    return Result(batch.ticket, trials, round(cpu * 1e6), seconds, failure, warm_up)
+
+
+def _next_chunk(cell: Cell) -> int:
+    return smallest_chunk(cell) if cell.engine == "numpy" else compiled.next_chunk(cell)
