@@ -21,11 +21,15 @@ def read_text(path: Path, most_bytes: int) -> str:
         raise InputError(f"cannot read {path}: {error.strerror}") from None
     if len(data) > most_bytes:
         raise InputError(f"{path}: the file is larger than the limit of {most_bytes:,} bytes")
+    return decode_text(data, str(path))
+
+
+def decode_text(data: bytes, source: str) -> str:
     try:
         text = _decode(data)
     except UnicodeDecodeError as error:
         raise InputError(
-            f"{path}: not readable as {error.encoding} text ({error.reason})"
+            f"{source}: not readable as {error.encoding} text ({error.reason})"
         ) from None
     return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
