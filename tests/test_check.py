@@ -6,6 +6,8 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 from scipy import stats
 from support import ROOT, nsort, write_spec
 
@@ -180,6 +182,7 @@ def costs(values):
         "mean_queries": values.mean(),
         "sd_queries": values.std(ddof=1),
         "queries_median": np.quantile(values, 0.5, method="inverted_cdf"),
+        "queries_max": values.max(),
     }
 
 
@@ -206,9 +209,17 @@ def test_ten_times_the_comparisons_fail_in_a_few_trials_even_with_an_outlier():
     for count, outlier in ((6, 1), (25, 1), (25, 1000)):
         worse = 10 * usual[:count] * np.r_[outlier, np.ones(count - 1)]
         assert verdict(costs(worse), costs(usual[:count]), "comparisons").verdict == "FAIL"
+    old = costs(np.r_[usual[1:], 9000])
+    assert verdict(costs(10 * usual), old, "comparisons").verdict == "FAIL"
     assert verdict(costs(10 * usual[:3]), costs(usual[:3]), "comparisons").verdict == "note"
     proven = costs(10 * usual) | {"queries_bound": 110.0}
     assert verdict(proven, proven, "length guarantee").verdict == "FAIL"
+
+
+@given(st.lists(st.integers(0, 60), min_size=2, max_size=12), st.integers(1, 70))
+def test_no_more_trials_reach_a_cost_than_their_summary_allows(values, cost):
+    sample = length_tests.Sample.of(costs(np.array(values)))
+    assert sample.most_reaching(cost) >= sum(value >= cost for value in values)
 
 
 def test_a_tolerance_lets_only_smaller_rises_pass():

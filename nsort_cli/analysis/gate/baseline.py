@@ -17,8 +17,9 @@ MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
 REQUIRED = ("algorithm", "options", *MEASURES)
 ESTIMATE = ("error_estimate", "error_estimate_se")
 PROBED = "precision_reached"
+QUANTILES = ("queries_median", "queries_max")
 TEXTS = ("task", "noise", "noise_digest", "engine", "revision", "cell")
-OPTIONAL = (*TEXTS, *ESTIMATE, "spread", "error_estimate_reliable", PROBED, "queries_median")
+OPTIONAL = (*TEXTS, *ESTIMATE, "spread", "error_estimate_reliable", PROBED, *QUANTILES)
 NUMERIC = (*MEASURES, *ESTIMATE, "spread")
 TRUE = ("true", "1", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda")
 REMEDY = "write a baseline with `nsort summarize RESULTS --format csv`"
@@ -91,7 +92,7 @@ def _row(record: Record) -> Row:
         "mean_queries": number("mean_queries", 1e18),
         # Dust would underflow when squared, and no real deviation is so small.
         "sd_queries": round(number("sd_queries", 1e18), 15) if trials > 1 else None,
-        "queries_median": optional("queries_median", 1e18),
+        **{name: optional(name, 1e18) for name in QUANTILES},
     }
     # Version 0.1, which has no such column, left truncated trials out of its estimates.
     if PROBED in record.fields and record.text("error_estimate_reliable").lower() in TRUE:

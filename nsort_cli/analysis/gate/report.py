@@ -97,7 +97,7 @@ def _blind_spots(findings: Sequence[Finding]) -> Iterator[str]:
             if finding.check not in weakest or size > weakest[finding.check][0]:
                 weakest[finding.check] = size, finding
     if weakest:
-        yield f"Could have been missed, at worst (caught less than {POWER:.0%} of the time):"
+        yield f"Could have been missed, at worst (caught less than about {POWER:.0%} of the time):"
     for check, (_, finding) in weakest.items():
         yield f"  {check}: {_missable(finding)}, in {finding.cell}"
 
