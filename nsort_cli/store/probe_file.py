@@ -11,8 +11,7 @@ from typing import Any
 from nsort_cli.errors import NsortError, RunError
 from nsort_cli.simulation.probes.estimate import REVISION, Estimate
 from nsort_cli.store import atomic, layout, patient
-from nsort_cli.store.trial_file import DamagedFile
-from nsort_cli.store.trial_file import _checksum as checksum
+from nsort_cli.store.trial_file import DamagedFile, checksum
 
 SAVE_SECONDS = 2.0
 FULL_RECORDS = 2_000

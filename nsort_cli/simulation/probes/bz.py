@@ -10,16 +10,17 @@ from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes import beliefs
 from nsort_cli.simulation.probes.estimate import Effort, Estimate, refined
 from nsort_cli.simulation.probes.insertions import Insertions
-from nsort_cli.simulation.probes.leaning import Rules, Searcher, level_lean
+from nsort_cli.simulation.probes.leaning import Rules, Searcher
 
-FAILING = 0.4  # the share of the leaning searches in the longer lists that should fail
-MOST_LEAN = 1.2  # times the level one
+FAILING = 0.65  # the share of the leaning searches in the longer lists that should fail
+FIRST_LEAN, MOST_LEAN = 1.1, 1.15
+UNSEEN = 1.4  # times the variance seen, since a sample of weights mostly lacks the rare large ones
 
 
 def probe(cell: Cell, effort: Effort) -> Estimate:
     sampler = _Sampler(cell, effort)
     chances = [group.chance for group in sampler.groups]
-    return refined([Insertions(cell, chances, sampler, effort)], effort)
+    return refined([Insertions(cell, chances, sampler, effort, UNSEEN)], effort)
 
 
 class _Sampler:
@@ -34,8 +35,7 @@ class _Sampler:
                 for group in beliefs.groups(cell, estimate.clamp, per_deviation=2)
             ]
         self.searcher = Searcher(cell.p, cell.n, float(self.groups[-1].values[-1]), effort)
-        self.level = np.array([level_lean(cell.p, group.typical) for group in self.groups])
-        self.lean, self.tunings = self.level.copy(), np.zeros(len(self.groups))
+        self.lean, self.tunings = np.full(len(self.groups), FIRST_LEAN), np.zeros(len(self.groups))
 
     def __call__(self, groups: Ints, slots: Ints, tuning: bool) -> Floats:
         bands = slots.shape[1]
@@ -51,5 +51,5 @@ class _Sampler:
         tuned, which = np.unique(groups, return_inverse=True)
         excess = np.bincount(which, failed) / np.bincount(which) - FAILING
         self.tunings[tuned] += 1
-        step = self.level[tuned] * excess * 1.5 / (self.tunings[tuned] + 3)
-        self.lean[tuned] = np.clip(self.lean[tuned] - step, 0, MOST_LEAN * self.level[tuned])
+        step = excess / (self.tunings[tuned] + 3)
+        self.lean[tuned] = np.clip(self.lean[tuned] - step, 0, MOST_LEAN)

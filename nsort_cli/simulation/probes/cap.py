@@ -7,7 +7,7 @@ import numpy as np
 
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes.beliefs import Group
-from nsort_cli.simulation.probes.leaning import Rules, Searcher, Searches, level_lean
+from nsort_cli.simulation.probes.leaning import Rules, Searcher, Searches
 from nsort_cli.simulation.probes.total_length import Lengths, Tail, reaching
 
 BAND_RATIO = 1.25  # of the longest list in a band to the shortest
@@ -98,14 +98,14 @@ class _Total:
 
     def _tuned_lean(self) -> float:
         """The lean under which the searches just fill the cap."""
-        level, slack = level_lean(self.searcher.bench.p, self.group.typical), 1.0
+        slack = 1.0
         sweeps = max(1, 16 // len(self.copies))
         bands = np.repeat(np.arange(len(self.copies) - 1), sweeps)
         for tuning in range(TUNINGS if len(bands) else 0):
-            found = self._search(bands, level * (1 - slack), self.rules)
+            found = self._search(bands, 1 - slack, self.rules)
             filled = float(self.copies[bands] @ found.length) / sweeps / self.rules.steps
             slack = min(1.0, slack * max(0.3, min(filled, 3)) ** (3 / (tuning + 3)))
-        return level * (1 - slack)
+        return 1 - slack
 
     def _search(self, bands: Ints, lean: float, rules: Rules) -> Searches:
         places, beliefs = self.searcher.effort.rng.random((2, len(bands)))

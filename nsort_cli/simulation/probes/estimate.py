@@ -11,7 +11,7 @@ from nsort_cli.cell import Cell
 from nsort_cli.simulation.streams import stream_key
 
 REVISION = 1  # change it whenever the estimate for a given seed changes
-USUAL_STEPS = 200_000_000  # of single searches, at a precision of 0.1; some 20 s
+USUAL_STEPS = 150_000_000  # of single searches, at a precision of 0.1; some 20 s
 MOST_STEPS = 10 * USUAL_STEPS
 LOOSEST = 0.1  # with fewer probes than this takes, their own standard error is not to be trusted
 RELIABLE = 0.25  # the widest interval that is still claimed, as a precision

@@ -29,9 +29,15 @@ class Insertions:
     """
 
     def __init__(
-        self, cell: Cell, chances: Sequence[float], sample: Sampler, effort: Effort
+        self,
+        cell: Cell,
+        chances: Sequence[float],
+        sample: Sampler,
+        effort: Effort,
+        caution: float = 1,
     ) -> None:
         self.weights, self.sample, self.effort = np.array(chances), sample, effort
+        self.caution = caution
         first = 2 if cell.task == "sort" else cell.n
         bands = min(BANDS, cell.n + 1 - first)
         self.edges = first + np.arange(bands + 1) * (cell.n + 1 - first) // bands
@@ -91,5 +97,7 @@ class Insertions:
         log_right = np.log1p(-means) @ self.sizes - relative @ (self.sizes * (self.sizes - 1) / 2)
         right: Floats = np.exp(log_right)
         self.chance = float(self.weights @ -np.expm1(log_right))
-        self.variance = float((self.weights * right) ** 2 @ (relative @ self.sizes**2))
+        self.variance = self.caution * float(
+            (self.weights * right) ** 2 @ (relative @ self.sizes**2)
+        )
         return right

@@ -12,7 +12,7 @@ from nsort_cli.simulation.probes import vlbz as vlbz_probes
 from nsort_cli.simulation.probes import vlbz_cost
 from nsort_cli.simulation.probes.estimate import LOOSEST, Effort, Estimate, OutOfSteps, allowance
 
-STEP_SECONDS = 1e-7
+STEP_SECONDS = 1.3e-7
 
 
 class Method(NamedTuple):
@@ -25,7 +25,7 @@ class Method(NamedTuple):
 
 
 METHODS: dict[Callable[..., Any], Method] = {
-    **dict.fromkeys((bz.sort, bz.search), Method(bz_probes.probe, 15_000)),
+    **dict.fromkeys((bz.sort, bz.search), Method(bz_probes.probe, 10_000)),
     **dict.fromkeys((nst.sort, nst.search), Method(nst_probes.probe, 2_500)),
     **dict.fromkeys(
         (vlbz.sort, vlbz.search),

@@ -1,0 +1,71 @@
+"""How much a leaning search favours each answer. This decides only the variance, never the mean.
+
+Let M be the odds against the true slot, with every answer weighed by sqrt(p / (1 - p)), whatever
+weight the search itself uses. The plain pull is M^lean. At a lean of 1, true and flipped answers
+about the true slot's edges become equally likely.
+
+A long search of fixed length fails in one typical way. Its lead over a neighbour wanders clear of
+0, where that neighbour would be asked about more often, and comes back just at the end. The pull
+of an excursion multiplies in the chance of that: (softness + |lead|) times a Gaussian in the lead.
+"""
+
+import math
+from typing import NamedTuple
+
+from nsort_cli.jit.marks import compilable
+
+SOFTNESS = 1.65  # how far a lead of 0 is from forbidden
+
+
+@compilable
+class Pull(NamedTuple):
+    """Leads are -ln M, in nats."""
+
+    lean: float
+    lead: float
+    homing: float  # 1 / (2 * the lead's variance over the steps left); 0 for the plain pull
+    softness: float
+
+    def on_answers(self, beyond: float, ratio: float) -> tuple[float, float]:
+        """The pulls of the true and the flipped answer, at an edge with this share of M beyond."""
+        true, flipped = 1 - beyond + beyond * ratio, 1 - beyond + beyond / ratio
+        return _towards(self, self.lead - math.log(true)), _towards(
+            self, self.lead - math.log(flipped)
+        )
+
+
+@compilable
+class Pulls(NamedTuple):
+    lean: float
+    step_variance: float  # of the lead
+    softness: float
+
+    def plain(self) -> Pull:
+        return Pull(self.lean, 0.0, 0.0, 1.0)
+
+    def excursion(self, odds: float, steps_left: int) -> Pull:
+        homing = 0.5 / (self.step_variance * (steps_left + 2))
+        return Pull(self.lean, -math.log(odds), homing, self.softness)
+
+
+@compilable
+def level_ratio(p: float) -> float:
+    return math.sqrt(max(p, 1e-12) / (1 - p))
+
+
+@compilable
+def pulls_for(p: float, lean: float) -> Pulls:
+    vote, even = -math.log(level_ratio(p)), max(2 * math.sqrt(p * (1 - p)), 0.05)
+    asked = even / (1 + even)  # the share of leaning steps that ask about a given neighbour
+    return Pulls(lean, asked * vote**2, max(SOFTNESS, vote))
+
+
+@compilable
+def _towards(pull: Pull, lead: float) -> float:
+    if pull.homing == 0:
+        return math.exp(-pull.lean * lead)
+    # Further behind than this, failure is all but sure, and there is nothing more to favour.
+    hopeless = -pull.lean / (2 * pull.homing)
+    now, lead = max(pull.lead, hopeless), max(lead, hopeless)
+    exponent = (now - lead) * (pull.lean + pull.homing * (now + lead))
+    return math.exp(max(-50.0, min(exponent, 50.0))) * (pull.softness + abs(lead))
