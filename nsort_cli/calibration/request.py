@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 from nsort_cli.algorithms.parts.definition import Algorithm, Scalar, error_target_option
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.analysis.summary.intervals import error_upper
 from nsort_cli.cell import Cell
 from nsort_cli.errors import InputError, unknown
+from nsort_cli.simulation.probes.registry import can_probe
 from nsort_cli.spec import experiment, values
-from nsort_cli.spec.grid import AlgorithmEntry, NoiseEntry
+from nsort_cli.spec.grid import FLIP, AlgorithmEntry
 from nsort_cli.spec.tree import Node, from_python
 
 ERRORS_AT_TARGET = 100  # with this many, the error of a passing budget is about 0.8 of the target
-SMALLEST_TARGET = 1e-9
+SMALLEST_TARGET = 1e-30
+SMALLEST_COUNTED = 1e-9
+ESTIMATED_BELOW = 0.01  # a looser target is counted about as fast
+COST_TRIALS = 400  # that measure the comparisons of a budget whose error is estimated
 
 
 class Problem(NamedTuple):
@@ -33,7 +36,7 @@ class Problem(NamedTuple):
             given["p_known"] = True
         nowhere, axes = Node("", ""), {name: [value] for name, value in given.items()}
         entry = AlgorithmEntry(self.algorithm, "", axes, nowhere)
-        return next(entry.cells(self.n, self.p, NoiseEntry("flip", None, nowhere), "numba"))
+        return next(entry.cells(self.n, self.p, FLIP, "numba"))
 
 
 @dataclass(frozen=True)
@@ -41,8 +44,20 @@ class Request:
     problems: list[Problem]
     target: float
     confidence: float
-    trials: int
+    trials: int | None  # as given
     seed: int
+
+    def counted_trials(self) -> int:
+        return self.trials or math.ceil(ERRORS_AT_TARGET / self.target)
+
+    def trials_needed(self) -> int:
+        """The fewest that can show the target, if they make no error."""
+        return math.ceil(math.log(1 - self.confidence) / math.log1p(-self.target))
+
+    def estimates(self, problem: Problem) -> bool:
+        """Whether probes judge its budgets. Trials that were asked for, and suffice, are used."""
+        counts = self.target >= ESTIMATED_BELOW or (self.trials or 0) >= self.trials_needed()
+        return not counts and can_probe(problem.cell(1))
 
 
 def parse(
@@ -65,19 +80,30 @@ def parse(
     option = error_target_option("", "", least=SMALLEST_TARGET)
     target = values.scalar(flag("--error-target", error_target), option)
     assert isinstance(target, float)
-    count = math.ceil(ERRORS_AT_TARGET / target)
-    if trials is not None:
-        count = values.integer(flag("--trials", trials), experiment.COUNT)
-    if error_upper(0, count, 1 - confidence) > target:
-        needed = math.ceil(math.log(1 - confidence) / math.log1p(-target))
-        raise InputError(f"--trials: {count} cannot show an error of {target:g}; it takes {needed}")
+    count = None if trials is None else values.integer(flag("--trials", trials), experiment.COUNT)
     grid = product(
         experiment.sizes_of(flag("-n", list(sizes))),
         experiment.chances_of(flag("-p", list(chances))),
         dict.fromkeys(map(canonical, names)),
     )
     problems = [Problem(known[name], n, p, p_known) for n, p, name in grid]
+    first_seed = values.integer(flag("--seed", seed), experiment.SEED)
+    request = Request(problems, target, confidence, count, first_seed)
     for problem in problems:
         problem.cell(1)  # refuses an n or a p that is out of reach, before any work
-    first_seed = values.integer(flag("--seed", seed), experiment.SEED)
-    return Request(problems, target, confidence, count, first_seed)
+        if not request.estimates(problem):
+            _require_countable(request, problem)
+    return request
+
+
+def _require_countable(request: Request, problem: Problem) -> None:
+    target, needed = request.target, request.trials_needed()
+    if target < SMALLEST_COUNTED:
+        raise InputError(
+            f"--error-target: the errors of {problem.algorithm.name} can only be counted here, "
+            f"so the target must be at least {SMALLEST_COUNTED:g}"
+        )
+    if request.counted_trials() < needed:
+        raise InputError(
+            f"--trials: {request.trials} cannot show an error of {target:g}; it takes {needed}"
+        )
