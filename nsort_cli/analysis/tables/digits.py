@@ -59,7 +59,7 @@ def last_place(measure: Measure) -> int:
     leading = _leading_place(measure.value)
     if leading < SMALLEST_WRITTEN_OUT:
         place = max(place, leading - 2)  # beside an exponent, three digits are plenty
-    return min(place, leading)
+    return min(max(place, min(leading - 3, 0)), leading)  # and no decimals past the fourth digit
 
 
 def significant(value: float, digits: int, rounding: str = NEAREST) -> str:

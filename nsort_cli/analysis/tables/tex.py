@@ -68,6 +68,7 @@ WIDTHS = {
     for character in characters
 }
 WIDEST = 10.3
+LETTER = re.compile(r".[\u0300-\u036f]*")  # with its accents
 FIGURE = re.compile(r"[-~<>\d.e±()\[\] ?*/]*\d[-\d.e±()\[\] ?*/~<>]*")
 
 
@@ -95,7 +96,7 @@ def text_width(words: str, math: bool = False) -> float:
     """In points at 10 pt; a little too much, never too little."""
     parts = MATH.split(words) if math else [words]
     return sum(
-        _formula_width(part) if index % 2 else sum(map(_character_width, part))
+        _formula_width(part) if index % 2 else sum(map(_letter_width, LETTER.findall(part)))
         for index, part in enumerate(parts)
     )
 
@@ -117,7 +118,7 @@ def _with_exponent(cell: str) -> str:
 def _plain(words: str, room: float) -> str:
     spelt = []
     for word in re.split(r"(\s)", unicodedata.normalize("NFC", words)):
-        letters = [_letter(letter) for letter in re.findall(r".[\u0300-\u036f]*", word)]
+        letters = [_letter(letter) for letter in LETTER.findall(word)]
         spelt.append((r"\hspace{0pt}" if text_width(word) > room else "").join(letters))
     return re.sub(r"(?<!\{)(?<!\{-)(?<!\{--)-(?=-)|'(?='(?!\}))", r"\g<0>{}", "".join(spelt))
 
@@ -169,11 +170,11 @@ def _formula_width(formula: str) -> float:
     return 13.4 * len(commands) + spaces + 1.25 * text_width(rest.replace("-", "="))
 
 
-def _character_width(character: str) -> float:
-    if character.isascii():
-        return WIDTHS.get(character, WIDEST)
-    if character in IN_MATH or character in IN_TEXT:
-        return WIDEST if character != "…" else 13.4
-    if _known(character) is None:
-        return 55.0
-    return WIDEST * len(unicodedata.normalize("NFKC", character))
+def _letter_width(letter: str) -> float:
+    if letter.isascii():
+        return WIDTHS.get(letter, WIDEST)
+    if letter in IN_MATH or letter in IN_TEXT:
+        return WIDEST if letter != "…" else 13.4
+    if _known(letter) is None:
+        return 55.0 * len(letter)
+    return WIDEST * len(unicodedata.normalize("NFKC", letter))
