@@ -25,8 +25,8 @@ def test_per_pair_chances_are_fixed_symmetric_and_uniform():
 
 
 def test_bradley_terry_odds_fall_geometrically():
-    noise = in_trial(0, "bradley-terry", 11, 0.2)
-    chances = [wrong_chance(noise, 7, b) for b in (8, 5, 10, 10**6)]
+    noise = in_trial(0, "bradley-terry", 1000, 0.2)
+    chances = [wrong_chance(noise, 7, b) for b in (8, 5, 10, 999)]
     assert chances == pytest.approx([1 / 5, 1 / 17, 1 / 65, 0])
 
 

@@ -20,7 +20,7 @@ class Noise(NamedTuple):
     p: float
     scale: float  # as the model defines it
     salt: Words  # one element, new in each trial
-    drawn: Floats  # a number for each item, if the model draws any
+    drawn: Floats  # n numbers, if the model draws any
     table: Floats  # the cell's noise_table
 
 

@@ -73,7 +73,7 @@ def begin_trial(noise: Noise, salt: int) -> None:
     _draw(noise, word(salt), noise.n)
 
 
-@compilable_call
+@compilable
 def wrong_chance(noise: Noise, a: int, b: int) -> float:
     """The chance of a wrong answer about the items of true ranks `a` and `b`."""
     return _chance(noise, a, b)
