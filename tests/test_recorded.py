@@ -121,7 +121,11 @@ def test_other_cells_keep_their_identity_and_their_record(tmp_path):
     [
         (ANSWERS, None),
         (ANSWERS.replace(",", ";").upper().encode("utf-16"), ORDER),
-        (ANSWERS.replace("bee,ant,3", "Bee,ANT,1\n\n,,\nbee , ant,2\nant,cat,0") + ",,20", ORDER),
+        (
+            ANSWERS.replace("bee,ant,3", "Bee,ANT,1\n\n,,\nbee , ant,2\nant,cat,0")
+            + ",,20\nTotal,,20",
+            ORDER,
+        ),
         (ANSWERS.replace("ant", "gn\xfc").encode("cp1252"), "Gnu\u0308\nbee\ncat"),
         (ANSWERS.replace("ant", "A").replace("bee", "a"), "A\na\ncat"),
         (ANSWERS.replace("ant", '"ant, ""red"""'), 'ant, "red"\nbee\ncat'),

@@ -13,6 +13,7 @@ from nsort_cli.jit.marks import Ints
 from nsort_cli.spreadsheet import Record, read_records
 
 MOST_COUNT = 10**10  # in one row; all the rows of the largest file then fit 64 bits
+NOT_ANSWERS = ("", "total", "totals", "grand total", "sum")  # all that such a row names
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def _count_rows(path: Path) -> Counter[tuple[str, str]]:
     counts: Counter[tuple[str, str]] = Counter()
     for record in read_records(path, ("winner", "loser"), ("count",), numeric=("count",)):
         winner, loser = record.text("winner"), record.text("loser")
-        if not winner and not loser:  # a total, or a remark in another column
+        if not (winner and loser) and _plain(winner + loser).rstrip(":") in NOT_ANSWERS:
             continue
         if not winner or not loser:
             blank = "loser" if winner else "winner"
