@@ -2,5 +2,5 @@
 seed: 2
 algorithm: [certify, certify-robust, iir]
 n: [8, 64, 512]
-p: [0.05, 0.2]
+p: [0.05, 0.2, 0.3]
 trials: 300
