@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import assert_frequency, assert_frequency_at_most, simulate
 
+from nsort_cli.algorithms.certify import robust
 from nsort_cli.algorithms.certify.ledger import ledger
 from nsort_cli.algorithms.certify.robust_proof import back_claim
 from nsort_cli.algorithms.registry import built_in
@@ -79,6 +80,25 @@ def test_the_wallet_holds_against_the_boldest_false_claims():
                 fooled += 1
                 break
     assert_frequency(fooled, runs, 1 - math.prod(1 - 2.0**-k for k in range(5, 9)))
+
+
+def test_no_share_exceeds_what_the_withdrawn_claims_have_left(monkeypatch):
+    rng, losses = np.random.default_rng(3), []
+
+    def audited(book, pair, judge, target, share, hunch):
+        assert target == 0.01 and 0 < share <= 1 - sum(losses)
+        proven, lost, hunch = back_claim(book, pair, judge, target, share, hunch)
+        losses.append(lost)
+        return proven, lost, hunch
+
+    def wrong(a, b):
+        """Right, but for lying until the first claim is withdrawn."""
+        return float(not losses and work.levels.shortfall[0] > 1)
+
+    monkeypatch.setattr(robust, "back_claim", audited)
+    work, judge = robust.SORT.prepare(6, {"error_target": 0.01}, None), ScriptedJudge(wrong, rng)
+    robust.sort(rng.permutation(6).astype(np.int32), 6, judge, rng, work)
+    assert sum(losses) > 0.5 and losses[-1] == 0
 
 
 @pytest.mark.parametrize("p", [0, 0.05, 0.2, 0.35])
