@@ -29,10 +29,10 @@ CASES: dict[str, dict[str, Any]] = {
     },
     "long trials": PLAIN | {"algorithm": "certify", "n": 1_500_000, "trials": 2},
     "long lanes": PLAIN | {"algorithm": "vlbz", "n": 500_000, "trials": 32},
-    "tiny trials": PLAIN | {"algorithm": "vlbz", "n": 3, "trials": 40_000_000},
+    "tiny trials": PLAIN | {"algorithm": "merge-vote", "n": 2, "trials": 20_000_000},
     "tiny cells": {
         "algorithm": "vlbz",
-        "n": list(range(4, 104)),
+        "n": list(range(4, 54)),
         "p": [step / 1000 for step in range(1, 101)],
         "trials": 10,
     },

@@ -192,6 +192,26 @@ def test_a_killed_workers_batch_is_tried_again(tmp_path, running):
     assert first.tolist() == list(range(so_far + 1))  # the lost batch left no hole
 
 
+def test_a_worker_that_dies_in_mid_answer_does_not_hang_the_run(tmp_path):
+    plugin = tmp_path / "torn.py"
+    plugin.write_text(
+        "import inspect, os, nsort_cli\n"
+        "@nsort_cli.algorithm('torn')\n"
+        "def torn(n, less, rng):\n"
+        "    if not os.path.exists(__file__ + '.died'):\n"
+        "        os.mkdir(__file__ + '.died')\n"
+        "        scopes = (each.frame.f_locals for each in inspect.stack())\n"
+        "        queue = next(each['result_queue'] for each in scopes if 'result_queue' in each)\n"
+        "        os.write(queue._writer.fileno(), (10**6).to_bytes(4, 'big'))\n"
+        "        os._exit(9)\n"
+        "    return range(n)\n"
+    )
+    spec = write_spec(tmp_path, algorithm="torn", trials=1)
+    message = finish(start("run", spec, "-o", tmp_path, "-j", 2, "--plugin", plugin))
+    assert "a worker died" in message and "Traceback" not in message
+    assert len(stored(tmp_path)) == 1
+
+
 def test_a_cell_that_keeps_killing_its_worker_is_named_and_the_rest_is_saved(tmp_path):
     plugin = write_crashing_plugin(tmp_path)
     spec = write_spec(tmp_path, algorithm="crash", n=[4, 5, 6])

@@ -5,7 +5,7 @@ import math
 from nsort_cli.runner.planner import Planner
 
 # What nsort itself spends beside the trials. These matter only where trials or cells are tiny.
-STORING_SECONDS_A_TRIAL = 1.2e-7
+STORING_SECONDS_A_TRIAL = 3e-7
 SECONDS_A_CELL = 5e-4
 SETTLING_SECONDS = 1.0  # of further timing, once each sampled cell has reported
 

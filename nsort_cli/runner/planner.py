@@ -53,6 +53,7 @@ class _Probation:
 class _Job:
     backlog: Backlog
     cost: Cost
+    stride: int  # the fewest trials that its engine runs at full speed
     done: int = 0  # trials
     probations: list[_Probation] = field(default_factory=list)
 
@@ -61,7 +62,7 @@ class _Job:
         return self.backlog.plan.cell
 
     def chunk(self) -> int:
-        return max(1, min(smallest_chunk(self.cell), self.cost.left))
+        return max(1, min(self.stride, self.cost.left))
 
     def is_long(self) -> bool:
         return self.cell.engine != PLUGIN_ENGINE and self.chunk() * self.cost.each() > LONG_SECONDS
@@ -192,9 +193,10 @@ class Planner:
         assert algorithm is not None
         kind = self._kinds[cell.algorithm, cell.task, cell.noise, cell.engine]
         guess, trials = costs.guess(algorithm, cell), backlog.trials_expected()
-        if 2 * trials >= smallest_chunk(cell):
+        stride = smallest_chunk(cell)
+        if 1 < stride <= 2 * trials:
             guess /= compiled.speed_up(cell)
-        job = _Job(backlog, Cost(kind, guess, guess * trials))
+        job = _Job(backlog, Cost(kind, guess, guess * trials), stride)
         self._reassess(job)
         return job
 
@@ -207,7 +209,7 @@ class Planner:
 
     def _least(self, job: _Job, workers: int) -> int:
         """A whole chunk, unless that would leave other workers with nothing to do."""
-        chunk = smallest_chunk(job.cell)
+        chunk = job.stride
         if chunk > 1 and chunk * job.cost.each() > self.seconds_left() / workers:
             chunk = min(chunk, -(-job.cost.left // workers))
         return max(1, min(chunk, job.cost.left))

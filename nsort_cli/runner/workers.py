@@ -18,6 +18,8 @@ from nsort_cli.runner import stderr
 from nsort_cli.runner.signals import BATCH_THREAD
 from nsort_cli.runner.work import Outcome, Task
 
+STUCK_SECONDS = 1.0
+
 
 class Lost(NamedTuple):
     """The worker died before this batch came back."""
@@ -93,6 +95,7 @@ class Processes(Workers):
     def __init__(self, count: int) -> None:
         self.count = count
         self._executor: Any = None
+        self._dead_since: dict[object, float] = {}
         self._surroundings = _surroundings()
 
     def submit(self, task: Task, deliver: Deliver) -> None:
@@ -116,12 +119,26 @@ class Processes(Workers):
                 self._forget(executor)
                 deliver(Lost(task.ticket, _cause(error)))
 
+    def check(self) -> None:
+        from multiprocessing.connection import wait
+
+        executor, now = self._executor, time.monotonic()
+        dead = wait([process.sentinel for process in _processes(executor)], 0)
+        self._dead_since = {each: self._dead_since.get(each, now) for each in dead}
+        if any(now - since > STUCK_SECONDS for since in self._dead_since.values()):
+            _unstick(executor)
+
     def pids(self) -> list[int]:
-        return list(getattr(self._executor, "_processes", None) or ())
+        return [process.pid for process in _processes(self._executor)]
 
     def kill(self) -> None:
         if executor := self._executor:
-            executor.terminate(kill_workers=True)
+            ending = threading.Thread(target=executor.terminate, args=[True], daemon=True)
+            ending.start()
+            ending.join(STUCK_SECONDS)
+            if ending.is_alive():
+                _unstick(executor)
+                ending.join(10 * STUCK_SECONDS)
             self._executor = None
 
     def _pool(self) -> Any:
@@ -163,6 +180,24 @@ def _surroundings() -> str:
     """What a plugin may read, and a worker kept from an earlier run would have in an old state."""
     variables = sorted(item for item in os.environ.items() if item[0] != "PYTEST_CURRENT_TEST")
     return hashlib.sha256(ascii((os.path.realpath("."), variables)).encode()).hexdigest()
+
+
+def _processes(executor: Any) -> list[Any]:
+    return list((getattr(executor, "_processes", None) or {}).values())
+
+
+def _unstick(executor: Any) -> None:
+    """joblib waits for ever for the rest of a result whose worker died while sending it.
+
+    Closing every writing end of the pipe ends that wait.
+    """
+    import psutil
+
+    for process in _processes(executor):
+        with suppress(psutil.Error):
+            psutil.Process(process.pid).kill()
+    with suppress(AttributeError, OSError):  # it may have shut down meanwhile
+        executor._result_queue._writer.close()
 
 
 def _cause(error: BaseException) -> str:
