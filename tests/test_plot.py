@@ -164,6 +164,12 @@ def test_it_draws_on_the_callers_axes_and_nowhere_else(results, kind):
     assert mine.has_data() and not (other.has_data() or other.get_xlabel() or figure.legends)
 
 
+def test_a_second_plot_on_one_axes_adds_to_the_legend(results):
+    axes = Figure().subplots()
+    plot(results, ax=axes, algorithm="nst", where="n=8")
+    assert {"$x^2$", LABEL} <= {*legend(plot(results, ax=axes, algorithm="vlbz", where="n=8"))}
+
+
 def test_panels_go_on_as_many_axes(results):
     axes = Figure().subplots(1, 3)
     with pytest.raises(InputError, match="2 panels"):

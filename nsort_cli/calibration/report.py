@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from nsort_cli.analysis.summary.rows import LEADING, PAPER_OPTIONS, TRAILING, Row
 from nsort_cli.analysis.tables import cells, digits, grids, picked, pivot
 from nsort_cli.analysis.tables.layout import Layout
-from nsort_cli.analysis.tables.report import chance, count, rate
+from nsort_cli.analysis.tables.report import count, rate
 from nsort_cli.analysis.tables.sheet import Columns, Text
 from nsort_cli.calibration.request import Request
 
@@ -75,5 +75,5 @@ def _columns(rows: Sequence[Row], on_screen: bool) -> Columns:
         "queries": figures("mean_queries", count),
         "rate": figures("rate", rate),
         "errors": [*map(error, rows)],
-        "P(error) at most": figures("error_limit", chance),
+        "P(error) at most": [cells.text_of(row, "error_limit") for row in rows],
     }

@@ -137,7 +137,7 @@ class Canvas:
         first, math_labels = self.axes[0], self.look.math_labels
         theirs, _ = first.get_legend_handles_labels()
         if theirs or keys:
-            legend.within(first, [*theirs, *keys], math_labels)
+            legend.within(first, [*(key for key in theirs if key not in keys), *keys], math_labels)
         if self.look.title:
             size = first.title.get_fontproperties().get_size_in_points()
             title = lettering.wrapped(self.look.title, size, _inches(first)[0], math_labels)

@@ -46,6 +46,9 @@ def below(figure: Figure, keys: Sequence[Artist], size: float, math: bool) -> fl
 def within(axes: Axes, keys: Sequence[Artist], math: bool) -> None:
     """On a caller's axes, where there is no other place. What they had labelled stays listed."""
     unique = {str(key.get_label()): key for key in keys}
+    if earlier := axes.get_legend():
+        listed = zip(earlier.get_texts(), earlier.legend_handles, strict=True)
+        unique = {text.get_text(): key for text, key in listed if key} | unique
     for label in unique:
         lettering.inches(label, 10, math)  # refuses bad math now, and not when it is drawn
     _label(axes.legend(*_unlabelled(unique), fontsize="small"), list(unique), math)

@@ -190,8 +190,15 @@ def _text(pivot: Pivot, heading: str, place: Place, layout: Layout) -> str:
     first, *others = (cells.text_of(row, figure, layout.intervals) for figure in pivot.figures)
     if pivot.reference is not None:
         first = digits.figure(pivot.measure(heading, place, pivot.figures[0]), interval=True)
+    if layout.format != "table" and any(isinstance(each, Text) for each in (first, *others)):
+        first, *others = (_in_words(each) for each in (first, *others))
     text = " ".join([first + ("" if row["complete"] else "*"), *(f"({each})" for each in others)])
     return Text(text) if any(isinstance(each, Text) for each in (first, *others)) else text
+
+
+def _in_words(cell: str) -> str:
+    """A figure that shares its cell with a name is set as text, where a tilde stays a tilde."""
+    return cell if isinstance(cell, Text) else cell.replace("~", grids.ABOUT)
 
 
 def _pick(columns: dict[str, list[Any]], layout: Layout) -> dict[str, list[Any]]:
