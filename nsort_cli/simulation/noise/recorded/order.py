@@ -10,7 +10,7 @@ import numpy as np
 
 from nsort_cli.errors import InputError
 from nsort_cli.simulation.noise.recorded.answers import Answers
-from nsort_cli.spreadsheet import FORMULA_STARTS, MOST_BYTES
+from nsort_cli.spreadsheet import MOST_BYTES, unguarded
 from nsort_cli.textfile import read_text
 
 SEPARATORS = ",;\t|"
@@ -101,15 +101,12 @@ def _readings(text: str) -> Iterator[list[Entry]]:
 def _rows(lines: list[str], separator: str) -> list[list[Entry]]:
     reader = csv.reader([f"{line}\n" for line in lines], delimiter=separator, skipinitialspace=True)
     try:
-        rows = [[Entry(reader.line_num, _cell(field)) for field in row] for row in reader]
+        rows = [
+            [Entry(reader.line_num, unguarded(field.strip())) for field in row] for row in reader
+        ]
     except csv.Error:
         return []
     return [row for row in rows if any(entry.name for entry in row)]
-
-
-def _cell(field: str) -> str:
-    name = field.strip()
-    return name[1:] if name[:1] == "'" and name[1:].startswith(FORMULA_STARTS) else name
 
 
 def _without_heading(entries: list[Entry], answers: Answers) -> list[Entry]:
