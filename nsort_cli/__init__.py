@@ -11,8 +11,9 @@ from nsort_cli.plugins.marking import algorithm
 from nsort_cli.version import __version__
 
 if TYPE_CHECKING:
-    from nsort_cli.api import load_trials, run, summarize
-    from nsort_cli.real_items.sorting import SortResult, sort
+    from nsort_cli.api import load_trials, plot, run, summarize
+    from nsort_cli.real_items.result import SortResult
+    from nsort_cli.real_items.sorting import sort
     from nsort_cli.theory import Bounds, bounds
 
 __all__ = [
@@ -26,14 +27,16 @@ __all__ = [
     "algorithm",
     "bounds",
     "load_trials",
+    "plot",
     "run",
     "sort",
     "summarize",
 ]
 
 _HOMES = {
-    **dict.fromkeys(("run", "summarize", "load_trials"), "api"),
-    **dict.fromkeys(("sort", "SortResult"), "real_items.sorting"),
+    **dict.fromkeys(("run", "summarize", "load_trials", "plot"), "api"),
+    "sort": "real_items.sorting",
+    "SortResult": "real_items.result",
     **dict.fromkeys(("bounds", "Bounds"), "theory"),
 }
 

@@ -1,24 +1,17 @@
+import dataclasses
 import math
 import operator
-import random
+import pickle
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from judges import Noisy, kendall
 from support import SIGMAS, assert_frequency, assert_frequency_at_most, simulate
 
-from nsort_cli import InputError, sort
+from nsort_cli import InputError, SortResult, sort
 from nsort_cli.algorithms.registry import built_in
-
-
-class Noisy:
-    def __init__(self, p, seed=0):
-        self.p, self.random, self.calls = p, random.Random(seed), []
-
-    def __call__(self, a, b):
-        self.calls.append((a, b))
-        return (a < b) != (self.random.random() < self.p)
 
 
 @pytest.mark.parametrize("name", [name for name in built_in() if name not in ("iir", "bayes-rank")])
@@ -29,7 +22,7 @@ def test_a_sweep_predicts_its_cost_and_its_error(name):
         {"cap": "none"} if name == "vlbz" else {}
     )
     swept = simulate(name, n, 0.1, 20_000, options)
-    results = [sort(range(n), less, 0.05, name, seed, p=0.1) for seed in range(count)]
+    results = [sort(range(n), less, 0.05, name, seed, p=0.1, audit=False) for seed in range(count)]
     queries = [result.queries for result in results]
     assert sum(queries) == len(less.calls) and all(a != b for a, b in less.calls)
     margin = SIGMAS * swept.queries.std() / math.sqrt(count)
@@ -86,9 +79,61 @@ def test_max_queries_bounds_the_spend(name, most):
     assert sorted(result.items) == list(range(9)) and not result.certified
 
 
-def test_a_budget_that_is_just_enough_still_certifies():
-    free = sort(range(9), Noisy(0.1), seed=1)
-    assert free.certified and sort(range(9), Noisy(0.1), seed=1, max_queries=free.queries) == free
+@pytest.mark.parametrize("name", ["certify", "certify-robust", "vlbz", "merge-vote"])
+@pytest.mark.parametrize(("n", "p"), [(2, 0), (9, 0), (9, 0.1), (40, 0), (25, 0.25)])
+def test_a_budget_that_is_just_enough_changes_nothing(name, n, p):
+    free = sort(range(n), Noisy(p), algorithm=name, seed=1)
+    assert free.certified == name.startswith("certify")
+    assert sort(range(n), Noisy(p), algorithm=name, seed=1, max_queries=free.queries) == free
+
+
+@pytest.mark.parametrize(("most", "required"), [(450, 660), (600, 520), (900, 413)])
+def test_a_small_budget_goes_on_the_best_order(most, required):
+    results = [sort(range(100), Noisy(0.1, seed), seed=seed, max_queries=most) for seed in range(3)]
+    assert np.mean([kendall(result.items) for result in results]) < required
+    for result in results:
+        assert (result.stopped, result.queries, len(result.unproven)) == ("max_queries", most, 99)
+
+
+@pytest.mark.parametrize("name", ["certify", "certify-robust", "bz", "nst", "round-robin"])
+def test_a_tiny_budget_sees_every_item(name):
+    sort(range(60), less := Noisy(0.1), algorithm=name, seed=1, max_queries=45)
+    assert {item for call in less.calls for item in call} == set(range(60))
+
+
+def test_running_out_late_keeps_the_proofs_so_far():
+    free = sort(range(30), Noisy(0.1), algorithm="certify-robust", seed=1)
+    cut = sort(range(30), Noisy(0.1), 0.01, "certify-robust", 1, max_queries=free.queries - 150)
+    assert cut.items == list(range(30)) and free.unproven == []
+    assert 0 < len(cut.unproven) < 15 and cut.unproven[-1] == (28, 29)
+
+
+def test_rank_intervals_hold_and_are_narrow():
+    held = widths = 0
+    for seed in range(20):
+        result = sort(range(30), Noisy(0.1, seed), algorithm="bayes-rank", budget=150, seed=seed)
+        for place, (low, high) in enumerate(result.rank_intervals):
+            assert low <= place <= high
+            held, widths = held + (low <= result.items[place] <= high), widths + high - low
+    assert held / 600 > 0.92 and widths / 600 < 12
+    assert sort("ba", operator.lt).rank_intervals == [(0, 0), (1, 1)]
+    assert sort("ba", operator.lt, max_queries=0).rank_intervals == [(0, 1), (0, 1)]
+
+
+def test_the_result_is_still_four_fields():
+    result = sort("cab", lambda a, b: a < b, seed=1)
+    fields = dataclasses.astuple(result)
+    assert fields == (list("abc"), result.queries, result.p_hat, True)
+    assert SortResult(*fields) == result and SortResult(*fields).unproven == []
+    assert pickle.loads(pickle.dumps(result)).answers == result.answers
+    assert sum(count for *_, count in result.answers) == result.queries
+    assert all(winner > loser for winner, loser, _ in result.answers)
+
+
+def test_progress_shows_a_bar(capsys):
+    result = sort(range(6), Noisy(0.3), seed=1, progress=True)
+    printed = capsys.readouterr()
+    assert f"{result.queries}/{result.queries}" in printed.err and not printed.out
 
 
 @pytest.mark.parametrize("name", ["certify", "vlbz", "bz", "nst"])
@@ -115,6 +160,10 @@ def test_tied_items_end_uncertified_but_in_order(p, seed):
         ({"p_known": True}, "pass p="),
         ({"p": 0.6}, "below 0.5"),
         ({"max_queries": -1}, "max_queries"),
+        ({"jobs": 0}, "jobs must be"),
+        ({"jobs": 2.5}, "jobs must be"),
+        ({"journal": True}, "journal must be a path"),
+        ({"seed": -1}, "seed must be"),
         ({"algorithm": "bz", "rate": 99}, "no comparison"),
     ],
 )

@@ -1,92 +1,81 @@
 """The caller's `less`, behind the interface that the algorithms use."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from itertools import pairwise
-from typing import Generic, TypeVar
+from collections import Counter
+from collections.abc import Callable, Iterable
 
-import numpy as np
+from nsort_cli.real_items.calls import Calls
+from nsort_cli.real_items.votes import Pair, Tally, pair_of
 
-from nsort_cli import theory
-from nsort_cli.algorithms.parts.interface import Random
-
-Item = TypeVar("Item")
-FALSE_TIE_CHANCE = 1e-3
-TIE_EVIDENCE = 30  # by Hoeffding, distinct items reach it with a chance near e^-15
+Upcoming = Callable[[], Iterable[tuple[int, int, int]]]
+FIRST_TIE_NATS = 7.0
+FURTHER_TIE_NATS = 3.0  # the certificate is lost by then, and only two places are at stake
+LOOK_AHEAD = 2  # calls started for each job, so that one slow answer leaves no job idle
 
 
-@dataclass(slots=True)
-class _Votes:
-    swap_next: bool
-    total: int = 0
-    yes: int = 0  # whichever item went first
-    for_lower_first: int = 0
+class CallerJudge:
+    """A handle is an index into the items."""
 
-    def show_a_tie(self) -> bool:
-        """Asked each way in turn, distinct items get as many noes as yeses. Tied ones do not."""
-        imbalance = abs(self.total - 2 * self.yes)
-        lead = abs(self.total - 2 * self.for_lower_first)
-        return imbalance**2 > TIE_EVIDENCE * self.total and imbalance > 2 * lead
-
-
-class CallerJudge(Generic[Item]):
-    """A handle is an index into `items`."""
-
-    def __init__(
-        self, items: Sequence[Item], less: Callable[[Item, Item], object], rng: Random, limit: int
-    ) -> None:
-        self.items, self.callback, self.rng, self.limit = items, less, rng, limit
-        self.calls = self.questions = 0
-        self.ran_out = self.found_tie = False
-        self.votes: dict[tuple[int, int], _Votes] = {}
+    def __init__(self, calls: Calls, on_answer: Callable[[], object]) -> None:
+        self.calls, self.on_answer = calls, on_answer
+        self.tally = Tally()
+        self.seen: set[int] = set()
+        self.questions = self.answers = 0
+        self.ties: set[Pair] = set()
+        self.refused: Pair | None = None  # the first question that got no answer
+        self.upcoming: Upcoming = tuple
+        self.hopeless: Callable[[int, int], bool] = lambda answers, items_seen: False
 
     def less(self, a: int, b: int) -> bool:
-        self.questions += 1
-        if self.exhausted():
-            return False  # lets a fixed-length sort run to its end without another call
-        a, b = int(a), int(b)
-        low, high = min(a, b), max(a, b)
-        if (votes := self.votes.get((low, high))) is None:
-            votes = self.votes[low, high] = _Votes(self.rng.random() < 0.5)
-        if votes.show_a_tie():
-            self.found_tie = True
-            return a < b  # the input order breaks it, so the rest can still be sorted
-        # A coin picks who goes first, and then the two take turns. So a judge's bias for one place
-        # cancels, and tied items build up no lead.
-        first, second = (high, low) if votes.swap_next else (low, high)
-        self.calls += 1
-        answer = self.callback(self.items[first], self.items[second])
-        if not isinstance(answer, bool | np.bool_) and answer not in (0, 1):
-            raise TypeError(f"less must return True or False, not {answer!r:.80}")
-        low_is_lower = bool(answer) != votes.swap_next
-        votes.swap_next = not votes.swap_next
-        votes.total += 1
-        votes.yes += bool(answer)
-        votes.for_lower_first += low_is_lower
-        return low_is_lower == (a < b)
+        return self._ask(int(a), int(b), self.upcoming)
 
     def majority(self, a: int, b: int, votes: int) -> bool:
         if self.exhausted():
             return False
-        answers = [self.less(a, b) for _ in range(votes)]  # a generator would mask StopIteration
-        return 2 * sum(answers) >= votes
+        a, b, yes = int(a), int(b), 0
+        for left in range(votes, 0, -1):
+            yes += self._ask(a, b, [(a, b, left)].copy)
+        return 2 * yes >= votes
 
     def spent(self) -> int:
         return self.questions
 
     def exhausted(self) -> bool:
-        """An algorithm that is told yes has been cut short, so that is noted."""
-        self.ran_out = self.calls >= self.limit
-        return self.ran_out
+        return self.refused is not None
 
     def witness(self, *search: object) -> None:
         """Nobody knows the true order, so there is nothing to score."""
 
-    def suspects_tie(self, order: Sequence[int], p: float) -> bool:
-        """Whether a tie was found, or some neighbours were disputed more than `p` explains."""
-        for a, b in pairwise(order):
-            votes = self.votes.get((min(a, b), max(a, b)), _Votes(False))
-            dissent = votes.total - votes.for_lower_first if a < b else votes.for_lower_first
-            if theory.binomial_tail(dissent, votes.total, p) < FALSE_TIE_CHANCE / len(order):
-                return True
-        return self.found_tie
+    def _ask(self, a: int, b: int, upcoming: Upcoming) -> bool:
+        self.questions += 1
+        if self.exhausted():
+            return False  # lets a fixed-length sort run to its end without another call
+        pair = pair_of(a, b)
+        if pair in self.ties:
+            return a < b  # the input order breaks it, so the rest can still be sorted
+        call = pair, self.tally.of(a, b).total
+        affordable = self.answers < self.calls.limit and self.calls.can_answer(call)
+        if not affordable or self.hopeless(self.answers, len(self.seen)):
+            self.refused = pair
+            return False
+        if self.calls.jobs > 1 and call not in self.calls.kept:  # replaying starts nothing
+            self.calls.start(call)
+            self._start_early(upcoming)
+        answer = self.calls.answer(call)
+        self.answers += 1
+        self.tally.add(answer)
+        self.seen.update(pair)
+        if self.tally.pairs[pair].show_a_tie(FURTHER_TIE_NATS if self.ties else FIRST_TIE_NATS):
+            self.ties.add(pair)
+        self.on_answer()
+        return answer.yes == (answer.first == a)
+
+    def _start_early(self, upcoming: Upcoming) -> None:
+        room, ahead = LOOK_AHEAD * self.calls.jobs, Counter[Pair]()
+        for a, b, votes in upcoming():
+            pair = pair_of(int(a), int(b))
+            for _ in range(0 if pair in self.ties else min(votes, room)):
+                self.calls.start((pair, self.tally.of(*pair).total + ahead[pair]))
+                ahead[pair] += 1
+                room -= 1
+            if room == 0:
+                return

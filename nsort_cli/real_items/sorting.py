@@ -1,34 +1,24 @@
 """`nsort_cli.sort`."""
 
-import math
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass
-from typing import Generic
+import operator
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from numbers import Integral
+from pathlib import Path
 
 import numpy as np
 
 from nsort_cli import limits
-from nsort_cli.algorithms.parts.definition import (
-    Algorithm,
-    OptionError,
-    Scalar,
-    error_target_option,
-)
-from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.errors import InputError, unknown
-from nsort_cli.real_items.judge import CallerJudge, Item
-from nsort_cli.spec import experiment, values
-from nsort_cli.spec.tree import from_python
-
-ASSUMED_P = 0.1  # sizes a fixed-length sort that is given neither p nor a budget
-
-
-@dataclass(frozen=True)
-class SortResult(Generic[Item]):
-    items: list[Item]  # from smallest to largest
-    queries: int  # the calls made to `less`
-    p_hat: float | None  # the estimate of p; None if the algorithm makes none
-    certified: bool  # the order is proven to `error_target`, if errors are independent
+from nsort_cli.algorithms.parts.definition import Scalar
+from nsort_cli.errors import InputError
+from nsort_cli.real_items.calls import Calls
+from nsort_cli.real_items.course import Ending, conduct
+from nsort_cli.real_items.journal import open_journal
+from nsort_cli.real_items.judge import CallerJudge
+from nsort_cli.real_items.labels import label
+from nsort_cli.real_items.request import Request, checked_request
+from nsort_cli.real_items.result import Item, SortResult, result_of
 
 
 def sort(
@@ -40,63 +30,77 @@ def sort(
     *,
     max_queries: int | None = None,
     p: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    progress: bool = False,
+    audit: bool = True,
     **options: Scalar,
 ) -> SortResult[Item]:
-    """Sort items with a comparison `less(a, b)` that is sometimes wrong.
+    """Sort items with a comparison `less(a, b)` that is sometimes wrong. See docs/sorting.md.
 
     `options` are those of the algorithm in a spec. `p` is what you believe the noise to be: it sets
-    default budgets, and is given to the algorithm only under `p_known`. When `max_queries` is
-    spent, or the answers never settle, the best order so far comes back as not certified.
+    default budgets, and is given to the algorithm only under `p_known`. When `max_queries` is too
+    low, or the answers never settle, the best order that they allow comes back as not certified.
+
+    `journal` is a file that keeps every answer, from which the same call carries on. `jobs` is how
+    many threads may call `less` at once. `audit` checks the judge before an order is certified.
     """
-    chosen = built_in().get(canonical(algorithm))
-    if chosen is None:
-        raise InputError(unknown("algorithm", algorithm, built_in()))
-    given = _given_options(chosen, error_target, options)
-    if p is not None:
-        [p] = experiment.chances_of(from_python(p, "", "p"))
-    elif chosen.knows_p(given):
-        raise InputError(f"{chosen.name} is to know p here, so pass p=...")
-    if max_queries is not None and not 0 <= max_queries < math.inf:
-        raise InputError(f"max_queries must be a number from 0 up, not {max_queries}")
     pool = list(items)
-    n = len(pool)
-    if n < 2:
-        return SortResult(pool, 0, None, certified=True)
-    assumed = ASSUMED_P if p is None else p
+    request = checked_request(len(pool), algorithm, error_target, options, p, max_queries, audit)
+    if not isinstance(jobs, Integral) or not 1 <= int(jobs) <= limits.JOBS:
+        raise InputError(f"jobs must be a whole number from 1 to {limits.JOBS}, not {jobs!r}")
+    if journal is not None and not isinstance(journal, str | os.PathLike):
+        raise InputError(f"journal must be a path, not {journal!r:.80}")
+    path = None if journal is None else Path(journal)
+    return carry_out(request, pool, less, seed, path, int(jobs), progress)
+
+
+def carry_out(
+    request: Request,
+    pool: list[Item],
+    less: Callable[[Item, Item], object],
+    seed: int | None,
+    journal_path: Path | None,
+    jobs: int,
+    progress: bool,
+) -> SortResult[Item]:
+    if len(pool) < 2:
+        trivial = Ending(list(range(len(pool))), "certified", error_target=request.error_target)
+        return result_of(pool, trivial, 0)
+    with ExitStack() as stack:
+        number, journal = _seed_number(seed), None
+        if journal_path is not None:
+            journal = stack.enter_context(open_journal(journal_path))
+            labels = [label(item) for item in pool]
+            number, places = journal.begin(labels, request.settings(), number, seed is None)
+            pool = [pool[place] for place in places]
+        on_answer = stack.enter_context(_bar(request)) if progress else lambda: None
+        calls = stack.enter_context(Calls(pool, less, number, request.limit, jobs, journal))
+        ending = conduct(request, CallerJudge(calls, on_answer), number)
+    return result_of(pool, ending, calls.paid)
+
+
+def _seed_number(seed: int | None) -> int:
+    """Whatever NumPy takes as a seed, as a number that a journal can keep."""
     try:
-        resolved = chosen.resolve(n, assumed, given)
-    except OptionError as error:
-        raise InputError(f"{chosen.name} with {n} items: {error}") from None
-    if max_queries is None:
-        # Enough for noise of about 0.43, and for any fixed budget.
-        patient = 20_000 + 100 * n * math.log2(n / float(error_target))
-        planned = chosen.cost(n, assumed, resolved)
-        max_queries = min(int(max(patient, 10 * planned)), limits.trial_queries(n))
-
-    rng = np.random.default_rng(seed)
-    order = rng.permutation(n).astype(np.int32)
-    judge = CallerJudge(pool, less, rng, int(max_queries))
-    work = chosen.prepare(n, resolved, p if chosen.knows_p(resolved) else None)
-    p_hat, truncated = chosen.run(order, n, judge, rng, work)
-
-    bound = chosen.guarantee(n, assumed, resolved).error if "error_target" in resolved else None
-    proven = bound is not None and not truncated and not judge.ran_out
-    return SortResult(
-        items=[pool[index] for index in order],
-        queries=judge.calls,
-        p_hat=None if math.isnan(p_hat) else float(p_hat),
-        certified=proven and not judge.suspects_tie(order.tolist(), float(p_hat)),
-    )
+        rng = np.random.default_rng(seed)
+    except ValueError:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}") from None
+    # Below 2^53, any reader of JSON keeps a number whole.
+    return operator.index(seed) if isinstance(seed, Integral) else int(rng.integers(2**53))
 
 
-def _given_options(
-    algorithm: Algorithm, error_target: float, options: dict[str, Scalar]
-) -> dict[str, Scalar]:
-    values.scalar(from_python(error_target, "", "error_target"), error_target_option("", ""))
-    known = {option.name: option for option in algorithm.options}
-    # max_queries is the cap here; the paper's would cut most short lists off.
-    defaults: dict[str, Scalar] = {"error_target": error_target, "cap": "none"}
-    given = {name: value for name, value in defaults.items() if name in known} | options
-    for name in given.keys() - known.keys():
-        raise InputError(unknown(f"{algorithm.name} option", name, known))
-    return {name: values.scalar(from_python(given[name], "", name), known[name]) for name in given}
+@contextmanager
+def _bar(request: Request) -> Iterator[Callable[[], None]]:
+    from tqdm import tqdm
+
+    likely = request.likely_queries(request.p)
+    with tqdm(total=likely, desc="sorting", unit=" answers", dynamic_ncols=True) as bar:
+
+        def count() -> None:
+            if bar.n == bar.total:  # the judge is noisier than was assumed
+                bar.total = min(bar.n + bar.n // 4 + 1, request.limit)
+            bar.update()
+
+        yield count
+        bar.total = bar.n

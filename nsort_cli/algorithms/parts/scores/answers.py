@@ -29,11 +29,17 @@ class Answers(NamedTuple):
         entry = signed(self.first[lower])
         while entry != END and (entry & 1 or self.rival[entry] != upper):
             entry = signed(self.following[entry])
-        if entry == END:
-            entry = self.open_entry(lower, upper)
-            self.open_entry(upper, lower)
+        self.add_times(self.open_pair(lower, upper) if entry == END else entry, times)
+
+    def add_times(self, entry: int, times: int) -> None:
         self.times[entry] += times
         self.times[entry + 1] += times
+
+    def open_pair(self, lower: int, upper: int) -> int:
+        """Make the entries for an answer that has not been given before."""
+        entry = self.open_entry(lower, upper)
+        self.open_entry(upper, lower)
+        return entry
 
     def open_entry(self, item: int, rival: int) -> int:
         entry = signed(self.entries[0])

@@ -11,6 +11,7 @@ from nsort_cli.jit.marks import Floats, Items, compilable, compilable_call, sign
 
 OFFERS = 16  # rivals weighed for each item
 STALENESS = 4.0  # one question in a round divides the worth of an item's others by 1 + this
+NEWCOMER = 100.0  # multiplies the worth of an item's first question, so that every item is seen
 UNSEEN = 1e-4  # the worth of a doubt that is too small for the draws to show
 
 
@@ -22,7 +23,9 @@ class Questions(NamedTuple):
     rival: Items  # [item * OFFERS + offer]
     worth: Floats  # likewise
     spread: Floats  # [item]: the standard deviation of its rank
-    fresh: Floats  # [item]: what is left of its offers' worth, after its questions in this round
+    fresh: (
+        Floats  # [item]: multiplies its offers' worth, and falls with each question in this round
+    )
     asked: Items  # [rival]: the answers about it and the item in hand
     lead: Items  # [rival]: net, for the item in hand being the lower
 
@@ -43,7 +46,8 @@ def choose(plan: Questions, draws: Draws, wanted: int) -> int:
         squares = 0.0
         for draw in range(DRAWS):
             squares += (draws.ranks[item * DRAWS + draw] - draws.mean_rank[item]) ** 2
-        plan.spread[item], plan.fresh[item] = math.sqrt(squares / DRAWS), 1.0
+        plan.spread[item] = math.sqrt(squares / DRAWS)
+        plan.fresh[item] = NEWCOMER if draws.answers.first[item] == END else 1.0
     for place in range(n):
         _recall(plan, draws, signed(draws.order[place]), 1)
         _make_offers(plan, draws, place)
@@ -118,10 +122,9 @@ def _worth(plan: Questions, draws: Draws, a: int, b: int) -> float:
 def _best_offer(plan: Questions, n: int) -> int:
     best, most = -1, 0.0
     for offer in range(n * OFFERS):
-        if plan.worth[offer] > most:
-            worth = plan.worth[offer] * plan.fresh[offer // OFFERS] * plan.fresh[plan.rival[offer]]
-            if worth > most:
-                best, most = offer, worth
+        worth = plan.worth[offer] * plan.fresh[offer // OFFERS] * plan.fresh[plan.rival[offer]]
+        if worth > most:
+            best, most = offer, worth
     return best
 
 

@@ -1,0 +1,82 @@
+"""What any set of answers says of the order, by the model of bayes-rank."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nsort_cli.algorithms import bayes_rank
+from nsort_cli.algorithms.parts.scores.chain import BLUR, MOST_ANSWERS
+from nsort_cli.algorithms.parts.scores.draws import DRAWS
+from nsort_cli.real_items.judge import CallerJudge
+from nsort_cli.real_items.votes import Pair, Tally
+
+LARGEST_N = bayes_rank.LARGEST_N
+COVER = 0.95
+BATCHES = 3  # of draws, for the intervals
+
+
+class Fit(NamedTuple):
+    order: list[int]
+    p_hat: float  # the share of the answers that is expected to be wrong
+
+
+def spend_the_rest(judge: CallerJudge, order: Sequence[int], repeat: bool, seed: int) -> list[int]:
+    """Carry on as bayes-rank would from the answers so far, and return a rough order."""
+    budget = min(judge.calls.limit - judge.answers, MOST_ANSWERS)
+    work = _settled(_evidence(judge.tally), order, seed, budget, repeat)
+    judge.upcoming = lambda: bayes_rank.SORT.upcoming(work)
+    bayes_rank.spend(judge, work)
+    return list(map(int, work.draws.order))
+
+
+def best_order(tally: Tally, start: Sequence[int], seed: int) -> Fit:
+    counts = _evidence(tally)
+    work = _settled(counts, start, seed)
+    bayes_rank.conclude(work)
+    ranks = work.draws.ranks.reshape(-1, DRAWS)
+    wrong = sum(times * np.mean(ranks[a] > ranks[b]) for (a, b), times in counts.items())
+    return Fit(work.draws.order.tolist(), float(wrong / sum(counts.values())))
+
+
+def rank_intervals(tally: Tally, order: Sequence[int], seed: int) -> list[tuple[int, int]]:
+    """For each place of `order`, the central ranks of its item's posterior, and that place."""
+    work, batches = _settled(_evidence(tally), order, seed), []
+    for _ in range(BATCHES):
+        bayes_rank.conclude(work)
+        batches.append(work.draws.ranks.reshape(-1, DRAWS)[list(order)])
+    lows, highs = np.quantile(np.hstack(batches), [(1 - COVER) / 2, (1 + COVER) / 2], axis=1)
+    return [
+        (min(math.floor(low), place), max(math.ceil(high), place))
+        for place, (low, high) in enumerate(zip(lows, highs, strict=True))
+    ]
+
+
+def _evidence(tally: Tally) -> dict[Pair, int]:
+    """A judge who never changes an answer has told all that it knows the first time."""
+    counts = tally.counts()
+    if tally.never_wavers():
+        return dict.fromkeys(counts, 1)
+    divisor = 1 + sum(counts.values()) // MOST_ANSWERS
+    return {pair: max(1, times // divisor) for pair, times in counts.items()}
+
+
+def _settled(
+    counts: dict[Pair, int], start: Sequence[int], seed: int, budget: int = 0, repeat: bool = True
+) -> bayes_rank.Work:
+    """A chain that began at `start`, and has run long enough to leave it."""
+    work = bayes_rank.work_for(len(start), budget, repeat, len(counts))
+    draws, chain = work.draws, work.draws.chain
+    draws.begin_draws(np.random.default_rng(seed).random())
+    if not counts:
+        return work
+    for (lower, upper), times in counts.items():
+        draws.answers.add_times(draws.answers.open_pair(lower, upper), times)
+    asked = {item for pair in counts for item in pair}
+    seen = [item for item in start if item in asked]
+    chain.scores[seen] = (np.arange(len(seen)) + 0.5) * chain.points / len(seen)
+    chain.noise[BLUR] = chain.points / len(seen)  # a wider blur would melt the order
+    draws.order[:] = start
+    bayes_rank.conclude(work)
+    return work
