@@ -7,8 +7,8 @@ from typing import Any
 
 import click
 
-from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run, summarize
-from nsort_cli.cli.output import say, warn
+from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run, sort, summarize
+from nsort_cli.cli.output import accept_any_text, say, warn
 from nsort_cli.errors import NsortError, ResultsWarning
 from nsort_cli.runner.signals import INTERRUPTED
 from nsort_cli.version import __version__
@@ -16,6 +16,7 @@ from nsort_cli.version import __version__
 
 class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
+        accept_any_text()
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("always", ResultsWarning)
@@ -50,5 +51,5 @@ def nsort() -> None:
     """
 
 
-for module in (run, summarize, algorithms, bounds, plot, check, calibrate, init):
+for module in (run, summarize, algorithms, bounds, plot, check, calibrate, sort, init):
     nsort.add_command(module.command)

@@ -1,0 +1,73 @@
+"""Reads one item a line, as an editor or a spreadsheet saved them."""
+
+import csv
+import io
+import re
+import sys
+from pathlib import Path
+
+from nsort_cli.errors import InputError
+from nsort_cli.textfile import decode_text, read_text
+
+MOST_BYTES = 200_000_000
+SEPARATORS = ",;\t"
+SHEETS = (".csv", ".tsv")
+QUOTED = re.compile(r'"((?:[^"]|"")*)"')
+
+
+def read_items(path: Path) -> list[str]:
+    """The lines that are not blank, without the space around them. `-` is standard input."""
+    source = "standard input" if str(path) == "-" else str(path)
+    if str(path) == "-":
+        data = sys.stdin.buffer.read(MOST_BYTES + 1)
+        if len(data) > MOST_BYTES:
+            raise InputError(f"{source} is larger than the limit of {MOST_BYTES:,} bytes")
+        text = decode_text(data, source)
+    else:
+        text = read_text(path, MOST_BYTES)
+    if "\0" in text:
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"{source}:{line}: this is not text; save it with one item a line")
+    # A byte-order mark may start any line, where files were joined end to end.
+    lines = [line.lstrip("\ufeff") for line in text.split("\n")]
+    cells = _one_column(lines, source) if path.suffix.lower() in SHEETS else None
+    items = [item for cell in cells or _unquoted(lines) if (item := cell.strip())]
+    if not items:
+        raise InputError(f"{source} has no items; write one a line")
+    return items
+
+
+def _one_column(lines: list[str], source: str) -> list[str] | None:
+    """The cells of a sheet that fills one column, whatever empty ones were saved beside it."""
+    lines = [
+        "" if number == 0 and line[:-1] == "sep=" else line for number, line in enumerate(lines)
+    ]
+    for separator in sorted(SEPARATORS, key=lambda each: -sum(each in line for line in lines)):
+        try:
+            rows = list(csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, strict=True))
+        except csv.Error:
+            continue
+        filled = [(column, cell) for row in rows for column, cell in enumerate(row) if cell.strip()]
+        if len({column for column, _ in filled}) == 1:
+            for _, cell in filled:
+                if "\n" in cell.strip():
+                    raise InputError(f"{source}: the cell {cell[:60]!r} has more than one line")
+            return [cell for _, cell in filled]
+    return None
+
+
+def _unquoted(lines: list[str]) -> list[str]:
+    """Take off the quotes that a spreadsheet saving plain text puts on, and keep a writer's.
+
+    A spreadsheet doubles the quotes within a cell that it quotes, and leaves no others.
+    """
+    lines = [line.strip() for line in lines]
+    matches = [QUOTED.fullmatch(line) for line in lines if '"' in line]
+    cells = [match[1] for match in matches if match]
+    if len(cells) < len(matches) or not all(set(cell) & set(f'"{SEPARATORS}') for cell in cells):
+        return lines
+    bare = [line for line in lines if line and '"' not in line]
+    forcing = set(SEPARATORS) & set("".join(cell for cell in cells if '"' not in cell))
+    if not any('"' in cell for cell in cells) and (not bare or forcing <= set("".join(bare))):
+        return lines
+    return [line[1:-1].replace('""', '"') if '"' in line else line for line in lines]
