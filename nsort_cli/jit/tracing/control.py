@@ -27,6 +27,15 @@ def as_long_as(condition: Callable[[], Value]) -> Iterator[None]:
 
 
 @contextmanager
+def until(condition: Callable[[], Value]) -> Iterator[None]:
+    """Runs at least once."""
+    done = Variable(Value(FLAG(0)))
+    with as_long_as(lambda: ~done.value):
+        yield
+        done.value = condition()
+
+
+@contextmanager
 def each(stop: Value | int, start: Value | int = 0, step: int = 1) -> Iterator[Value]:
     index = Variable(start)
     with as_long_as(lambda: index.value < stop):

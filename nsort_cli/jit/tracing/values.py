@@ -91,9 +91,19 @@ class Value:
         """A vector of flags as the bits of one integer."""
         return Value(RECORDER.get().bitcast(self.code, ir.IntType(self.size))).to(INT)
 
-    def unpacked(self, size: int) -> "Value":
-        """The lowest bits of an integer as a vector of flags."""
-        return Value(RECORDER.get().bitcast(self.to(ir.IntType(size)).code, shaped(FLAG, size)))
+    def with_sign(self) -> "Value":
+        """A float with its sign bit set. That can carry a flag beside a number, even beside 0."""
+        return (self.cast("bitcast", INT) | 1 << 63).cast("bitcast", FLOAT)
+
+    def has_sign(self) -> "Value":
+        return self.cast("bitcast", INT) < 0
+
+    def halves(self) -> "Value":
+        """A vector of 64-bit integers as one of twice as many 32-bit ones."""
+        return Value(RECORDER.get().bitcast(self.code, shaped(INT32, 2 * self.size)))
+
+    def joined(self) -> "Value":
+        return Value(RECORDER.get().bitcast(self.code, shaped(INT, self.size // 2)))
 
 
 Operand = Value | int | float

@@ -7,7 +7,7 @@ from nsort_cli.algorithms.parts import estimate
 from nsort_cli.jit.marks import Ints
 from nsort_cli.jit.tracing.control import each
 from nsort_cli.jit.tracing.kernel import traced
-from nsort_cli.jit.tracing.values import FLOAT, Value
+from nsort_cli.jit.tracing.values import Value
 from nsort_cli.simulation.engines.lanes.deal import Hand, deal, idle
 from nsort_cli.simulation.engines.lanes.insertion import InsertionLanes, Room, assumed_p, room_for
 from nsort_cli.simulation.engines.loops import Bench
@@ -31,15 +31,13 @@ class _Lanes(InsertionLanes):
     def __init__(self, hand: Hand, room: Room, queries: Value) -> None:
         super().__init__(hand, room)
         self.queries = queries
-        self.edges = self.columns.add(FLOAT)
 
     def search(self) -> Value:
         with each(self.queries):
+            self.chance.advance()
             with self.columns.each_group() as group:
-                self.edges[group] = self.beliefs.edge(group, self.draw(group))
-            with self.columns.each_group() as group:
-                self.ask(group, self.edges[group])
-            self.beliefs.settle()
+                self.edges[group] = self.beliefs.edge(group, self.chance.coin(group))
+            self.ask()
         return self.columns.busy()
 
     def may_go_on(self, lane: Value) -> Value:

@@ -16,9 +16,11 @@ class Columns:
         self.count = Variable(busy_lanes)
         self._all: list[Array] = []
 
-    def add(self, kind: Any) -> Array:
-        self._all.append(local_array(kind, MOST_LANES))
-        return self._all[-1]
+    def add(self, kind: Any, count: int = 1) -> Array:
+        """A column, or several end to end."""
+        block = local_array(kind, count * MOST_LANES)
+        self._all.extend(block.after(index * MOST_LANES) for index in range(count))
+        return block
 
     def clear(self, lane: Value) -> None:
         for column in self._all:

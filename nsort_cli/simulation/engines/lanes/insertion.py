@@ -9,9 +9,9 @@ import numpy as np
 from nsort_cli.algorithms.parts.powers import powers
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.jit.tracing.control import as_long_as, each, each_bit, when
-from nsort_cli.jit.tracing.memory import Span, Variable
+from nsort_cli.jit.tracing.memory import Index, Variable
 from nsort_cli.jit.tracing.values import FLOAT, INT, Value, least, where
-from nsort_cli.simulation.engines.lanes import streams
+from nsort_cli.simulation.engines.lanes.chance import Chance
 from nsort_cli.simulation.engines.lanes.columns import Columns, LaneSet
 from nsort_cli.simulation.engines.lanes.deal import UNFINISHED, Hand
 from nsort_cli.simulation.engines.lanes.fit import MOST_LANES
@@ -54,8 +54,8 @@ class InsertionLanes(ABC):
         self.hand, self.room = hand, room
         self.columns = columns = Columns(least(hand.trials, MOST_LANES))
         self.beliefs = Beliefs(columns, room.tables, room.stacks)
-        self.nature = [columns.add(INT) for _ in range(streams.WORDS)]
-        self.coins = [columns.add(INT) for _ in range(streams.WORDS)]
+        self.chance = Chance(columns, hand)
+        self.edges = columns.add(FLOAT)
         self.trial, self.waiting, self.true_slot = (columns.add(kind) for kind in (INT, INT, FLOAT))
         self.started = Variable(0)
 
@@ -85,22 +85,17 @@ class InsertionLanes(ABC):
             with each_bit(ended.take(), downwards=True) as lane:
                 self._replace(lane)
 
-    def ask(self, group: Span, edge: Value) -> None:
-        nature = streams.load(self.nature, group)
-        flipped = nature.bits().below(self.hand.flip_below)
-        nature.store(self.nature, group)
-        self.beliefs.update(group, edge, (edge <= self.true_slot[group]) ^ flipped)
-
-    def draw(self, group: Span) -> Value:
-        coins = streams.load(self.coins, group)
-        uniform = coins.random()
-        coins.store(self.coins, group)
-        return uniform
+    def ask(self, look: Callable[[Index], None] = lambda at: None) -> None:
+        """Each lane asks about its edge, and takes in the answer. `look` is as for `settle`."""
+        with self.columns.each_group() as group:
+            edge = self.edges[group]
+            above = (edge <= self.true_slot[group]) ^ self.chance.flipped(group)
+            self.beliefs.update(group, edge, above)
+        self.beliefs.settle(look)
 
     def spent(self, lane: Value) -> Value:
-        """Each question takes one coin."""
         votes: Value = self.hand.votes
-        return self.coins[-1][lane] - streams.FIRST_COUNT + votes
+        return self.chance.questions(lane) + votes
 
     def _insert(self, lane: Value) -> Value:
         """End a search and begin the next. Returns whether the trial has ended instead."""
@@ -122,8 +117,7 @@ class InsertionLanes(ABC):
     def _start_trial(self, lane: Value) -> None:
         trial = self.room.order[self.started.value]
         self.started.value += 1
-        streams.load(self.hand.nature, trial).store(self.nature, lane)
-        streams.load(self.hand.coins, trial).store(self.coins, lane)
+        self.chance.begin(lane, trial)
         self.trial[lane], self.waiting[lane] = trial, self.hand.n - 1
         self.beliefs.assume(lane, trial)
         self.prepare(lane, trial)

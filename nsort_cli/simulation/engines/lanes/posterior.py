@@ -7,7 +7,7 @@ stack or a move of the middle, is then done for those one at a time.
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from nsort_cli.jit.tracing.control import as_long_as, each_bit, when
+from nsort_cli.jit.tracing.control import as_long_as, each_bit, until, when
 from nsort_cli.jit.tracing.memory import Array, Index, Span, Variable
 from nsort_cli.jit.tracing.values import (
     FLOAT,
@@ -45,9 +45,12 @@ class Beliefs:
         self.slots, self.low, self.width = (columns.add(FLOAT) for _ in range(3))
         self.left, self.right = (Side(*map(columns.add, (INT, FLOAT, FLOAT))) for _ in range(2))
         self.floor, self._table, self._reach = (columns.add(INT) for _ in range(3))
-        # What `update` leaves for `settle`: a run to push, where it goes, and the power to look up.
-        self._run, self._beyond, self._places = map(columns.add, (INT, FLOAT, INT))
-        self._on_left, self._split = LaneSet(columns), LaneSet(columns)
+        # What `update` leaves for `settle`: a run to push, where it goes, the power to look up,
+        # and the mass of the side that stays as it is, made negative if that is the right one.
+        self._run, self._beyond, self._places, self._other = map(
+            columns.add, (INT, FLOAT, INT, FLOAT)
+        )
+        self._split = LaneSet(columns)
 
     def lay_stacks(self, lane: Value) -> None:
         self.floor[lane] = ROW + 2 * RUN * lane
@@ -85,36 +88,39 @@ class Beliefs:
 
     def update(self, group: Span, edge: Value, above: Value) -> None:
         """An answer changes one side: it shifts its drop, or pushes a part of the middle on it."""
-        left, right, low, width = self.left, self.right, self.low[group], self.width[group]
-        cut = edge - low
-        splits = (cut > 0) & (cut < width)
+        left, right, cut = self.left, self.right, edge - self.low[group]
+        splits = (cut > 0) & (cut < self.width[group])
         on_left = (splits & above) | cut.equals(0)
+        old = where(on_left, left.head[group], right.head[group])
+        head = Variable(runs.after_shift(old, ~above ^ on_left))
+        with when(splits.packed().differs(0)):
+            part = where(above, cut, self.width[group] - cut)
+            self._run[group] = runs.with_drop_of(old, part)
+            self._split_middle(group, splits & above, splits & ~above, part)
+            head.value = where(splits, runs.after_push(old, 1), head.value)
+        left.head[group] = where(on_left, head.value, left.head[group])
+        right.head[group] = where(on_left, right.head[group], head.value)
 
-        def chosen(on_the_left: Array, on_the_right: Array) -> Value:
-            return where(on_left, on_the_left[group], on_the_right[group])
+        reach = self._reach[group].halves()
+        in_table = _within(head.value.halves() + reach, reach).joined()  # upper halves become 0
+        self._places[group] = (old & ~LOWER) | (self._table[group] + in_table)
+        self._other[group] = where(on_left, right.mass[group].with_sign(), left.mass[group])
 
-        old, total = chosen(left.head, right.head), chosen(left.total, right.total)
-        part = where(above, cut, width - cut)
-        head = where(splits, runs.after_push(old, 1), old + where(above ^ on_left, -1, 1))
-        self._run[group], self._beyond[group] = runs.with_drop_of(old, part), total
-        self._places[group] = (old & ~LOWER) | self._place_of_power(group, drop_of(head))
-        total = where(splits, chosen(left.mass, right.mass) + part, total)
-        for side, changed in ((left, on_left), (right, ~on_left)):
-            side.head[group] = where(changed, head, side.head[group])
-            side.total[group] = where(changed, total, side.total[group])
-        self.low[group] = where(splits & above, edge, low)
-        self.width[group] = where(splits, width - part, width)
-        self._on_left.add(group, on_left)
-        self._split.add(group, splits)
+    def _split_middle(self, group: Span, to_left: Value, to_right: Value, part: Value) -> None:
+        self._beyond[group] = where(to_left, self.left.total[group], self.right.total[group])
+        for side, pushed in ((self.left, to_left), (self.right, to_right)):
+            side.total[group] = where(pushed, side.mass[group] + part, side.total[group])
+        self.low[group] += where(to_left, part, 0)
+        self.width[group] -= where(to_left | to_right, part, 0)
+        self._split.add(group, to_left | to_right)
 
     def settle(self, look: Callable[[Index], None] = lambda at: None) -> None:
         """Finish all the updates. `look` is shown each belief, and again if its middle moves."""
         with each_bit(self._split.take()) as lane:
             runs.write(self.stacks, top_of(self._places[lane]), self._run[lane], self._beyond[lane])
         downs, ups = LaneSet(self.columns), LaneSet(self.columns)
-        on_left = self._on_left.take()
         with self.columns.each_group() as group:
-            self._weigh(group, (on_left >> group.start).unpacked(group.size))
+            self._weigh(group)
             downs.add(group, self._too_high(group))
             ups.add(group, self._too_low(group))
             look(group)
@@ -128,24 +134,10 @@ class Beliefs:
 
     def likeliest(self, lane: Value) -> Value:
         """As Posterior.likeliest."""
-        low = self.low[lane]
-        best, fewest = Variable(low), Variable(0)
+        best, fewest = Variable(self.low[lane]), Variable(0)
         with when(self.odds_against(lane) >= 0.5, likely=False):
-            for side, inner in ((self.left, low), (self.right, low + self.width[lane])):
-                head = side.head[lane]
-                edge, against, place = map(Variable, (inner, drop_of(head), top_of(head) - ROW))
-                with as_long_as(lambda place=place: place.value >= ROW):  # type: ignore[misc]
-                    run = self.stacks[place.value]
-                    if side is self.left:
-                        edge.value -= width_of(run)
-                        better, first = against.value <= fewest.value, edge.value
-                    else:
-                        better, first = against.value < fewest.value, edge.value
-                        edge.value += width_of(run)
-                    best.value = where(better, first, best.value)
-                    fewest.value = where(better, against.value, fewest.value)
-                    against.value += drop_of(run)
-                    place.value -= ROW
+            for side in (self.left, self.right):
+                self._look_outwards(lane, side, best, fewest)
         return best.value
 
     def odds_against_under(self, lane: Value, table: Array, reach: Value) -> Value:
@@ -162,12 +154,26 @@ class Beliefs:
             down.value += ROW
         return masses[0].value + masses[1].value + (self.width[lane] - 1)
 
-    def _weigh(self, group: Span, on_left: Value) -> None:
+    def _look_outwards(self, lane: Value, side: Side, best: Variable, fewest: Variable) -> None:
+        head, downwards = side.head[lane], side is self.left
+        edge = Variable(self.low[lane] + (0 if downwards else self.width[lane]))
+        against, place = Variable(drop_of(head)), Variable(top_of(head) - ROW)
+        with as_long_as(lambda: place.value >= ROW):
+            run, inner = self.stacks[place.value], edge.value
+            edge.value = inner - width_of(run) if downwards else inner + width_of(run)
+            better = against.value <= fewest.value if downwards else against.value < fewest.value
+            best.value = where(better, least(inner, edge.value), best.value)
+            fewest.value = where(better, against.value, fewest.value)
+            against.value += drop_of(run)
+            place.value -= ROW
+
+    def _weigh(self, group: Span) -> None:
         left, right, places = self.left, self.right, (self._places[at] for at in group.places())
         powers = vector_of([self.tables.powers[place & LOWER] for place in places])
+        on_left, other = self._other[group].has_sign(), abs(self._other[group])
         mass = where(on_left, left.total[group], right.total[group]) * powers
-        left.mass[group] = where(on_left, mass, left.mass[group])
-        right.mass[group] = where(on_left, right.mass[group], mass)
+        left.mass[group] = where(on_left, mass, other)
+        right.mass[group] = where(on_left, other, mass)
 
     def _too_high(self, at: Index) -> Value:
         return self.left.mass[at] > self.right.mass[at] + self.width[at]
@@ -177,8 +183,7 @@ class Beliefs:
 
     def _move(self, lane: Value, towards: Side, away: Side) -> None:
         must_move = self._too_high if towards is self.left else self._too_low
-        again = Variable(lane >= 0)
-        with as_long_as(lambda: again.value):
+        with until(lambda: ~must_move(lane)):
             width, low = self.width[lane], self.low[lane]
             ahead, behind, total = towards.head[lane], away.head[lane], away.mass[lane] + width
             place = top_of(ahead) - ROW
@@ -190,14 +195,11 @@ class Beliefs:
             self._set(lane, towards, runs.with_drop_of(run, place << runs.HALF), beyond)
             self.low[lane] = low - width_of(run) if towards is self.left else low + width
             self.width[lane] = width_of(run)
-            again.value = must_move(lane)
 
     def _set(self, lane: Value, side: Side, head: Value, total: Value) -> None:
         side.head[lane], side.total[lane] = head, total
-        side.mass[lane] = total * self.tables.powers[self._place_of_power(lane, drop_of(head))]
-
-    def _place_of_power(self, at: Index, drop: Value) -> Value:
-        return self._table[at] + _within(drop + self._reach[at], self._reach[at])
+        table, reach = self.tables.powers.after(self._table[lane]), self._reach[lane]
+        side.mass[lane] = total * table[_within(drop_of(head) + reach, reach)]
 
 
 def _within(place: Value, reach: Value) -> Value:

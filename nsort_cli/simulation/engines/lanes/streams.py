@@ -27,7 +27,13 @@ class Streams:
         return result
 
     def random(self) -> Value:
-        return (self.bits() >> 11).to(FLOAT) * UNIT
+        bits = self.bits()
+        if bits.size != 4:
+            return (bits >> 11).to(FLOAT) * UNIT
+        # AVX2 cannot convert 64-bit integers. So make 52 bits the fraction of 1, and the 53rd a
+        # fraction of 2^-12, and take those away again. Each sum is exact.
+        most, last = (bits >> 12) | 1023 << 52, (bits & 1 << 11) | 1011 << 52
+        return most.cast("bitcast", FLOAT) - (1 + 2**-12) + last.cast("bitcast", FLOAT)
 
     def store(self, columns: Sequence[Array], at: Index) -> None:
         for column, word in zip(columns, self.state, strict=True):

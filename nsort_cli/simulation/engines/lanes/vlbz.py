@@ -60,7 +60,7 @@ class _Lanes(InsertionLanes):
     def __init__(self, hand: Hand, room: Room, job: _Job) -> None:
         super().__init__(hand, room)
         self.job, self.ticks = job, Variable(0)
-        self.c, self.bend, self.drawn, self.edges = (self.columns.add(FLOAT) for _ in range(4))
+        self.c, self.bend = self.columns.add(FLOAT), self.columns.add(FLOAT)
 
     def prepare(self, lane: Value, trial: Value) -> None:
         c = 1 - 2 * self.job.p_hat[trial]
@@ -68,11 +68,10 @@ class _Lanes(InsertionLanes):
         self.job.risk[trial] = 0
 
     def search(self) -> Value:
+        self.chance.advance()
         self._choose_edges()
-        with self.columns.each_group() as group:
-            self.ask(group, self.edges[group])
         over = LaneSet(self.columns)
-        self.beliefs.settle(look=lambda at: over.add(at, self._sure(at)))
+        self.ask(look=lambda at: over.add(at, self._sure(at)))
         self.ticks.value += 1
         due = (self.ticks.value & TICKS_BETWEEN_CHECKS - 1).equals(0)
         with when(due, likely=False), each(self.columns.count.value) as lane:
@@ -96,18 +95,18 @@ class _Lanes(InsertionLanes):
         """As choose_query: a bound settles most draws, and the others take logarithms."""
         in_gap = LaneSet(self.columns)
         with self.columns.each_group() as group:
-            draw = self.draw(group)
+            draw = self.chance.coin(group)
             below, total, c = self._below(group), self.beliefs.total(group), self.c[group]
             tilt = 2 * below - 1
             half_gap = self.bend[group] * (tilt * tilt) * (1 - tilt * tilt)
             reach = c + c * abs(tilt)
             into_gap = (1 - draw - below) * tilt * (total * total - reach * reach)
             in_gap.add(group, abs(into_gap - half_gap) < half_gap)
-            self.drawn[group], self.edges[group] = draw, self.beliefs.edge(group, draw)
+            self.edges[group] = self.beliefs.edge(group, draw)
         with each_bit(in_gap.take()) as lane:
             below = self._below(lane)
             chance = _lower_edge_chance(below, 2 * self.c[lane] / self.beliefs.total(lane))
-            draw = where(self.drawn[lane] < chance, 0.0, 1 - below / 2)
+            draw = where(self.chance.coin(lane) < chance, 0.0, 1 - below / 2)
             self.edges[lane] = self.beliefs.edge(lane, draw)
 
     def _below(self, at: Index) -> Value:
