@@ -20,7 +20,14 @@ from nsort_cli.algorithms.parts.powers import Powers, powers
 from nsort_cli.jit.cache import compiled
 from nsort_cli.jit.marks import Floats, Ints, compilable, compilable_call, pick, pointers
 from nsort_cli.simulation.probes.estimate import Effort
-from nsort_cli.simulation.probes.pulls import level_ratio, pulls_for
+from nsort_cli.simulation.probes.pulls import (
+    RAISES,
+    level_ratio,
+    noisy_likelihood,
+    noisy_share,
+    pulls_for,
+    raised_p,
+)
 from nsort_cli.simulation.streams import NATURE, Stream, start, stream
 
 STANDS_OUT = 4.0  # odds against the median slot, below which an excursion is favoured
@@ -104,6 +111,9 @@ def _search(bench: Bench, rules: Rules, out: Searches, index: int) -> None:
     p, alpha, lean, slots = bench.p, out.alpha[index], out.lean[index], out.slots[index]
     target, belief, weight, length = int(bench.rng.random() * slots), uniform(slots), 1.0, 0
     pulls, ratio, odds = pulls_for(p, lean), bench.level.of(1), slots - 1.0
+    share = noisy_share(p, alpha) if rules.sure_at == 0 else 0.0
+    noisy = bench.rng.random() < share
+    raised, flips = raised_p(p, int(bench.rng.random() * RAISES)), 0
     while length < rules.steps and belief.odds_against() > rules.sure_at * vlbz.ROUNDING:
         below = belief.median() - np.floor(belief.median())
         lower = belief.query(InOrder(0), (1 - below) / 2)
@@ -130,11 +140,12 @@ def _search(bench: Bench, rules: Rules, out: Searches, index: int) -> None:
 
         on_lower = to_lower * ((1 - p) * true_lower + p * false_lower)
         total = on_lower + (1 - to_lower) * ((1 - p) * true_upper + p * false_upper)
-        takes_lower = bench.rng.random() * total < on_lower
+        takes_lower = bench.rng.random() < pick(noisy, to_lower, on_lower / total)
         true = pick(takes_lower, true_lower, true_upper)
         false = pick(takes_lower, false_lower, false_upper)
-        flipped = bench.rng.random() * ((1 - p) * true + p * false) < p * false
-        weight *= total / pick(flipped, false, true)
+        flipped = bench.rng.random() < pick(noisy, raised, p * false / ((1 - p) * true + p * false))
+        weight = min(weight * total / pick(flipped, false, true), 1e200)
+        flips += flipped
 
         beyond = pick(takes_lower, past_lower, past_upper)
         odds = min(odds * (1 - beyond + beyond * pick(flipped, 1 / ratio, ratio)), 1e300)
@@ -144,6 +155,8 @@ def _search(bench: Bench, rules: Rules, out: Searches, index: int) -> None:
         if weight < rules.faintest:
             weight = 0.0
             break
+    if share > 0:
+        weight = 1 / ((1 - share) / weight + share * noisy_likelihood(p, flips, length))
     out.weight[index], out.length[index] = weight, length
     if rules.sure_at == 0:
         out.risk[index] = bench.posterior.likeliest(belief) != target

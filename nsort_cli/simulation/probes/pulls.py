@@ -7,6 +7,10 @@ about the true slot's edges become equally likely.
 A long search of fixed length fails in one typical way. Its lead over a neighbour wanders clear of
 0, where that neighbour would be asked about more often, and comes back just at the end. The pull
 of an excursion multiplies in the chance of that: (softness + |lead|) times a Gaussian in the lead.
+
+A search that believes in far too much noise fails in another way: its median moves so slowly that
+it never reaches the true slot. So a share of such searches is simply run with a higher p, and
+every one of them is weighed against the mixture of both ways.
 """
 
 import math
@@ -15,6 +19,7 @@ from typing import NamedTuple
 from nsort_cli.jit.marks import compilable
 
 SOFTNESS = 1.65  # how far a lead of 0 is from forbidden
+RAISES = 6  # values of p, from the true one towards 1/2
 
 
 @compilable
@@ -58,6 +63,27 @@ def pulls_for(p: float, lean: float) -> Pulls:
     vote, even = -math.log(level_ratio(p)), max(2 * math.sqrt(p * (1 - p)), 0.05)
     asked = even / (1 + even)  # the share of leaning steps that ask about a given neighbour
     return Pulls(lean, asked * vote**2, max(SOFTNESS, vote))
+
+
+@compilable
+def noisy_share(p: float, alpha: float) -> float:
+    return 0.5 if p > 0 and (alpha / (1 - alpha)) ** 2 > level_ratio(p) else 0.0
+
+
+@compilable
+def raised_p(p: float, step: int) -> float:
+    return p + (0.5 - p) * step / RAISES
+
+
+@compilable
+def noisy_likelihood(p: float, flips: int, length: int) -> float:
+    """How much likelier these answers are under one of the raised values, on average."""
+    total = 0.0
+    for step in range(RAISES):
+        raised = raised_p(p, step)
+        nats = (length - flips) * math.log((1 - raised) / (1 - p))
+        total += math.exp(min(nats + (flips * math.log(raised / p) if flips else 0.0), 700.0))
+    return total / RAISES
 
 
 @compilable
