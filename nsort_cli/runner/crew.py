@@ -40,6 +40,7 @@ class Crew:
             from nsort_cli.runner.cluster import Cluster
 
             self._workers = self._workers or Cluster(self.resources.scheduler)
+            self.need = self.need if brief or self.need.cell else measure()
         elif brief:
             self._workers = self._workers or ThisProcess()
         elif self._workers is None or self.guard is None:
@@ -50,10 +51,10 @@ class Crew:
             self.guard = Guard(self._workers)
         return self._workers
 
-    def memory(self) -> float | None:
-        """What the run takes on this machine, unless it is brief or on a cluster."""
+    def memory(self) -> float:
+        """What the run takes with local workers."""
         if self.guard is None:
-            return None
+            return self.need.of(1)
         need = self.need._replace(trial=max(self.need.trial, self.guard.largest))
         return need.of(self.guard.workers.count)
 

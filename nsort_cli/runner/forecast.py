@@ -5,9 +5,9 @@ import math
 from nsort_cli.runner.planner import Planner
 
 # What nsort itself spends beside the trials. These matter only where trials or cells are tiny.
-STORING_SECONDS_A_TRIAL = 3e-7
-SECONDS_A_CELL = 5e-4
-SETTLING_SECONDS = 1.0  # of further timing, once each sampled cell has reported
+STORING_SECONDS_A_TRIAL = 4.5e-7
+SECONDS_A_CELL = 1.7e-3
+SETTLING_SECONDS = 2.0  # of further timing, once each sampled cell has reported
 
 
 def seconds_left(planner: Planner, workers: int, cores: float = math.inf) -> float:

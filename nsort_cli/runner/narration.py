@@ -5,6 +5,7 @@ import time
 from nsort_cli.runner import forecast
 from nsort_cli.runner.crew import Crew
 from nsort_cli.runner.forecast import duration_text, workers_text
+from nsort_cli.runner.memory import WORKER_BYTES
 from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.probe_timing import WORTH_TIMING_SECONDS, ProbeTiming
 from nsort_cli.runner.probing import ProbePlanner
@@ -37,12 +38,12 @@ class TrialNarrator:
             return
         later = self.probing.expected(min(workers, self.crew.cores)) if self.probing else 0
         expected = forecast.seconds_left(planner, workers, self.crew.cores)
+        work, (lump, _) = planner.seconds_left(), planner.longest_chunks(workers)
+        left = self._pace.left(planner.seconds_done, work, expected, workers, lump)
         self._timed_at = self._timed_at or time.monotonic()
         settled = time.monotonic() - self._timed_at > forecast.SETTLING_SECONDS
         if settled and self.probing is not None:
-            _foretell(self.progress, self.crew, expected + later, workers, at_most)
-        work, (lump, _) = planner.seconds_left(), planner.longest_chunks(workers)
-        left = self._pace.left(planner.seconds_done, work, expected, workers, lump)
+            _foretell(self.progress, self.crew, left + later, workers, at_most)
         self.progress.show(counted, left + later, at_most)
 
 
@@ -70,9 +71,10 @@ def foretell_probes(timing: ProbeTiming, crew: Crew, progress: Progress, workers
 def _foretell(progress: Progress, crew: Crew, left: float, workers: int, at_most: bool) -> None:
     if progress.foretold:
         return
-    progress.foretold, memory = True, crew.memory()
+    progress.foretold, memory = True, f"{size_text(crew.memory())} of memory"
+    if crew.resources.scheduler is not None:
+        memory = f"{size_text(WORKER_BYTES + crew.need.trial)} of memory on each"
     progress.say(
         f"Expect {'at most' if at_most else 'about'} {duration_text(progress.elapsed() + left)} "
-        f"on {workers_text(workers)}"
-        + ("." if memory is None else f", and {size_text(memory)} of memory.")
+        f"on {workers_text(workers)}, and {memory}."
     )

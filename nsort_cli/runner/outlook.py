@@ -12,7 +12,6 @@ from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner import forecast
 from nsort_cli.runner.crew import Crew, Resources
 from nsort_cli.runner.dispatch import Dispatcher
-from nsort_cli.runner.memory import Need
 from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.probe_timing import ProbeTiming
 from nsort_cli.runner.probing import ProbePlan
@@ -81,7 +80,7 @@ def _measured(planner: Planner, probing: ProbeTiming, crew: Crew) -> Forecast:
         trials = forecast.seconds_left(planner, count, crew.cores)
         return STARTING_SECONDS + trials + probing.expected(min(count, crew.cores))
 
-    memory, untimed = crew.memory() or Need().of(1), None if brief else planner.untimed()
+    memory, untimed = crew.memory(), None if brief else planner.untimed()
     return Forecast(seconds(workers.count), workers.count, seconds(1), memory, at_most, untimed)
 
 

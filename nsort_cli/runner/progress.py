@@ -12,7 +12,7 @@ from nsort_cli.runner import stderr
 from nsort_cli.runner.forecast import duration_text
 
 LOG_SECONDS = 30
-TRUST_SECONDS = 5.0  # a forecast counts for as much as this long a stretch of the run
+TRUST_SECONDS = 2.0  # a forecast counts for as much as this long a stretch of the run
 
 
 class Pace:

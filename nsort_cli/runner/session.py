@@ -16,6 +16,7 @@ from nsort_cli.analysis.summary.summary import Summary, summarize_census
 from nsort_cli.cell import Cell, Plan
 from nsort_cli.errors import ResultsWarning, RunError
 from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.runner import forecast
 from nsort_cli.runner.crew import Crew
 from nsort_cli.runner.crew import Resources as Resources
 from nsort_cli.runner.dispatch import Dispatcher
@@ -95,7 +96,10 @@ class Session:
         if self.resources.scheduler is not None:
             planner.go_warily()
         workers, later = workers_for(planner, self.crew), None
-        if probes is not None and self.progress.shown and not is_brief(planner, planner.trusted()):
+        slow = (
+            not planner.trusted() or forecast.seconds_left(planner, 1) > NOT_WORTH_WORKERS_SECONDS
+        )
+        if probes is not None and self.progress.shown and slow:
             planner.time_early()
             later = self._time_probes(probes, plans, workers)
         narrate = TrialNarrator(planner, self.crew, self.progress, later)
