@@ -228,6 +228,8 @@ def _readings(text: str) -> dict[str, float]:
         if match and (match[2] or match[3]) and mark not in match[2]:
             sign, grouped, fraction, exponent, percent = match.groups("")
             digits = re.sub(r"\D", "", grouped)
+            if exponent and digits != grouped:  # 7.814e-08 has no thousands in any locale
+                continue
             value = float(f"{sign}{digits}.{fraction}{exponent}") / (100 if percent else 1)
             if abs(value) < float("inf"):
                 readings[mark] = value

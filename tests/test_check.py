@@ -348,6 +348,7 @@ def test_what_was_not_tested_is_said_and_fails_under_strict(tmp_path):
         {"algorithm": "bz total", "trials": 3000},
         {"algorithm": "Yhteens\u00e4", "trials": 6000},
         {"trials": 6000, "label": "sum"},
+        {"n": 53, "p": 0.067, "trials": 1500, "label": "average"},
         {"algorithm": "saved on Monday"},
     ],
 )

@@ -40,7 +40,8 @@ def added_rows(records: Sequence[Record]) -> set[int]:
         # With one other row, equal counts are no sign unless that row alone has an identity.
         adds_up = counts[index] == halves and (len(records) > 2 or len(identities) > 1)
         alone = not name or names[name.lower()] == 1
-        if TOTAL.search(name) or (not has_identity and alone and (no_place or adds_up)):
+        nameless = not name and not identity and len(identities) > 1
+        if TOTAL.search(name) or nameless or (not has_identity and alone and (no_place or adds_up)):
             added.add(index)
     return added
 
