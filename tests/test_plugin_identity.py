@@ -5,6 +5,7 @@ import linecache
 import os
 import subprocess
 import sys
+import textwrap
 import warnings
 
 import pytest
@@ -208,6 +209,16 @@ def test_a_value_that_a_file_takes_from_outside_enters_its_revision(tmp_path, mo
         monkeypatch.setenv("VOTES", votes)
         found = comparisons(tmp_path, jobs=2, plugins=tmp_path / "file.py")
     assert found == [3, 5]
+
+
+def test_a_file_that_chooses_its_function_has_a_revision_for_each(tmp_path, monkeypatch):
+    three, five = (
+        textwrap.indent(BODY.format(count=count, version="", before="pass"), "  ") for count in "35"
+    )
+    (tmp_path / "file.py").write_text(f"{HEAD}if os.getenv('FEW'):{three}else:{five}")
+    first = revision(tmp_path / "file.py")
+    monkeypatch.setenv("FEW", "1")
+    assert revision(tmp_path / "file.py") != first
 
 
 def test_a_revision_is_the_same_in_every_process(tmp_path):

@@ -132,11 +132,13 @@ class Survey:
             return any(
                 code is inner for each in self._quoted for inner in bytecode.nested(each.__code__)
             )
+        written = file.functions.get(code.co_qualname, [])
+        if function is self._marked and len(written) > 1:  # the file chooses among them
+            return False
         # Generated code follows from the file, and so does that which an import hook rewrote.
         loader = type(file.module.__loader__)
         if code.co_filename != file.path or loader is not SourceFileLoader:
             return True
-        written = file.functions.get(code.co_qualname, [])
         if bytecode.essence(code) in map(bytecode.essence, written):
             return True
         if written and look_up(file.module, code.co_qualname) is function:
