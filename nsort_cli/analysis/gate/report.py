@@ -82,8 +82,8 @@ class Report:
         else:
             yield f"{'FAILED: ' * self.strict}Nothing was checked, so any change could be missed."
         if counts["note"]:
-            consequence = "which fails under --strict" if self.strict else "--strict would fail"
-            yield f"Not tested, or not in full: {counts['note']}, listed above; {consequence}."
+            consequence = "so --strict fails" if self.strict else "so --strict would fail"
+            yield f"Not tested, or not in full: {counts['note']}, listed above, {consequence}."
         if self.tolerance:
             yield f"A rise of up to {100 * self.tolerance:g}% over the baseline is tolerated."
 

@@ -1,0 +1,80 @@
+"""How often `nsort check` fails unchanged code, and catches changed code, on hard cells."""
+
+from collections.abc import Callable, Iterable
+from itertools import permutations
+
+import numpy as np
+
+from nsort_cli.analysis.gate import error_tests, length_tests
+from nsort_cli.analysis.gate.evidence import Evidence
+from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.cell import Cell
+from nsort_cli.jit.marks import Ints
+from nsort_cli.simulation.batch import sampler
+from nsort_cli.simulation.probes.registry import probe
+from nsort_cli.spec.experiment import load
+
+LEVEL = 0.01
+POOL, RERUNS, SEEDS = 60_000, 4000, 60
+SIZES = ((1000, 100), (100, 1000), (300, 300), (25, 25), (8, 1000), (6, 6))  # new, and baseline
+UNCAPPED = {"name": "vlbz", "cap": "none"}
+SKEWED = (
+    (UNCAPPED | {"error_target": 0.01}, 16, 0.05),
+    (UNCAPPED | {"error_target": 0.01}, 32, 0.1),
+    (UNCAPPED, 16, 0.2),
+)
+RARE = (
+    {"name": "bz", "rate": 0.075, "p_known": True},
+    {"name": "bz", "rate": 0.1},
+    UNCAPPED | {"error_target": 1e-6},
+)
+
+
+def cell_of(algorithm: object, n: int, p: float) -> Cell:
+    return load({"algorithm": algorithm, "n": n, "p": p, "trials": 1}).cells[0]
+
+
+def failing(test: Callable[[Row, Row, float], Evidence], pairs: Iterable[Iterable[Row]]) -> str:
+    return f"{np.mean([test(new, old, 1).p_value <= LEVEL for new, old in pairs]):.2%}"
+
+
+def reruns(costs: Ints, trials: int, rng: np.random.Generator) -> list[Row]:
+    return [
+        {"task": "sort", "algorithm": "", "trials": trials, "queries_max": run[-1]}
+        | {"mean_queries": run.mean(), "sd_queries": run.std(ddof=1)}
+        | {"queries_median": run[(trials - 1) // 2]}
+        for run in np.sort(rng.choice(costs, (RERUNS, trials)))
+    ]
+
+
+def comparisons(cell: Cell) -> None:
+    costs, rng = sampler(cell, 1)(0, POOL).queries, np.random.default_rng(0)
+    print(cell)
+    for factor, new, old in [*((1, *sizes) for sizes in SIZES), (10, 25, 25)]:
+        pairs = zip(reruns(factor * costs, new, rng), reruns(costs, old, rng), strict=True)
+        share = failing(length_tests.against_baseline, pairs)
+        print(f"  {factor} times the cost, {new} trials against {old}: {share} fail")
+
+
+def errors(cell: Cell) -> None:
+    estimates = [probe(cell, seed, 0.1) for seed in range(SEEDS)]
+    print(f"{cell}: {estimates[0].error:.2g}")
+    for factor in (1, 1.5):
+        rows = [
+            [
+                {"trials": 200, "errors": 0, "error_estimate_reliable": each.reliable}
+                | {"error_estimate": scale * (each.error or 0)}
+                | {"error_estimate_se": scale * (each.standard_error or 0)}
+                for scale in (factor, 1)
+            ]
+            for each in estimates
+        ]
+        pairs = ((new[0], old[1]) for new, old in permutations(rows, 2))
+        print(f"  {factor} times the errors: {failing(error_tests.against_baseline, pairs)} fail")
+
+
+if __name__ == "__main__":
+    for settings in SKEWED:
+        comparisons(cell_of(*settings))
+    for algorithm in RARE:
+        errors(cell_of(algorithm, 16, 0.1))
