@@ -145,6 +145,19 @@ def test_the_callers_handler_runs_once_the_work_is_saved_and_is_put_back(tmp_pat
     assert seen == [(signal.SIGTERM, True)]
 
 
+def test_a_callers_run_outlives_the_reader_of_its_progress(tmp_path):
+    script = (
+        "import sys, nsort_cli, nsort_cli.runner.progress as progress; progress.LOG_SECONDS = 0; "
+        "nsort_cli.run(sys.argv[1], sys.argv[2], progress=True)"
+    )
+    reading, writing = os.pipe()
+    os.close(reading)
+    spec = write_spec(tmp_path, precision="none")
+    status = subprocess.call([sys.executable, "-c", script, spec, tmp_path], stderr=writing)
+    os.close(writing)
+    assert status == 0 and len(stored(tmp_path)) == 200
+
+
 def test_on_windows_a_worker_notices_its_parents_death_without_getppid(monkeypatch):
     parent = subprocess.Popen([sys.executable, "-c", "input()"], stdin=subprocess.PIPE)
     monkeypatch.setattr(os, "getppid", lambda: parent.pid)

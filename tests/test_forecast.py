@@ -10,16 +10,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import cell, finish, nsort, start, stored, write_spec
 
+from nsort_cli.analysis.summary.census import Census
 from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner import crew, forecast, guard, memory, rehearsal, room, session
 from nsort_cli.runner.costs import spread_evenly
 from nsort_cli.runner.dispatch import Dispatcher
 from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.probe_timing import ProbeTiming, Timed
 from nsort_cli.runner.progress import Progress
 from nsort_cli.runner.rehearsal import Rehearsal, Timing, guessed
 from nsort_cli.runner.room import Room
+from nsort_cli.runner.sweep import probes_of
 from nsort_cli.runner.workers import Lost, Workers
 from nsort_cli.simulation.batch import Result
+from nsort_cli.simulation.probes.estimate import Estimate
 from nsort_cli.simulation.trials import blank
 from nsort_cli.spec.experiment import load
 from nsort_cli.store.reader import Inventory
@@ -194,7 +198,20 @@ def test_workers_that_outgrow_the_memory_are_thinned_out(tmp_path, monkeypatch):
     assert "died" not in message and len(stored(tmp_path)) == 4
 
 
-def test_a_run_and_a_dry_run_say_what_to_expect(tmp_path):
+@pytest.mark.parametrize(
+    ("error", "reached", "longer"), [(1e-9, 0.0, 1), (1e-9, 0.085, 4), (0.5, 0.085, 0)]
+)
+def test_probes_are_scaled_to_the_precision_unless_counting_will_do(error, reached, longer):
+    grid = {"algorithm": "bz", "n": list(range(100, 140)), "p": 0.1, "trials": 10**4}
+    experiment = load(grid | {"precision": 0.05})
+    timing = ProbeTiming(probes_of(experiment), experiment.plans(), Census([]))
+    for batch in timing.batches(2):
+        timing.accept(Timed(batch.ticket, 0.5, Estimate(error, error * reached / 1.96)))
+    assert timing.expected(2) == pytest.approx(40 * 0.5 * longer / 2, rel=0.05)
+
+
+def test_a_run_and_a_dry_run_say_what_to_expect(tmp_path, monkeypatch):
+    monkeypatch.setattr(forecast, "SETTLING_SECONDS", 0)
     spec = write_spec(tmp_path, n=200, trials=10**9, precision="none")
     figures = r"[\d.]+ (h|days) on one core, and \d+ MB of memory"
     assert re.search(figures, nsort("run", spec, "-o", tmp_path, "-j", 1, "--dry-run").stdout)

@@ -36,6 +36,7 @@ class Cluster(Workers):
         self._slots, self._free_slots, self._attempts = 0, list[int](), 0
         self._problem: BaseException | None = None
         self._closing = threading.Event()
+        self._checked: set[str] = set()
         self._client: Any = None
         self._backend: Any = None
         self._silence, self._checked_at = 0.0, time.monotonic()
@@ -129,14 +130,18 @@ class Cluster(Workers):
             self._problem = self._lost()
 
     def _follow_workers(self) -> None:
-        checked: set[str] = set()
+        checking: threading.Thread | None = None
         patience, last_seen = FIRST_WORKER_SECONDS, time.monotonic()
         while not self._closing.is_set():
             threads: dict[str, int] = self._client.nthreads()
             self._silence = 0.0
-            if new := threads.keys() - checked:
-                checked |= cluster_versions.check_workers(self._client, sorted(new))
-            self.count = sum(threads[worker] for worker in threads.keys() & checked)
+            new = sorted(threads.keys() - self._checked)
+            # Apart, so that a worker that is slow to answer does not pass for a frozen scheduler.
+            if new and not (checking and checking.is_alive()):
+                checking = threading.Thread(target=self._check_workers, args=[new], daemon=True)
+                checking.start()
+                checking.join(LOOK_SECONDS)
+            self.count = sum(threads[worker] for worker in threads if worker in self._checked)
             if self.count:
                 patience, last_seen = NO_WORKER_SECONDS, time.monotonic()
             elif time.monotonic() - last_seen > patience:
@@ -145,6 +150,14 @@ class Cluster(Workers):
                     f"start some with `dask worker {self.address}`"
                 )
             self._closing.wait(LOOK_SECONDS)
+
+    def _check_workers(self, workers: list[str]) -> None:
+        try:
+            self._checked |= cluster_versions.check_workers(self._client, workers)
+        except RunError as error:
+            self._problem = error
+        except Exception:  # they are asked again, and a lost scheduler shows elsewhere
+            return
 
 
 def _run_once(task: Task, build: str, slot: list[str], attempt: int) -> Outcome:

@@ -82,7 +82,9 @@ class Dispatcher:
         return max(tasks, key=lambda task: self._deaths[task.ticket], default=None)
 
     def _look(self) -> None:
-        if time.monotonic() - self._looked_at < LOOK_SECONDS:
+        if time.monotonic() - self._looked_at < LOOK_SECONDS * min(
+            10, 1 + self.workers.count // 16
+        ):
             return
         self._looked_at = time.monotonic()
         self.workers.check()

@@ -73,7 +73,7 @@ def _foretell(progress: Progress, crew: Crew, left: float, workers: int, at_most
         return
     progress.foretold, memory = True, f"{size_text(crew.memory())} of memory"
     if crew.resources.scheduler is not None:
-        memory = f"{size_text(WORKER_BYTES + crew.need.trial)} of memory on each"
+        memory = f"{size_text(WORKER_BYTES + crew.need.trial)} of memory a worker"
     progress.say(
         f"Expect {'at most' if at_most else 'about'} {duration_text(progress.elapsed() + left)} "
         f"on {workers_text(workers)}, and {memory}."

@@ -221,8 +221,9 @@ class Planner:
 
     def _batch(self, job: _Job, workers: int, seconds: float) -> Batch:
         backlog, cell = job.backlog, job.cell
-        size = min(int(seconds / job.cost.each()), BATCH_TRIALS, backlog.trials_expected())
-        taken, ticket = backlog.take(max(size, self._least(job, workers))), next(self._tickets)
+        size = min(int(seconds / job.cost.each()), backlog.trials_expected())
+        size = min(max(size, self._least(job, workers)), BATCH_TRIALS)
+        taken, ticket = backlog.take(size), next(self._tickets)
         self._running[ticket] = job, taken
         for probation in job.probations:
             probation.begin()

@@ -1,5 +1,6 @@
 """One progress bar, measured in time because trials differ so much in cost."""
 
+import errno
 import sys
 import time
 from collections.abc import Iterator
@@ -83,6 +84,7 @@ class Progress:
     def _writing(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, ValueError):  # nobody is reading any more
+        except (OSError, ValueError) as error:  # nobody is reading any more
             self.shown, self._bar = False, None
-            stderr.give_up()
+            if isinstance(error, OSError) and error.errno in (errno.EPIPE, errno.EIO):
+                stderr.give_up()

@@ -115,7 +115,7 @@ class Processes(Workers):
             executor = self._executor = self._executor or self._pool()
             try:
                 executor.submit(partial(_run, task)).add_done_callback(report)
-            except BrokenExecutor as error:
+            except (BrokenExecutor, ShutdownExecutorError) as error:
                 self._forget(executor)
                 deliver(Lost(task.ticket, _cause(error)))
 
