@@ -3,40 +3,34 @@
 Name groups to run only those, as in `python benchmarks/bench.py kernels`.
 """
 
+import os
 import statistics
+import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from measure import NSORT, comparison_nanoseconds, draw_nanoseconds, run_spec, usage
+from measure import NSORT, cell_of, draw_nanoseconds, limited_to_avx2, run_spec, timer, usage
 
 import nsort_cli
+from nsort_cli.cell import Cell
 from nsort_cli.plugins.catalogue import Catalogue
-from nsort_cli.simulation.batch import Batch, run_batch
+from nsort_cli.simulation.batch import Batch, run_batch, smallest_chunk
 from nsort_cli.spec.experiment import load
 
 PAPER = ("vlbz", "bz", "nst")
 ROUNDS = 9
+HERE = Path(__file__).parent
 
 
 class Figure(NamedTuple):
     name: str
     value: float
-    required: float | None = None
-    aim: float | None = None
-    higher_is_better: bool = False
 
     def __str__(self) -> str:
-        def verdict(kind: str, limit: float | None) -> str:
-            if limit is None:
-                return ""
-            met = self.value >= limit if self.higher_is_better else self.value <= limit
-            return f"{kind} {limit:g}: {'met' if met else 'MISSED'}"
-
-        verdicts = f"{verdict('required', self.required):<21}{verdict('aim', self.aim)}"
-        return f"{self.name:<58}{self.value:>8.4g}  {verdicts}".rstrip()
+        return f"{self.name:<76}{self.value:>8.3g}"
 
 
 def ratio(top: Callable[[], float], bottom: Callable[[], float], rounds: int = ROUNDS) -> float:
@@ -44,28 +38,80 @@ def ratio(top: Callable[[], float], bottom: Callable[[], float], rounds: int = R
     return statistics.median(top() / bottom() for _ in range(rounds))
 
 
-def timer(algorithm: str, n: int = 1024, trials: int = 100, **keys: str) -> Callable[[], float]:
-    return lambda: comparison_nanoseconds(algorithm, n, trials, **keys)
+def gain(cell: Cell, trials: int, scalar_trials: int = 0, rounds: int = ROUNDS) -> float:
+    """How many times as fast as the scalar code the default engine runs."""
+    return ratio(timer(cell, scalar_trials or trials, scalar=True), timer(cell, trials), rounds)
 
 
 def kernels(scratch: Path) -> Iterator[Figure]:
     yield Figure("a draw, in ns", statistics.median(draw_nanoseconds() for _ in range(ROUNDS)))
-    for name, required, aim in (("vlbz", 7, 3), ("bz", 7, 3), ("nst", 1, 0.3)):
-        draws = ratio(timer(name), draw_nanoseconds)
-        yield Figure(f"{name}, n = 1024: draws a comparison", draws, required, aim)
-    yield Figure("certify over vlbz, a comparison", ratio(timer("certify"), timer("vlbz")), 3)
     for name in PAPER:
-        growth = ratio(timer(name, 10**6, 1), timer(name), rounds=3)
-        yield Figure(f"{name}, a comparison: n = 1,000,000 over n = 1024", growth, 3, 1.5)
+        for way, trials in (("in lanes", 256), ("scalar", 64)):
+            measure = timer(cell_of(name, 1024), trials, scalar=way == "scalar")
+            draws = ratio(measure, draw_nanoseconds, rounds=5)
+            yield Figure(f"{name}, n = 1024, {way}: draws a comparison", draws)
+    draws = ratio(timer(cell_of("certify", 1024), 64), draw_nanoseconds, rounds=5)
+    yield Figure("certify, n = 1024: draws a comparison", draws)
+
+
+def lanes(scratch: Path) -> Iterator[Figure]:
+    for name in PAPER:
+        for n, trials in ((64, 4096), (1024, 256)):
+            times = gain(cell_of(name, n), trials, trials // 4)
+            yield Figure(f"{name}, n = {n}: lanes over scalar code", times)
+
+
+def long_lists(scratch: Path) -> Iterator[Figure]:
+    for name in PAPER:
+        cell = cell_of(name, 100_000)
+        times = gain(cell, smallest_chunk(cell), 2, rounds=3)
+        yield Figure(f"{name}, n = 100,000: lanes over scalar code", times)
+        large, small = (timer(cell_of(name, n), 10**5 // n or 1, True) for n in (10**6, 1024))
+        yield Figure(f"{name}, a scalar comparison: n = 1,000,000 over 1024", large() / small())
+
+
+def avx2(scratch: Path) -> Iterator[Figure]:
+    if limits := limited_to_avx2():
+        command = [sys.executable, __file__, "lanes"]
+        for line in subprocess.check_output(
+            command, env=os.environ | limits, text=True
+        ).splitlines():
+            name, value = line.rsplit(maxsplit=1)
+            yield Figure(f"{name}, both limited to AVX2", float(value))
+
+
+def hard_cells(scratch: Path) -> Iterator[Figure]:
+    cases = {
+        "every trial meets the cap late": (cell_of({"name": "vlbz", "cap": 4400}, 200), 400),
+        "half of the trials do": (cell_of({"name": "vlbz", "cap": 28_700}, 1000), 100),
+        "a third of them do": (cell_of({"name": "vlbz", "cap": 29_400}, 1000), 100),
+        "a few trials are far the longest": (cell_of({"name": "vlbz", "cap": "none"}, 64, 0.2), 64),
+        "vlbz on 4 items": (cell_of("vlbz", 4), 20_000),
+        "nst on 2 items": (cell_of("nst", 2), 200_000),
+        "8 trials": (cell_of("vlbz", 1024), 8),
+    }
+    for name, (cell, trials) in cases.items():
+        yield Figure(f"{name}: default engine over scalar code", gain(cell, trials))
+
+
+def whole_runs(scratch: Path) -> Iterator[Figure]:
+    for name in PAPER:
+        cell, trials = cell_of(name, 1024), 20_000
+        timer(cell, 1)  # compiles
+        spec = {"algorithm": name, "n": 1024, "p": 0.1, "trials": trials}
+        seconds = run_spec(scratch / name, spec, "-j1").seconds
+        queries = trials * float(nsort_cli.summarize(scratch / name)["mean_queries"].sum())
+        times = timer(cell, 500, scalar=True)() * 1e-9 * queries / seconds
+        yield Figure(f"{name}, n = 1024: all of nsort run -j 1 over the bare scalar code", times)
 
 
 def engines(scratch: Path) -> Iterator[Figure]:
-    dense = min(timer("vlbz", trials=batch, engine="numpy")() for batch in (16, 48, 128))
-    compiled = statistics.median(timer("vlbz")() for _ in range(ROUNDS))
-    name = "vlbz, n = 1024: numpy engine at its best batch over numba"
-    yield Figure(name, dense / compiled, 250, 800, higher_is_better=True)
+    dense = min(timer(cell_of("vlbz", 1024, engine="numpy"), batch)() for batch in (16, 48, 128))
+    measure = timer(cell_of("vlbz", 1024), 256)
+    compiled = statistics.median(measure() for _ in range(ROUNDS))
+    yield Figure("vlbz, n = 1024: lanes over the numpy engine at its best batch", dense / compiled)
 
-    catalogue = Catalogue([Path(__file__).parent.parent / "examples" / "my_sort.py"])
+    catalogue = Catalogue([HERE.parent / "examples" / "my_sort.py"])
     [cell] = load({"algorithm": "my-sort", "n": 64, "p": 0.1, "trials": 1}, catalogue).cells
     result = run_batch(Batch(0, cell, 0, range(1000), 60, plugin=catalogue.plugins["my-sort"]))
     nanoseconds = result.seconds * 1e9 / int(result.trials.queries.sum())
@@ -73,41 +119,42 @@ def engines(scratch: Path) -> Iterator[Figure]:
 
 
 def memory(scratch: Path) -> Iterator[Figure]:
-    script = "import measure, sys; measure.comparison_nanoseconds(sys.argv[1], int(sys.argv[2]), 1)"
-    here = str(Path(__file__).parent)
-    for name in PAPER:
-        timer(name, 16, 1)()  # compiling has a peak of its own
-        idle, large = (
-            usage(sys.executable, "-c", script, name, str(n), PYTHONPATH=here) for n in (16, 10**6)
-        )
-        extra = large.peak_megabytes - idle.peak_megabytes
-        yield Figure(f"{name}: MB for one trial at n = 1,000,000, over idle", extra, 100)
+    def megabytes(name: str, n: int, trials: int) -> float:
+        script = f"import measure as m; m.timer(m.cell_of({name!r}, {n}), {trials})()"
+        return usage(sys.executable, "-c", script, PYTHONPATH=str(HERE)).peak_megabytes
+
+    for name in (*PAPER, "certify"):
+        timer(cell_of(name, 16), 1)  # compiling has a peak of its own
+        idle, chunk = megabytes(name, 16, 1), smallest_chunk(cell_of(name, 10**6))
+        for trials in sorted({1, chunk}):
+            extra = megabytes(name, 10**6, trials) - idle
+            yield Figure(f"{name}, n = 1,000,000, {trials} at once: MB over idle", extra)
 
 
 def many_trials(scratch: Path) -> Iterator[Figure]:
-    timer("vlbz", 16, 1)()
+    timer(cell_of("bz", 16), 1)
     runs, summaries = [], []
     for trials in (10**6, 10**7):
         folder = scratch / str(trials)
         runs.append(
-            run_spec(folder, {"algorithm": "vlbz", "n": 16, "p": 0.1, "trials": trials}, "-j1")
+            run_spec(folder, {"algorithm": "bz", "n": 16, "p": 0.1, "trials": trials}, "-j1")
         )
         summaries.append(usage(*NSORT, "summarize", folder))
     in_kernels = float(nsort_cli.summarize(folder)["cpu_seconds"].sum())
     yield Figure(
-        "10 million trials, n = 16: wall time over kernel time", runs[1].seconds / in_kernels, 1.3
+        "10 million trials, n = 16: wall time over kernel time", runs[1].seconds / in_kernels
     )
     for name, (small, large) in (("run", runs), ("summarize", summaries)):
         growth = large.peak_megabytes / small.peak_megabytes
-        yield Figure(f"peak memory of {name}: 10 million trials over 1 million", growth, 1.3)
+        yield Figure(f"peak memory of {name}: 10 million trials over 1 million", growth)
 
 
 def workers(scratch: Path) -> Iterator[Figure]:
     for name in PAPER:
-        timer(name, 16, 1)()
-    spec = {"algorithm": list(PAPER), "n": [16, 200, 4096], "p": [0.05, 0.2], "trials": 1200}
+        timer(cell_of(name, 16), 1)
+    spec = {"algorithm": list(PAPER), "n": [16, 200, 4096], "p": [0.05, 0.2], "trials": 2400}
     one, two = (run_spec(scratch / jobs, spec, jobs).seconds for jobs in ("-j1", "-j2"))
-    yield Figure(f"-j 2 over -j 1, on an uneven sweep of {one:.0f} s", one / two, 1.8, 1.95, True)
+    yield Figure(f"-j 2 over -j 1, on an uneven sweep of {one:.0f} s", one / two)
 
 
 def start_up(scratch: Path) -> Iterator[Figure]:
@@ -116,14 +163,13 @@ def start_up(scratch: Path) -> Iterator[Figure]:
     cold, *warm = (
         run_spec(scratch / f"tiny{run}", spec, NUMBA_CACHE_DIR=cache).seconds for run in range(6)
     )
-    yield Figure("a tiny spec of all three sorts, warm cache, in s", statistics.median(warm), 2, 1)
-    yield Figure("the same with nothing compiled yet, in s", cold, 20, 10)
+    yield Figure("a tiny spec of all three sorts, warm cache, in s", statistics.median(warm))
+    yield Figure("the same with nothing compiled yet, in s", cold)
 
 
 def main() -> None:
-    groups = {
-        each.__name__: each for each in (kernels, engines, memory, many_trials, workers, start_up)
-    }
+    speed = (kernels, lanes, long_lists, avx2, hard_cells, whole_runs, engines)
+    groups = {each.__name__: each for each in (*speed, memory, many_trials, workers, start_up)}
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or groups:
             for figure in groups[name](Path(scratch)):

@@ -1,17 +1,21 @@
 """Clocks and meters shared by the benchmarks."""
 
+import itertools
 import json
 import os
 import subprocess
 import sys
 import time
 import timeit
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from nsort_cli.cell import Cell
 from nsort_cli.simulation.batch import sampler
+from nsort_cli.simulation.engines import compiled
 from nsort_cli.spec.experiment import load
 
 NSORT = (sys.executable, "-m", "nsort_cli")
@@ -28,13 +32,37 @@ def draw_nanoseconds() -> float:
     return min(timeit.repeat(lambda: (rng.random(100_000) < 0.1).sum(), number=20, repeat=5)) * 500
 
 
-def comparison_nanoseconds(algorithm: Any, n: int, trials: int, **keys: Any) -> float:
-    """Whole trials at p = 0.1, from the permutation to the recorded measures."""
-    [cell] = load({"algorithm": algorithm, "n": n, "p": 0.1, "trials": 1, **keys}).cells
-    sample = sampler(cell, seed=0)
-    began = time.perf_counter()
-    queries = int(sample(0, trials).queries.sum())
-    return (time.perf_counter() - began) * 1e9 / queries
+def cell_of(algorithm: Any, n: int, p: float = 0.1, **keys: Any) -> Cell:
+    [cell] = load({"algorithm": algorithm, "n": n, "p": p, "trials": 1, **keys}).cells
+    return cell
+
+
+def timer(cell: Cell, trials: int, scalar: bool = False) -> Callable[[], float]:
+    """Nanoseconds a comparison, over whole trials from the permutation to the recorded measures.
+
+    Each call runs the next trials, so that a few wrong ones do not decide every round.
+    """
+    sample = compiled.sampler(cell, 0, use_lanes=False) if scalar else sampler(cell, 0, None, 10**9)
+    firsts = itertools.count(0, trials)
+
+    def measure() -> float:
+        began = time.perf_counter()
+        queries = int(sample(next(firsts), trials).queries.sum())
+        return (time.perf_counter() - began) * 1e9 / queries
+
+    return measure
+
+
+def limited_to_avx2() -> dict[str, str] | None:
+    """The environment in which Numba compiles for AVX2 alone, if this processor has more."""
+    from llvmlite.binding import get_host_cpu_features
+
+    features = get_host_cpu_features()
+    if not features.get("avx512f"):
+        return None
+    for name in features:
+        features[name] &= not name.startswith(("avx512", "avx10", "evex", "gfni"))
+    return {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": features.flatten()}
 
 
 def usage(*command: str | Path, **environment: str) -> Usage:

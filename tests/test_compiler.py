@@ -1,10 +1,16 @@
+import ast
 import os
 import shutil
 import subprocess
 import sys
 
 import pytest
-from support import ROOT
+from support import ROOT, cell
+
+from nsort_cli.algorithms import bz
+from nsort_cli.jit import sources
+from nsort_cli.simulation.engines.compiled import bench_for
+from nsort_cli.simulation.engines.loops import sort_loop
 
 SCRIPT = """
 from nsort_cli.simulation.batch import sampler
@@ -48,3 +54,50 @@ def test_it_runs_where_no_cache_can_be_written(package):
     blocked = package / "simulation/engines/__pycache__"
     blocked.touch()
     assert queries(package, HOME=str(blocked), XDG_CACHE_HOME=str(blocked)) == 3
+
+
+def test_processors_that_share_a_cache_share_no_file(package):
+    """Nor does one remove the code of another, or compile again after it."""
+    module = package / "jit/tiny.py"
+    module.write_text("def one():\n    return 1\n")
+    script = "from nsort_cli.jit import cache, tiny; assert cache.compiled('x', tiny.one)() == 1"
+
+    def files_after_running(**environment):
+        environment = os.environ | environment | {"NUMBA_CACHE_DIR": str(package / "cache")}
+        subprocess.check_call([sys.executable, "-c", script], cwd=package.parent, env=environment)
+        return {path: path.stat().st_mtime_ns for path in package.rglob("*.nb[ci]")}
+
+    own = files_after_running()
+    both = files_after_running(NUMBA_CPU_NAME="generic")
+    assert len(own) == 2 and len(both) == 4 and own.items() <= both.items()
+    assert files_after_running() == both
+
+
+@pytest.mark.parametrize(
+    ("module", "reached"),
+    [
+        ("algorithms.bz", True),  # in the closure
+        ("algorithms.parts.powers", True),  # imported by what that imports
+        ("limits", True),
+        ("jit.lowering", True),
+        ("algorithms.nst", False),
+        ("runner.planner", False),
+    ],
+)
+def test_an_edit_misses_the_cache_just_where_it_may_matter(module, reached, monkeypatch):
+    roots = sort_loop(bz.sort), (bench_for(bz.SORT, cell("bz", 4, 0.1), 0),)
+    before, name = sources.digest_of_reach(*roots), f"nsort_cli.{module}"
+    monkeypatch.setitem(sources._TEXTS, name, sources._TEXTS[name] + "\n")
+    assert (sources.digest_of_reach(*roots) != before) == reached
+
+
+def test_the_digest_follows_every_import_that_python_sees():
+    for module, text in sources._TEXTS.items():
+        found = set(sources._imports(module))
+        for node in ast.walk(ast.parse(text)):
+            if isinstance(node, ast.ImportFrom):
+                assert node.level == 0, f"{module} has a relative import"
+                wholes = (f"{node.module}.{alias.name}" for alias in node.names)
+                assert {each if each in sources._TEXTS else node.module for each in wholes} <= found
+            elif isinstance(node, ast.Import):
+                assert {alias.name for alias in node.names} & set(sources._TEXTS) <= found

@@ -14,9 +14,8 @@ from nsort_cli.algorithms.parts.powers import powers, room_for_powers
 from nsort_cli.algorithms.parts.rate_budget import rate_for
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.simulation.engines import compiled
-from nsort_cli.simulation.engines.lanes import engine
+from nsort_cli.simulation.engines.lanes import engine, fit
 from nsort_cli.simulation.engines.lanes import vlbz as vlbz_lanes
-from nsort_cli.simulation.engines.lanes.fit import fit_of
 from nsort_cli.simulation.trials import blank
 
 PAPER = ("bz", "vlbz", "nst")
@@ -25,6 +24,13 @@ FIRSTS = st.sampled_from([0, 1, 10**12 - 130])
 SIZES = st.integers(2, 20) | st.sampled_from([63, 64, 65])
 # At 1/3 and 1/5, the weights of vlbz and of bz are powers of 2, and so tie often.
 NOISES = st.sampled_from([0, 1e-30, 1e-6, 0.1, 0.2, 0.25, 1 / 3]) | st.floats(1e-3, 0.4)
+
+
+@pytest.fixture(autouse=True, scope="module")
+def every_trial_takes_a_lane():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(vlbz_lanes, "IDLE_LANES", 0)
+        yield
 
 
 def compare(target, first, count, limit=None):
@@ -36,7 +42,7 @@ def compare(target, first, count, limit=None):
     loop = compiled.scalar_loop(algorithm, bench)
     expected, found = blank(count), blank(count)
     loop(bench, first, count, expected)
-    finished = engine.Lanes(target, fit_of(target), bench, loop).fill_in_lanes(first, found)
+    finished = engine.Lanes(target, fit.fit_of(target), bench, loop).fill_in_lanes(first, found)
     for name, ours, theirs in zip(found._fields, found, expected, strict=True):
         if name != "error_estimate" or algorithm.estimates_error:
             np.testing.assert_array_equal(ours, theirs, err_msg=name)
@@ -114,6 +120,13 @@ def test_a_lane_gives_up_when_its_stacks_are_full(monkeypatch):
     assert 0 < finished < right
 
 
+def test_a_trial_far_longer_than_the_rest_is_left_to_the_scalar_code(monkeypatch):
+    monkeypatch.setattr(vlbz_lanes, "IDLE_LANES", fit.IDLE_LANES)
+    assert list(vlbz_lanes._worth_a_lane(np.array([0.2] * 30 + [0.49, 0.21]))) == [31, *range(30)]
+    right, finished = compare(cell("vlbz", 64, 0.2, {"cap": "none"}), 0, 130)
+    assert 0.8 * right < finished < right
+
+
 @given(st.floats(1e-30, 0.9))
 def test_both_ways_to_tabulate_powers_round_alike(ratio):
     made, refilled = powers(ratio), room_for_powers(ratio).refilled(ratio)
@@ -162,7 +175,7 @@ def test_lanes_are_not_used_where_they_cannot_gain(n, count, options, in_lanes):
 
 @pytest.mark.parametrize("keys", [{"noise": "per-pair"}, {"task": "search"}, {"engine": "numpy"}])
 def test_only_compiled_sorts_under_flip_have_lanes(keys):
-    assert fit_of(cell("vlbz", 100, 0.1)) and not fit_of(cell("vlbz", 100, 0.1, **keys))
+    assert fit.fit_of(cell("vlbz", 100, 0.1)) and not fit.fit_of(cell("vlbz", 100, 0.1, **keys))
 
 
 def test_a_chunk_is_one_trial_until_the_cell_is_seen_to_gain(in_lanes):
@@ -177,7 +190,8 @@ def test_a_chunk_is_one_trial_until_the_cell_is_seen_to_gain(in_lanes):
 @pytest.mark.parametrize("name", PAPER)
 def test_lanes_keep_to_their_memory_at_any_size(name):
     for power in range(1, 24):
-        assert compiled.lane_bytes(cell(name, 2**power, 0)) < 80e6
+        for options in ({}, {"cap": 1} if name == "vlbz" else {"rate": 0.5}):
+            assert compiled.lane_bytes(cell(name, 2**power, 0, options)) < 80e6
 
 
 SCRIPT = """
@@ -186,10 +200,10 @@ sys.path.insert(0, "tests")
 from support import cell
 from nsort_cli.algorithms import vlbz
 from nsort_cli.simulation.engines.compiled import bench_for
-from nsort_cli.simulation.engines.lanes.vlbz import sort
+from nsort_cli.simulation.engines.lanes import vlbz as twin
 from nsort_cli.simulation.trials import blank
-trials = blank(70)
-queries = sort(bench_for(vlbz.SORT, cell("vlbz", 70, 0.1), 1), 0, trials)
+trials, twin.IDLE_LANES = blank(70), 0
+queries = twin.sort(bench_for(vlbz.SORT, cell("vlbz", 70, 0.1), 1), 0, trials)
 sys.stdout.buffer.write(queries.tobytes() + trials.error_estimate.tobytes())
 """
 

@@ -1,10 +1,9 @@
 """Turns a traced function into machine code, through Numba and its cache."""
 
-import sys
 from collections.abc import Callable
 from typing import Any
 
-from numba.core import config, types
+from numba.core import types
 
 from nsort_cli.jit import lowering
 from nsort_cli.jit.cache import compiled
@@ -12,15 +11,6 @@ from nsort_cli.jit.tracing.memory import Array
 from nsort_cli.jit.tracing.values import RECORDER, Value
 
 _taught: set[object] = set()
-
-
-def has_vectors() -> bool:
-    return not config.DISABLE_JIT and sys.byteorder == "little"
-
-
-def vector_size() -> int:
-    """The 64-bit numbers in a vector. Where registers hold only two, LLVM uses them in pairs."""
-    return 8 if "+avx512f" in lowering.processor()[2].split(",") else 4
 
 
 def traced(name: str, function: Callable[..., None], *idle_arguments: Any) -> Callable[..., None]:

@@ -2,13 +2,15 @@
 
 import math
 
+import numpy as np
+
 from nsort_cli.algorithms import bz
 from nsort_cli.algorithms.parts import estimate
 from nsort_cli.jit.marks import Ints
 from nsort_cli.jit.tracing.control import each
 from nsort_cli.jit.tracing.kernel import traced
 from nsort_cli.jit.tracing.values import Value
-from nsort_cli.simulation.engines.lanes.deal import Hand, deal, idle
+from nsort_cli.simulation.engines.lanes.deal import Hand, deal
 from nsort_cli.simulation.engines.lanes.insertion import InsertionLanes, Room, assumed_p, room_for
 from nsort_cli.simulation.engines.loops import Bench
 from nsort_cli.simulation.trials import Trials
@@ -18,8 +20,8 @@ def sort(bench: Bench, first: int, trials: Trials) -> Ints:
     work: bz.Sort = bench.work
     hand = deal(bench, first, len(trials.queries), bench.n if math.isnan(work.p) else 0)
     trials.p_hat[:] = assumed_p(hand, work.p, lambda share: estimate.clamp(share, hand.n))
-    room = room_for(trials.p_hat, bz.best_alpha, runs=min(hand.n, work.queries))
-    traced("lanes_bz", _sort, idle(hand), room, work.queries)(hand, room, work.queries)
+    room = room_for(trials.p_hat, bz.best_alpha, min(hand.n, work.queries), np.arange(hand.trials))
+    traced("lanes_bz", _sort, hand, room._replace(trials=0), work.queries)(hand, room, work.queries)
     return hand.results()
 
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from nsort_cli.cell import Cell
-from nsort_cli.simulation.engines.lanes.fit import FEWEST_LANES, Fit
+from nsort_cli.simulation.engines.lanes.fit import FEWEST_LANES, IDLE_LANES, Fit
 from nsort_cli.simulation.engines.loops import SKIP, Bench, Loop
 from nsort_cli.simulation.trials import Trials, blank, part
 
@@ -17,7 +17,7 @@ from nsort_cli.simulation.trials import Trials, blank, part
 WORTH_LOADING = 0.03
 WORTH_A_CALL = 0.002
 
-IDLE_LANES = 9  # a question to all lanes takes as long as if there were this many more
+SHARE_OF_SPEED = {512: 1.0, 256: 0.8, 128: 0.55, 0: 0.0}  # by the bits of a vector register
 TRUST = 8  # trials risked in lanes for each one seen
 
 
@@ -30,14 +30,21 @@ class _Record:
 
     def gains(self, fit: Fit, count: int) -> bool:
         """Few lanes run less well, and a wrong trial, often a long one, is done twice."""
-        if not self.trials or count < FEWEST_LANES - 1:
+        if not self.trials or count < FEWEST_LANES - 1 or not _share_of_speed():
             return False
-        in_lanes = (1 + IDLE_LANES / min(count, fit.lanes)) / fit.twin.speed_up
+        speed_up = fit.twin.speed_up * _share_of_speed()
+        in_lanes = (1 + IDLE_LANES * fit.longest / min(count, fit.lanes)) / speed_up
         return in_lanes + 1.5 * self.errors / self.trials < 1
 
 
 _records: dict[str, _Record] = defaultdict(_Record)
 _seconds_asked: dict[str, float] = defaultdict(float)  # of each twin
+
+
+def _share_of_speed() -> float:
+    from nsort_cli.jit.tracing.processor import register_bits
+
+    return SHARE_OF_SPEED[register_bits()]
 
 
 def next_chunk(cell: Cell, fit: Fit) -> int:
@@ -89,9 +96,7 @@ class Lanes:
             return False
         if _seconds_asked[self._fit.twin.module] + seconds < WORTH_LOADING:
             return False
-        from nsort_cli.jit.tracing.kernel import has_vectors
-
-        return has_vectors()
+        return _share_of_speed() > 0
 
     def _hand(self, left: int) -> int:
         """Hands of about one size, so that the last is not left nearly empty."""

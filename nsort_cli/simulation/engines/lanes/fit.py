@@ -1,5 +1,6 @@
 """Which cells suit lanes, and how many trials fill them. Nothing here compiles."""
 
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -9,8 +10,10 @@ from nsort_cli.cell import Cell
 
 MOST_LANES = 64  # so that a set of lanes is the bits of one integer
 FEWEST_LANES = 8
+IDLE_LANES = 9  # a question to all lanes takes as long as if there were this many more
 MOST_ITEMS = 2**21  # see runs.py
 SLOT_BYTES = 4  # for each item of each trial that is dealt
+LANE_BYTES = 2**26
 HAND_BYTES = 2**22  # of trials dealt at once, unless the lanes alone need more
 OTHER_BYTES = 2**22  # stacks and tables, roughly
 
@@ -36,6 +39,7 @@ TWINS: dict[Callable[..., Any], Twin] = {
 class Fit(NamedTuple):
     twin: Twin
     trial_seconds: float  # a guess, for the scalar code
+    longest: float  # of a few trials, over their mean; a sum of n searches varies little
     lanes: int
     hand: int  # the most trials to deal at once
     chunk: int  # the fewest that run at full speed
@@ -50,13 +54,13 @@ def fit_of(cell: Cell) -> Fit | None:
     seconds = 1e-9 * (100 + algorithm.nanoseconds(cell.n, cell.options) * queries)
     if cell.noise != "flip" or cell.n > MOST_ITEMS or seconds > LONGEST_TRIAL:
         return None
-    lanes = FEWEST_LANES * _between(
-        1, LONG_CHUNK / (FEWEST_LANES * seconds), MOST_LANES // FEWEST_LANES
-    )
     trial_bytes = SLOT_BYTES * cell.n + 128
+    room = min(LONG_CHUNK / seconds, LANE_BYTES / trial_bytes)
+    lanes = FEWEST_LANES * _between(1, room / FEWEST_LANES, MOST_LANES // FEWEST_LANES)
     hand = lanes * max(1, HAND_BYTES // (lanes * trial_bytes))
     chunk = lanes * _between(1, SHORT_CHUNK / (lanes * seconds), REFILLS)
-    return Fit(TWINS[algorithm.run], seconds, lanes, hand, chunk, hand * trial_bytes + OTHER_BYTES)
+    longest, memory = 1 + 2 / math.sqrt(cell.n), hand * trial_bytes + OTHER_BYTES
+    return Fit(TWINS[algorithm.run], seconds, longest, lanes, hand, chunk, memory)
 
 
 def _between(least: int, value: float, most: int) -> int:

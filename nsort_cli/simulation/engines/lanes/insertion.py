@@ -20,7 +20,8 @@ from nsort_cli.simulation.engines.lanes.runs import room_for_runs
 
 
 class Room(NamedTuple):
-    order: Any  # in which the trials take a lane
+    order: Any  # in which trials take a lane
+    trials: Any  # how many do
     tables: Tables
     stacks: Any
 
@@ -34,7 +35,7 @@ def assumed_p(hand: Hand, p: float, estimate: Callable[[float], float]) -> Float
     return np.array([estimate(share) for share in shares])[which]
 
 
-def room_for(p_hats: Floats, alpha: Callable[[float], float], runs: int) -> Room:
+def room_for(p_hats: Floats, alpha: Callable[[float], float], runs: int, order: Ints) -> Room:
     distinct, which = np.unique(p_hats, return_inverse=True)
     weights = map(alpha, distinct.tolist())
     each_p = [powers(weight / (1 - weight)) for weight in weights] or [powers(0)]
@@ -44,15 +45,13 @@ def room_for(p_hats: Floats, alpha: Callable[[float], float], runs: int) -> Room
         start=(np.cumsum(sizes) - sizes)[which],
         reach=np.array([one.reach for one in each_p])[which],
     )
-    # A high estimate may make a long trial, which should not be left to run alone at the end.
-    order = np.argsort(-which.astype(np.int16), kind="stable")
-    return Room(order, tables, room_for_runs(runs))
+    return Room(order, len(order), tables, room_for_runs(runs))
 
 
 class InsertionLanes(ABC):
     def __init__(self, hand: Hand, room: Room) -> None:
         self.hand, self.room = hand, room
-        self.columns = columns = Columns(least(hand.trials, MOST_LANES))
+        self.columns = columns = Columns(least(room.trials, MOST_LANES))
         self.beliefs = Beliefs(columns, room.tables, room.stacks)
         self.chance = Chance(columns, hand)
         self.edges = columns.add(FLOAT)
@@ -124,7 +123,7 @@ class InsertionLanes(ABC):
         self._next_search(lane, 2.0)
 
     def _replace(self, lane: Value) -> None:
-        more = self.started.value < self.hand.trials
+        more = self.started.value < self.room.trials
         with when(more):
             self._start_trial(lane)
         with when(~more):

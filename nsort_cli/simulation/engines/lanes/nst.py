@@ -3,8 +3,9 @@
 from nsort_cli.algorithms import nst
 from nsort_cli.jit.marks import Ints
 from nsort_cli.jit.tracing.control import as_long_as, each
-from nsort_cli.jit.tracing.kernel import traced, vector_size
+from nsort_cli.jit.tracing.kernel import traced
 from nsort_cli.jit.tracing.memory import Array, Span, Variable
+from nsort_cli.jit.tracing.processor import vector_size
 from nsort_cli.jit.tracing.values import INT, Value, ramp, spread, where
 from nsort_cli.simulation.engines.lanes import streams
 from nsort_cli.simulation.engines.lanes.deal import UNFINISHED, Hand, deal, flip_judge, idle

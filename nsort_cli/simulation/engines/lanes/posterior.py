@@ -91,15 +91,16 @@ class Beliefs:
         left, right, cut = self.left, self.right, edge - self.low[group]
         splits = (cut > 0) & (cut < self.width[group])
         on_left = (splits & above) | cut.equals(0)
-        old = where(on_left, left.head[group], right.head[group])
+        heads = left.head[group], right.head[group]  # read once, or the stores become masked ones
+        old = where(on_left, *heads)
         head = Variable(runs.after_shift(old, ~above ^ on_left))
         with when(splits.packed().differs(0)):
             part = where(above, cut, self.width[group] - cut)
             self._run[group] = runs.with_drop_of(old, part)
             self._split_middle(group, splits & above, splits & ~above, part)
             head.value = where(splits, runs.after_push(old, 1), head.value)
-        left.head[group] = where(on_left, head.value, left.head[group])
-        right.head[group] = where(on_left, right.head[group], head.value)
+        left.head[group] = where(on_left, head.value, heads[0])
+        right.head[group] = where(on_left, heads[1], head.value)
 
         reach = self._reach[group].halves()
         in_table = _within(head.value.halves() + reach, reach).joined()  # upper halves become 0

@@ -3,14 +3,17 @@
 import math
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from nsort_cli.algorithms import vlbz
-from nsort_cli.jit.marks import Ints
+from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.jit.tracing.control import each, each_bit, when
 from nsort_cli.jit.tracing.kernel import traced
 from nsort_cli.jit.tracing.memory import Index, Variable
 from nsort_cli.jit.tracing.values import FLOAT, Value, call, least, where
 from nsort_cli.simulation.engines.lanes.columns import LaneSet
-from nsort_cli.simulation.engines.lanes.deal import Hand, deal, flip_judge, idle
+from nsort_cli.simulation.engines.lanes.deal import Hand, deal, flip_judge
+from nsort_cli.simulation.engines.lanes.fit import IDLE_LANES, TWINS
 from nsort_cli.simulation.engines.lanes.insertion import InsertionLanes, Room, assumed_p, room_for
 from nsort_cli.simulation.engines.loops import Bench
 from nsort_cli.simulation.trials import Trials
@@ -46,10 +49,22 @@ def sort(bench: Bench, first: int, trials: Trials) -> Ints:
         p_hat=trials.p_hat,
         risk=trials.error_estimate,
     )
-    # A question adds at most one run.
-    room = room_for(trials.p_hat, float, runs=min(n, MOST_RUNS + TICKS_BETWEEN_CHECKS))
-    traced("lanes_vlbz", _sort, idle(hand), room, job)(hand, room, job)
+    runs = min(n, MOST_RUNS + TICKS_BETWEEN_CHECKS)  # a question adds at most one
+    room = room_for(trials.p_hat, float, runs, _worth_a_lane(trials.p_hat))
+    traced("lanes_vlbz", _sort, hand, room._replace(trials=0), job)(hand, room, job)
     return hand.results()
+
+
+def _worth_a_lane(p_hats: Floats) -> Ints:
+    """The trials, longest first, but for any that would run on nearly alone.
+
+    An estimate near 1/2 makes a trial many times as long, and one lane is slower than scalar code.
+    """
+    order = np.argsort(-p_hats, kind="stable")
+    lengths = np.append(1 / (1 - 2 * p_hats[order]), 0)
+    before = np.cumsum(lengths) - lengths
+    in_lanes = (lengths.sum() - before + IDLE_LANES * lengths) / TWINS[vlbz.sort].speed_up
+    return order[np.argmin(before + in_lanes) :]
 
 
 def _sort(hand: Hand, room: Room, job: _Job) -> None:
