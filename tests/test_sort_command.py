@@ -14,7 +14,7 @@ from pathlib import Path
 import pytest
 from support import COMMAND, ROOT, nsort, summary, write_spec
 
-from nsort_cli import InputError
+from nsort_cli import InputError, ResultsWarning
 from nsort_cli.real_items.shell.item_file import read_items
 
 SHORTER = 'if [ ${#1} -lt ${#2} ]; then echo 1; else echo " 2 "; fi'
@@ -136,6 +136,12 @@ def test_a_file_that_holds_no_list_is_refused(data, cause):
     Path("a.csv").write_bytes(data)
     with pytest.raises(InputError, match=cause):
         read_items(Path("a.csv"))
+
+
+def test_a_sheet_of_several_columns_gets_a_warning():
+    Path("a.csv").write_text("a,1\nb,2\n")
+    with pytest.warns(ResultsWarning, match="not a single column"):
+        assert read_items(Path("a.csv")) == ["a,1", "b,2"]
 
 
 def test_the_example_judge_runs_on_items_from_standard_input():

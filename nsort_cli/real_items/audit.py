@@ -14,8 +14,8 @@ from nsort_cli.real_items.votes import Pair, Tally, Votes, pair_of
 PAIRS = 32  # a judge who is set against a tenth of them is missed 0.9^32 = 3.4% of the time
 DISPUTED_PAIRS = 8  # besides
 FALSE_ALARM = 1e-3  # of each test, on a judge who is what the proof assumes
-PATIENCE = 300  # answers about one pair
-DISTINCT_NATS = 3.0
+PATIENCE = 500  # answers about one pair
+DISTINCT_NATS = 6.0
 
 
 def audit_size(n: int) -> int:

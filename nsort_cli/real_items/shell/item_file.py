@@ -4,9 +4,10 @@ import csv
 import io
 import re
 import sys
+import warnings
 from pathlib import Path
 
-from nsort_cli.errors import InputError
+from nsort_cli.errors import InputError, ResultsWarning
 from nsort_cli.textfile import decode_text, read_text
 
 MOST_BYTES = 200_000_000
@@ -53,6 +54,9 @@ def _one_column(lines: list[str], source: str) -> list[str] | None:
                 if "\n" in cell.strip():
                     raise InputError(f"{source}: the cell {cell[:60]!r} has more than one line")
             return [cell for _, cell in filled]
+    if any(map(str.strip, lines)):
+        problem = f"{source} is not a single column, so each whole line is taken as an item"
+        warnings.warn(problem, ResultsWarning, stacklevel=1)
     return None
 
 
