@@ -3,9 +3,10 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_frequency_at_most, nsort, simulate, trial_files
+from support import assert_frequency_at_most, cell, nsort, simulate, trial_files
 
 from nsort_cli.algorithms.parts.rate_budget import per_insertion, rate_for
+from nsort_cli.simulation.probes.registry import probe
 
 
 def calibrate(folder, *arguments):
@@ -70,3 +71,23 @@ def test_one_table_compares_algorithms_at_equal_error(tmp_path):
 def test_bad_input_is_refused_before_any_work(tmp_path, flags, cause):
     result = nsort("calibrate", *flags, "-n", 50, "-p", 0.1, "-o", tmp_path / "out", status=2)
     assert cause in result.stderr and not (tmp_path / "out").exists()
+
+
+def test_a_target_too_small_to_count_is_met_by_estimates(tmp_path):
+    flags = ("-a", "nst", "-a", "bz", "-n", 8, "-p", 0.1, "--p-known", "--error-target", 1e-10)
+    rows = calibrate(tmp_path, *flags, "-j", 1)
+    for row in rows:
+        assert row["method"] == "estimated" and row["error_limit"] <= 1e-10
+        options = {"p_known": True} if row["algorithm"] == "bz" else {}
+        queries = per_insertion(8, row["target_rate"])
+        found, smaller = (
+            probe(cell(row["algorithm"], 8, 0.1, options | {"rate": rate_for(8, each)}), 7, 0.05)
+            for each in (queries, queries - (3 if options else 9))
+        )
+        assert found.error <= 1e-10 < smaller.error
+    assert calibrate(tmp_path, *flags) == rows
+
+
+def test_a_tiny_target_is_refused_for_a_sort_without_probes(tmp_path):
+    flags = ("-a", "certify", "-n", 8, "-p", 0.1, "--error-target", 1e-12, "-o", tmp_path)
+    assert "can only be counted" in nsort("calibrate", *flags, status=2).stderr

@@ -21,7 +21,7 @@ def row_of(target, trials):
 
 
 def test_every_figure_follows_from_the_stored_trials(tmp_path):
-    nsort("run", write_spec(tmp_path), "-o", tmp_path)
+    nsort("run", write_spec(tmp_path, precision="none"), "-o", tmp_path)
     [row], trials = summary(tmp_path), stored(tmp_path)
     exact = stats.binomtest(trials["error"].sum(), 200).proportion_ci()
     queries, bits = trials["queries"], 12 * math.log2(12)
@@ -34,6 +34,9 @@ def test_every_figure_follows_from_the_stored_trials(tmp_path):
         "error_hi": exact.high,
         "mean_queries": queries.mean(),
         "sd_queries": queries.std(),
+        "queries_median": queries.quantile(0.5, "lower"),
+        "queries_p99": queries.quantile(0.99, "lower"),
+        "queries_max": queries.max(),
         "rate": bits / queries.mean(),
         "rate_lo": bits / high,
         "rate_hi": bits / low,
@@ -80,9 +83,18 @@ def test_seeds_pool_copies_count_once_and_engines_stay_apart(tmp_path):
 def test_the_table_fits_and_explains_itself(tmp_path):
     tight = {"name": "vlbz", "cap": "none", "error_target": 1.2345e-9, "p_known": True}
     spec = write_spec(tmp_path, algorithm=["vlbz", tight], p=[0.0123456, 0.3], trials=100)
-    nsort("run", spec, "-o", tmp_path / "a")
+    nsort("run", spec, "-o", tmp_path / "a", "--precision", "none")
     nsort("run", write_spec(tmp_path, noise="persistent"), "-o", tmp_path / "b")
-    nsort("run", ROOT / "configs/lemmas.yaml", "-o", tmp_path / "c", "--trials", 100)
+    nsort(
+        "run",
+        ROOT / "configs/lemmas.yaml",
+        "-o",
+        tmp_path / "c",
+        "--trials",
+        100,
+        "--precision",
+        "none",
+    )
     table = nsort("summarize", tmp_path).stdout
     assert max(map(len, table.splitlines())) <= 100
     assert "<0.0362" in table  # 1 - 0.025^(1/100)

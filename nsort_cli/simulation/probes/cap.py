@@ -7,13 +7,15 @@ import numpy as np
 
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes.beliefs import Group
-from nsort_cli.simulation.probes.leaning import Rules, Searcher, Searches
+from nsort_cli.simulation.probes.leaning import ENDLESS, Rules, Searcher, Searches
 from nsort_cli.simulation.probes.total_length import Lengths, Tail, reaching
 
 BAND_RATIO = 1.25  # of the longest list in a band to the shortest
 TUNINGS = 10
 FIRST_SEARCHES = 256
 FEWEST_SEARCHES = 8  # in a band
+CHUNK_SEARCHES = 200_000
+STEPS_A_TAIL = 10_000  # what a convolution costs
 
 
 class Cap:
@@ -61,6 +63,7 @@ class _Total:
         self.rules = rules._replace(steps=max(rules.steps, 1))
         bands = math.ceil(math.log(n / 2, BAND_RATIO))
         self.edges = np.unique([*np.geomspace(2, n, bands + 1).round().astype(int), n + 1])
+        self.is_fixed = n == 2 or (n == 3 and searcher.bench.p == 0)  # the total cannot vary
         self.copies = np.diff(self.edges)
         self.samples = np.zeros(len(self.copies), np.int64)
         self.sums = np.zeros((2, len(self.copies), 1))  # of weights and their squares, by length
@@ -72,15 +75,23 @@ class _Total:
         self.searches *= factor
         share = np.ceil(self.searches * self.copies / self.copies.sum()).astype(int)
         due = np.maximum(share, FEWEST_SEARCHES) - self.samples
-        bands = np.repeat(np.arange(len(due) - 1), due[:-1])
-        counted = self._search(bands, self.lean, self.rules)
-        self._record(bands, counted.length, counted)
-        bands = np.full(due[-1], len(due) - 1)
-        last = self._search(bands, 0.0, self.rules._replace(steps=2**62))
-        self._record(bands, 0 * bands, last)
-        self.samples += due
+        chunks = 1 + int(due.sum()) // CHUNK_SEARCHES
+        for chunk in range(chunks):
+            self._sample((due + chunk) // chunks)
+        self.searcher.effort.spend(STEPS_A_TAIL + self.sums.size)
         chances, squares = self.sums / self.samples[:, None]
         self.tail: Tail = reaching(self.cap, Lengths(chances, squares, self.samples, self.copies))
+        if self.is_fixed:
+            self.tail = Tail(self.tail.chance, 0.0)
+
+    def _sample(self, counts: Ints) -> None:
+        bands = np.repeat(np.arange(len(counts) - 1), counts[:-1])
+        counted = self._search(bands, self.lean, self.rules)
+        self._record(bands, counted.length, counted)
+        bands = np.full(counts[-1], len(counts) - 1)
+        last = self._search(bands, 0.0, self.rules._replace(steps=ENDLESS))
+        self._record(bands, 0 * bands, last)
+        self.samples += counts
 
     def at_most(self) -> float:
         return min(1.0, self.tail.chance + 3 * self.doubt() / self.group.chance)
@@ -104,7 +115,7 @@ class _Total:
         for tuning in range(TUNINGS if len(bands) else 0):
             found = self._search(bands, 1 - slack, self.rules)
             filled = float(self.copies[bands] @ found.length) / sweeps / self.rules.steps
-            slack = min(1.0, slack * max(0.3, min(filled, 3)) ** (3 / (tuning + 3)))
+            slack = min(1.0, slack * max(0.3, min(filled**4, 3)) ** (3 / (tuning + 3)))
         return 1 - slack
 
     def _search(self, bands: Ints, lean: float, rules: Rules) -> Searches:

@@ -30,6 +30,8 @@ from nsort_cli.simulation.probes.pulls import (
 )
 from nsort_cli.simulation.streams import NATURE, Stream, start, stream
 
+ENDLESS = 2**62
+STEPS_TO_START = 3  # what a search costs besides its steps
 STANDS_OUT = 4.0  # odds against the median slot, below which an excursion is favoured
 
 
@@ -85,7 +87,7 @@ class Searcher:
     def run(self, rules: Rules, slots: Ints, alpha: Floats, lean: Floats) -> Searches:
         searches = _blank(slots, alpha, lean)
         self.loop(self.bench, rules, searches, len(slots), self.effort.steps_left + 1)
-        self.effort.spend(int(searches.length.sum()))
+        self.effort.spend(int(searches.length.sum()) + STEPS_TO_START * len(slots))
         return searches
 
 

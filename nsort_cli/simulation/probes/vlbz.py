@@ -13,9 +13,7 @@ from nsort_cli.simulation.probes import beliefs, vlbz_cost
 from nsort_cli.simulation.probes.cap import Cap
 from nsort_cli.simulation.probes.estimate import Effort, Estimate, Part, refined
 from nsort_cli.simulation.probes.insertions import Insertions
-from nsort_cli.simulation.probes.leaning import Rules, Searcher
-
-ENDLESS = 2**62
+from nsort_cli.simulation.probes.leaning import ENDLESS, Rules, Searcher
 
 
 def probe(cell: Cell, effort: Effort) -> Estimate:
