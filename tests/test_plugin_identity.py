@@ -131,19 +131,20 @@ def scheduler():
 @pytest.mark.parametrize(
     ("kind", "setup", "before", "versions"),
     [
-        ("file", "import helper\nvotes = helper.votes", "pass", ("1", "2")),
-        ("file", "from helper import votes", "pass", ("", "")),
-        ("file", "", "from helper import votes", ("", "")),
-        ("module", "from helper import votes", "pass", ("1", "2")),
-        ("script", "import helper", "votes = helper.votes", ("1", "2")),
-        ("script", "from helper import votes", "pass", ("", "")),
+        ("file", "import helper\nvotes = helper.votes", "pass", "123"),
+        ("file", "from helper import votes", "pass", [""] * 3),
+        ("file", "", "from helper import votes", [""] * 3),
+        ("module", "from helper import votes", "pass", "123"),
+        ("script", "import helper", "votes = helper.votes", "123"),
+        ("script", "from helper import votes", "pass", [""] * 3),
     ],
 )
 def test_a_reused_worker_runs_the_edited_helper(
     tmp_path, request, on_dask, kind, setup, before, versions
 ):
     settings = {"scheduler": request.getfixturevalue("scheduler")} if on_dask else {"jobs": 2}
-    for votes, version in zip((3, 5), versions, strict=True):
+    # Three runs, so that one of the two workers must serve twice.
+    for votes, version in zip((3, 5, 7), versions, strict=True):
         module(tmp_path, f"def votes(): return {votes}", "helper")
         text = source(setup, "votes()", version, before)
         if kind == "file":
@@ -152,7 +153,7 @@ def test_a_reused_worker_runs_the_edited_helper(
         else:
             {"module": module, "script": script}[kind](tmp_path, text)
         found = comparisons(tmp_path, **settings)
-    assert found == [3, 5]
+    assert found == [3, 5, 7]
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
