@@ -191,7 +191,9 @@ def estimate(value, precision=0.1):
     return {"error_estimate": value, "error_estimate_se": error, "error_estimate_reliable": True}
 
 
-@pytest.mark.parametrize(("new", "old"), [(1000, 100), (100, 1000), (25, 25), (300, 5), (5, 300), (3, 3)])
+@pytest.mark.parametrize(
+    ("new", "old"), [(1000, 100), (100, 1000), (25, 25), (300, 5), (5, 300), (3, 3)]
+)
 def test_a_skewed_cost_keeps_to_the_level(new, old):
     rng = np.random.default_rng(0)
 
