@@ -14,7 +14,7 @@ from nsort_cli.simulation.probes.leaning import Rules, Searcher
 
 FAILING = 0.65  # the share of the leaning searches in the longer lists that should fail
 FIRST_LEAN, MOST_LEAN = 1.1, 1.15
-UNSEEN = 1.4  # times the variance seen, since a sample of weights mostly lacks the rare large ones
+UNSEEN = 2.0  # times the variance seen, since a sample of weights mostly lacks the rare large ones
 
 
 def probe(cell: Cell, effort: Effort) -> Estimate:
