@@ -117,6 +117,19 @@ def _lowest_bit(typing: Any, value: Any) -> Any:
     return types.int64(types.int64), generate
 
 
+@primitive(marks.places_of)
+def _places_of(typing: Any, value: Any, items: Any, first: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        row = ir.VectorType(cgutils.int32_t, marks.SCANNED)
+        found = builder.load(builder.bitcast(builder.gep(args[1], [args[2]]), row.as_pointer()))
+        found.align = 4
+        one = builder.insert_element(row(None), args[0], cgutils.int32_t(0))
+        equal = builder.icmp_signed("==", found, builder.shuffle_vector(one, one, row(None)))
+        return builder.zext(builder.bitcast(equal, ir.IntType(marks.SCANNED)), ir.IntType(64))
+
+    return types.int64(types.int32, items, types.int64), generate
+
+
 @primitive(marks.copy)
 def _copy(typing: Any, target: Any, to: Any, source: Any, start: Any, count: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:

@@ -23,6 +23,8 @@ _Code = TypeVar("_Code", bound=Callable[..., Any])
 _Record = TypeVar("_Record")
 _Value = TypeVar("_Value", int, float)
 
+SCANNED = 16
+
 INLINED: list[Callable[..., Any]] = []
 CALLED: list[Callable[..., Any]] = []
 
@@ -65,6 +67,12 @@ def rarely(condition: bool) -> bool:
 def lowest_bit(value: int) -> int:
     """The position of the lowest 1 in a positive integer."""
     return (value & -value).bit_length() - 1
+
+
+def places_of(value: int, items: Items, first: int) -> int:
+    """A bit for each of the SCANNED elements from `first` on that equals `value`."""
+    scanned = items[first : first + SCANNED].tolist()
+    return sum(1 << place for place, item in enumerate(scanned) if item == value)
 
 
 def copy(target: Items, to: int, source: Items, start: int, count: int) -> None:

@@ -10,9 +10,18 @@ from typing import NamedTuple
 import numpy as np
 
 from nsort_cli.algorithms.parts.interface import Judge
-from nsort_cli.jit.marks import Floats, Items, compilable, lowest_bit, pick, signed
+from nsort_cli.jit.marks import (
+    SCANNED,
+    Floats,
+    Items,
+    compilable,
+    lowest_bit,
+    pick,
+    places_of,
+    signed,
+)
 
-ROW = 16
+ROW = SCANNED
 
 
 @compilable
@@ -95,10 +104,7 @@ def look_up(book: Ledger, a: int, b: int) -> tuple[int, float]:
 @compilable
 def _account(book: Ledger, later: int, earlier: int) -> int:
     first, opened = later * ROW, signed(book.opened[later])
-    # No jumps here: whether a pair is new is a matter of chance.
-    matches = 1 << ROW
-    for place in range(ROW):
-        matches |= int(book.partner[first + place] == earlier) << place
+    matches = 1 << ROW | places_of(earlier, book.partner, first)
     new = matches == 1 << ROW
     account = first + pick(new, opened & (ROW - 1), lowest_bit(matches))
     book.opened[later] = opened + new
