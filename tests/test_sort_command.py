@@ -6,13 +6,14 @@ import pty
 import re
 import select
 import shlex
+import signal
 import subprocess
 import sys
 import termios
 from pathlib import Path
 
 import pytest
-from support import COMMAND, ROOT, nsort, summary, write_spec
+from support import COMMAND, ROOT, finish, nsort, start, summary, wait_for, write_spec
 
 from nsort_cli import InputError, ResultsWarning
 from nsort_cli.real_items.shell.item_file import read_items
@@ -87,6 +88,18 @@ def test_a_failing_judge_is_tried_again_and_then_stops_the_run(failure, cause):
     assert cause in result.stderr and "5 answers are kept in j" in result.stderr
     assert not result.stdout and len(Path("calls").read_text()) == 7 and Path("a.csv").exists()
     assert "5 from the journal" in sort("--journal", "j").stderr
+
+
+def test_ctrl_c_keeps_the_answers_under_way():
+    judge = shell("echo >>calls; until [ -e go ]; do sleep 0.05; done; echo 1")
+    process = start("sort", "items.txt", "--judge", judge, "-j", 3, "-a", "merge-vote")
+    try:
+        wait_for(lambda: Path("calls").exists() and len(Path("calls").read_text()) == 3)
+        os.killpg(process.pid, signal.SIGINT)
+        assert any("Waiting" in line for line in process.stderr)
+    finally:
+        Path("go").touch()
+    assert "3 answers are kept in nsort-" in finish(process, status=130)
 
 
 def test_a_passing_failure_is_survived():

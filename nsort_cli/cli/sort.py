@@ -105,7 +105,7 @@ def command(
 
     if judge is None and jobs > 1:
         raise InputError("--jobs needs --judge: a person answers one question at a time")
-    program = None if judge is None else CommandJudge(judge, timeout, retries)
+    program = None if judge is None else CommandJudge(judge, timeout, retries, say)
     copies = Counter(read_items(source))
     items = list(copies)
     request = _request(len(items), algorithm, error_target, budget, no_repeat, max_queries)

@@ -1,6 +1,5 @@
 """What any set of answers says of the order, by the model of bayes-rank."""
 
-import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -46,10 +45,13 @@ def rank_intervals(tally: Tally, order: Sequence[int], seed: int) -> list[tuple[
     for _ in range(BATCHES):
         bayes_rank.conclude(work)
         batches.append(work.draws.ranks.reshape(-1, DRAWS)[list(order)])
-    lows, highs = np.quantile(np.hstack(batches), [(1 - COVER) / 2, (1 + COVER) / 2], axis=1)
+    # Two items with one score share a rank that ends in a half. Each takes the lower in turn.
+    ranks = np.rint(np.hstack(batches) + np.resize([0.25, -0.25], BATCHES * DRAWS))
+    ranks.sort(axis=1)
+    tail = int((1 - COVER) / 2 * BATCHES * DRAWS)
     return [
-        (min(math.floor(low), place), max(math.ceil(high), place))
-        for place, (low, high) in enumerate(zip(lows, highs, strict=True))
+        (min(int(drawn[tail]), place), max(int(drawn[-1 - tail]), place))
+        for place, drawn in enumerate(ranks)
     ]
 
 

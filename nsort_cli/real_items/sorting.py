@@ -63,7 +63,9 @@ def carry_out(
     journal_path: Path | None,
     jobs: int,
     progress: bool,
+    before_waiting: Callable[[], None] = lambda: None,
 ) -> SortResult[Item]:
+    """`before_waiting` is called when no more answers are wanted, though some may be in flight."""
     if len(pool) < 2:
         trivial = Ending(list(range(len(pool))), "certified", error_target=request.error_target)
         return result_of(pool, trivial, 0)
@@ -76,6 +78,7 @@ def carry_out(
             pool = [pool[place] for place in places]
         on_answer = stack.enter_context(_bar(request)) if progress else lambda: None
         calls = stack.enter_context(Calls(pool, less, number, request.limit, jobs, journal))
+        stack.callback(before_waiting)
         ending = conduct(request, CallerJudge(calls, on_answer), number)
     return result_of(pool, ending, calls.paid)
 

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import threading
+from collections.abc import Callable
 from typing import IO, Self
 
 from nsort_cli.errors import InputError, RunError
@@ -16,6 +17,7 @@ from nsort_cli.real_items.labels import shown
 
 MOST_OUTPUT = 4096  # bytes
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 30.0  # seconds before another try; it doubles each time
+GRACE = 10  # seconds
 ANSWERS = {"1": True, "2": False}
 
 
@@ -24,15 +26,29 @@ class _NoAnswerError(Exception):
 
 
 class CommandJudge:
-    def __init__(self, command: str, timeout: float, retries: int) -> None:
+    def __init__(
+        self, command: str, timeout: float, retries: int, say: Callable[[str], None]
+    ) -> None:
         self.words, self.timeout, self.retries = _words_of(command), timeout, retries
         self._running: set[subprocess.Popen[bytes]] = set()
         self._closed = threading.Event()
+        self._grace, self.say = threading.Timer(GRACE, self._kill_all), say
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
+        self._grace.cancel()
+        self._kill_all()
+
+    def wind_down(self) -> None:
+        """Try nothing again, and give the calls in flight a little time: they are paid for."""
+        self._closed.set()
+        if self._running:
+            self.say(f"\nWaiting up to {GRACE} s for the answers under way; Ctrl-C drops them.")
+            self._grace.start()
+
+    def _kill_all(self) -> None:
         self._closed.set()
         for process in list(self._running):
             _kill(process)

@@ -43,7 +43,8 @@ def _one_column(lines: list[str], source: str) -> list[str] | None:
     lines = [
         "" if number == 0 and line[:-1] == "sep=" else line for number, line in enumerate(lines)
     ]
-    for separator in sorted(SEPARATORS, key=lambda each: -sum(each in line for line in lines)):
+    uses = {each: sum(each in line for line in lines) for each in SEPARATORS}
+    for separator in sorted(filter(uses.get, uses), key=lambda each: -uses[each]) or ",":
         try:
             rows = list(csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, strict=True))
         except csv.Error:

@@ -102,6 +102,6 @@ class Report:
         if not result.certified and len(result.items) <= SHORT_LIST:
             widths = [high - low + 1 for low, high in result.rank_intervals]
             yield (
-                f"At 95%, an item's rank is known to within {sum(widths) / len(widths):.1f} places "
-                "on average; --format json has each interval."
+                f"The 95% interval for an item's rank spans {sum(widths) / len(widths):.1f} places "
+                "on average; --format json has them all."
             )

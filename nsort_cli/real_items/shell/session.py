@@ -22,7 +22,16 @@ class Session:
 
     def ask_command(self, judge: CommandJudge, jobs: int) -> SortResult[str]:
         with judge:
-            return self._sort(judge, jobs, progress=sys.stderr.isatty())
+            return carry_out(
+                self.request,
+                self.items,
+                judge,
+                self.seed,
+                self.journal,
+                jobs,
+                sys.stderr.isatty(),
+                judge.wind_down,
+            )
 
     def ask_person(self) -> SortResult[str]:
         """An undo takes the answer out of the journal, and replays the rest."""
@@ -37,7 +46,5 @@ class Session:
                 except UndoError:
                     keeping.undo(self.journal)
 
-    def _sort(
-        self, less: Callable[[str, str], bool], jobs: int = 1, progress: bool = False
-    ) -> SortResult[str]:
-        return carry_out(self.request, self.items, less, self.seed, self.journal, jobs, progress)
+    def _sort(self, less: Callable[[str, str], bool]) -> SortResult[str]:
+        return carry_out(self.request, self.items, less, self.seed, self.journal, 1, False)
