@@ -12,8 +12,9 @@ from nsort_cli.simulation.probes.total_length import Lengths, Tail, reaching
 
 BAND_RATIO = 1.25  # of the longest list in a band to the shortest
 TUNINGS = 10
-FIRST_SEARCHES = 256
-FEWEST_SEARCHES = 8  # in a band
+FIRST_SEARCHES = 512
+FEWEST_SEARCHES = 24  # in a band
+UNSEEN = 1.5  # times the variance seen, since a small sample mostly lacks the longest searches
 CHUNK_SEARCHES = 200_000
 STEPS_A_TAIL = 10_000  # what a convolution costs
 
@@ -49,7 +50,8 @@ class Cap:
     def _assess(self) -> None:
         self.chance = sum(total.group.chance * total.tail.chance for total in self.totals)
         self.bias = sum(total.bias() for total in self.totals)
-        self.variance = sum(total.doubt() ** 2 for total in self.totals) + (2 * self.bias) ** 2
+        seen = sum(total.doubt() ** 2 for total in self.totals)
+        self.variance = UNSEEN * seen + (2 * self.bias) ** 2
 
 
 class _Total:
