@@ -114,7 +114,7 @@ def trial(row: Row, seed: int) -> list[float]:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--trials", type=int, default=50)
-    parser.add_argument("--answers", type=Path, help="adds a row of real answers")
+    parser.add_argument("--answers", type=Path, help="adds real answers, at ten times the trials")
     parser.add_argument("--order", type=Path, help="their items, smallest first")
     parser.add_argument("--budget", type=int, default=150, help="for that row")
     flags = parser.parse_args()
@@ -127,8 +127,9 @@ def main() -> None:
     trial(rows[0]._replace(budget=1), 0)  # compiles
     print("| noise | budget | `bayes-rank` | choix | seconds a trial |\n|---|--:|--:|--:|--:|")
     for row in rows:
-        results = np.array([trial(row, seed) for seed in range(flags.trials)])
-        means, errors = results.mean(0), results.std(0, ddof=1) / np.sqrt(flags.trials)
+        count = flags.trials * (1 if row in ROWS else 10)  # real lists are short
+        results = np.array([trial(row, seed) for seed in range(count)])
+        means, errors = results.mean(0), results.std(0, ddof=1) / np.sqrt(count)
         ours, theirs = (f"{means[k]:.1f} ± {errors[k]:.1f}" for k in (1, 2 + means[2:].argmin()))
         print(f"| {row.noise} | {row.budget:,} | {ours} | {theirs} | {means[0]:.2f} |", flush=True)
 
