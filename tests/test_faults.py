@@ -8,6 +8,7 @@ import subprocess
 import sys
 import threading
 import time
+from functools import partial
 from types import SimpleNamespace
 
 import psutil
@@ -223,6 +224,20 @@ def test_a_worker_that_dies_in_mid_answer_does_not_hang_the_run(tmp_path):
     message = finish(start("run", spec, "-o", tmp_path, "-j", 2, "--plugin", plugin))
     assert "a worker died" in message and "Traceback" not in message
     assert len(stored(tmp_path)) == 1
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_workers_are_killed_quietly_with_batches_still_queued():
+    pool, messages = local_workers.Processes(2), []
+    for ticket in range(1000):
+        pool.submit(SimpleNamespace(ticket=ticket, run=partial(time.sleep, 0.01)), messages.append)
+    wait_for(lambda: messages)
+    assert messages[0] is None
+    flags = pool._executor._flags
+    pool._executor._call_queue.full = lambda: not flags.shutdown  # has room just as it is killed
+    time.sleep(0.1)
+    pool.kill()
+    assert len(messages) == 1000
 
 
 def test_a_cell_that_keeps_killing_its_worker_is_named_and_the_rest_is_saved(tmp_path):

@@ -89,6 +89,8 @@ def test_format_one_opens_whole():
     assert len(rows) == len(expected)
     for row, known in zip(rows, expected, strict=True):
         del known["cpu_seconds"]
+        if row["rate_caveat"]:  # an interval that does not hold is withdrawn, with the reason
+            known |= {"rate_lo": None, "rate_hi": None}
         for name, value in known.items():
             assert row[name] == (pytest.approx(value, rel=1e-7) if type(value) is float else value)
     plain = stored(FIXTURE / "run")

@@ -2,11 +2,9 @@
 
 import math
 
+from nsort_cli.runner import overhead
 from nsort_cli.runner.planner import Planner
 
-# What nsort itself spends beside the trials. These matter only where trials or cells are tiny.
-STORING_SECONDS_A_TRIAL = 4.5e-7
-SECONDS_A_CELL = 1.7e-3
 SETTLING_SECONDS = 2.0  # of further timing, once each sampled cell has reported
 
 
@@ -15,8 +13,8 @@ def seconds_left(planner: Planner, workers: int, cores: float = math.inf) -> flo
     work = planner.seconds_left()
     # A plugin may spend its time waiting, and then more workers than cores do help.
     busy = planner.cpu_seconds_done / planner.seconds_done if planner.seconds_done else 1.0
-    storing = planner.trials_left * STORING_SECONDS_A_TRIAL
-    cells = planner.cells_left * SECONDS_A_CELL
+    storing = overhead.storing_seconds(planner.trials_left)
+    cells = overhead.running_seconds(planner.cells_left)
     longest, number = planner.longest_chunks(workers)
     unshared = longest * _rounds(number, workers)
     return cells + max(work / workers, storing, (busy * work + storing) / cores, unshared)

@@ -2,7 +2,7 @@
 
 import time
 
-from nsort_cli.runner import forecast
+from nsort_cli.runner import forecast, overhead
 from nsort_cli.runner.crew import Crew
 from nsort_cli.runner.forecast import duration_text, workers_text
 from nsort_cli.runner.memory import WORKER_BYTES
@@ -22,6 +22,7 @@ class TrialNarrator:
         """Without `probing`, which stands for the probes to come, no forecast is made."""
         self.planner, self.crew, self.progress, self.probing = planner, crew, progress, probing
         self._excuse = probing is not None
+        self._summarizing = overhead.summary_seconds(planner.cells_left)
         self._pace = Pace()
         self._timed_at: float | None = None
 
@@ -37,6 +38,7 @@ class TrialNarrator:
             self.progress.show(counted, None)
             return
         later = self.probing.expected(min(workers, self.crew.cores)) if self.probing else 0
+        later += self._summarizing
         expected = forecast.seconds_left(planner, workers, self.crew.cores)
         work, (lump, _) = planner.seconds_left(), planner.longest_chunks(workers)
         left = self._pace.left(planner.seconds_done, work, expected, workers, lump)

@@ -9,7 +9,7 @@ from nsort_cli.analysis.summary.census import Census
 from nsort_cli.cell import Cell, Plan
 from nsort_cli.errors import RunError
 from nsort_cli.plugins.catalogue import Catalogue
-from nsort_cli.runner import forecast
+from nsort_cli.runner import forecast, overhead
 from nsort_cli.runner.crew import Crew, Resources
 from nsort_cli.runner.dispatch import Dispatcher
 from nsort_cli.runner.planner import Planner
@@ -78,6 +78,7 @@ def _measured(planner: Planner, probing: ProbeTiming, crew: Crew) -> Forecast:
 
     def seconds(count: int) -> float:
         trials = forecast.seconds_left(planner, count, crew.cores)
+        trials += overhead.summary_seconds(planner.cells_left)
         return STARTING_SECONDS + trials + probing.expected(min(count, crew.cores))
 
     memory, untimed = crew.memory(), None if brief else planner.untimed()

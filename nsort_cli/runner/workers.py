@@ -11,7 +11,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Any, NamedTuple
 
 from nsort_cli.runner import stderr
@@ -133,6 +133,9 @@ class Processes(Workers):
 
     def kill(self) -> None:
         if executor := self._executor:
+            with suppress(Empty):  # joblib would trip over the batches that it has not yet sent
+                while True:
+                    executor._work_ids.get_nowait()
             ending = threading.Thread(target=executor.terminate, args=[True], daemon=True)
             ending.start()
             ending.join(STUCK_SECONDS)
