@@ -141,6 +141,3 @@ def _segments(source: Any, metadata: dict[str, Any]) -> list[Segment]:
 
 def checksum(contents: dict[str, Any]) -> int:
     return zlib.crc32(json.dumps(contents, sort_keys=True).encode())
-
-
-_checksum = checksum
