@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NSORT := $(BIN)/nsort
 
-.PHONY: run test lint bench regress baseline figure findings install clean
+.PHONY: run test lint bench cover regress baseline figure findings install clean
 
 run: install
 	$(NSORT) run configs/sweep.yaml > /dev/null
@@ -20,6 +20,9 @@ lint: $(VENV)/.lint
 bench: install
 	$(BIN)/python benchmarks/bench.py
 
+cover: install
+	$(BIN)/python benchmarks/cover.py
+
 # Stored trials would hide a change to the code, so both targets start from nothing.
 regress: install
 	rm -rf results/regression
@@ -34,10 +37,11 @@ baseline: install
 
 figure: install
 	$(NSORT) run configs/paper.yaml --quiet
-	$(NSORT) plot results/paper -o docs/figures/rates.png
+	$(NSORT) plot results/paper --spec configs/paper.yaml --kind cost --size 7x3.6 \
+		--title "Sorting 1,000 items when one answer in ten is wrong" -o docs/figures/cost.png
 
 findings: install
-	PATH="$(abspath $(BIN)):$$PATH" sh configs/findings/run.sh
+	$(BIN)/python benchmarks/findings.py
 
 install: $(VENV)/.installed
 
