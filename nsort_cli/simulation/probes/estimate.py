@@ -15,6 +15,7 @@ USUAL_STEPS = 150_000_000  # of single searches, at a precision of 0.1; some 20 
 MOST_STEPS = 10 * USUAL_STEPS
 LOOSEST = 0.1  # with fewer probes than this takes, their own standard error is not to be trusted
 RELIABLE = 0.25  # the widest interval that is still claimed, as a precision
+REMOTE = 1e-30  # an error below this is worth only a twentieth of the steps
 FAINTEST = 1e-140  # its square must fit in a float
 STANDARD_ERRORS = 1.96
 
@@ -45,7 +46,7 @@ class Effort:
 
     def __init__(self, cell: Cell, seed: int, precision: float) -> None:
         self.precision = min(precision, LOOSEST)
-        self.steps_left = allowance(precision)
+        self.steps_left = self._allowed = allowance(precision)
         self.key = stream_key(seed, f"probes of {cell.parameters}")
         self.rng = np.random.Generator(np.random.SFC64(self.key.tolist()))
 
@@ -53,6 +54,11 @@ class Effort:
         self.steps_left -= steps
         if self.steps_left < 0:
             raise OutOfSteps
+
+    def affordable(self, error: float) -> float:
+        """How many times over the work so far can be done."""
+        allowed = self._allowed / (20 if error < REMOTE else 1)
+        return 0.95 * allowed / max(1, self._allowed - self.steps_left)
 
     def negligible(self, error: float) -> float:
         """A part of this error probability that is too small to show in its interval."""
@@ -77,8 +83,10 @@ def refined(parts: Sequence[Part], effort: Effort) -> Estimate:
         wanted = (0.9 * effort.precision * error / STANDARD_ERRORS) ** 2
         if variance <= max(wanted, FAINTEST**2):
             break
+        needed = max(1.2 * variance / max(wanted, FAINTEST**2), 1.5)
+        if (factor := min(needed, 4, effort.affordable(error))) < 1.1:
+            break
         try:
-            factor = min(max(1.2 * variance / max(wanted, FAINTEST**2), 1.5), 4)
             max(parts, key=lambda part: part.variance).refine(factor)
         except OutOfSteps:
             break

@@ -1,6 +1,7 @@
 """The mean cost of vlbz, where it rests on estimates of p too rare for the trials to be fair."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -22,8 +23,8 @@ def fewest_fair_trials(cell: Cell) -> float:
     """Cochran's rule for Student's interval: 25 times the squared skewness of a rough model."""
     if cell.task == "search" or cell.options["p_known"]:
         return 0
-    chances = beliefs.p_hat_chances(cell.n, cell.p, vlbz.biased_estimate, reach=7)
-    costs = [(chance, _rough_cost(cell, p_hat)) for p_hat, chance in chances.items()]
+    chances = beliefs.p_hat_chances(cell.n, cell.p, vlbz.biased_estimate, reach=6)
+    costs = [*zip(chances.values(), _rough_costs(cell, chances), strict=True)]
     mean = sum(chance * cost for chance, cost in costs)
     variance = mean / 2 + sum(chance * (cost - mean) ** 2 for chance, cost in costs)
     return 25 * sum(chance * (cost - mean) ** 3 for chance, cost in costs) ** 2 / variance**3
@@ -34,7 +35,7 @@ def mean_interval(cell: Cell, effort: Effort) -> tuple[float | None, float | Non
     if fewest_fair_trials(cell) <= USUAL_TRIALS:
         return None, None
     n, groups = cell.n, beliefs.groups(cell, vlbz.biased_estimate, per_deviation=4)
-    costs = np.array([_rough_cost(cell, group.typical) for group in groups])
+    costs = np.array(_rough_costs(cell, [group.typical for group in groups]))
     shares = costs * [group.chance for group in groups]
     shares /= shares.sum()
     counts = np.maximum(np.ceil(SORTS * shares), FEWEST_SORTS).astype(int) * (shares > 1e-7)
@@ -57,11 +58,15 @@ def mean_interval(cell: Cell, effort: Effort) -> tuple[float | None, float | Non
     return mean - margin, mean + margin
 
 
-def _rough_cost(cell: Cell, p_hat: float) -> float:
+def _rough_costs(cell: Cell, p_hats: Iterable[float]) -> list[float]:
     """Each search finds its slot, and then builds a lead at both of its edges."""
-    n, p, higher = cell.n, cell.p, max(p_hat, cell.p)
+    n, p, costs = cell.n, cell.p, []
     options: Options = cell.options
-    finding = math.log(n) / ((1 - p) * math.log1p(1 - 2 * higher) + p * math.log(2 * higher))
-    lead = math.log(2 * n / options["error_target"]) / math.log((1 - p_hat) / p_hat)
-    search = finding + 2 * lead / (1 - 2 * p)
-    return float(min(n + (n - 1) * search, max(n, vlbz.cap_of(n, options)) + search))
+    to_find, cap = math.log(n), max(n, vlbz.cap_of(n, options))
+    to_lead = 2 * math.log(2 * n / options["error_target"]) / (1 - 2 * p)
+    for p_hat in p_hats:
+        higher = max(p_hat, p)
+        finding = to_find / ((1 - p) * math.log1p(1 - 2 * higher) + p * math.log(2 * higher))
+        search = finding + to_lead / math.log((1 - p_hat) / p_hat)
+        costs.append(min(n + (n - 1) * search, cap + search))
+    return costs
