@@ -162,7 +162,7 @@ def _beside_measures(option: str) -> str:
 
 def _frame(summary: Summary, by_series: bool = False) -> pd.DataFrame:
     """The same frame as pandas.read_parquet gives for summary.parquet."""
-    _warn(summary.warnings())
+    _warn(summary.warnings(of_rates=False))  # the frame says why in rate_caveat
     rows = summary.series_rows if by_series else summary.rows
     frame: pd.DataFrame = pa.table(from_rows(rows, summary.columns)).to_pandas()
     return frame

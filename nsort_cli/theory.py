@@ -57,7 +57,7 @@ def least_queries(n: int, p: float, error: float) -> float:
     It holds for an `error` from 0 to 1/2. docs/bounds.md derives it.
     """
     error = max(error, 1e-300)
-    log_orders = math.lgamma(n + 1) / LN2
+    log_orders = math.log2(math.factorial(n)) if n < 100 else math.lgamma(n + 1) / LN2
     guess_misses = math.log1p(-(2.0**-log_orders)) / LN2
     entropy = -(error * math.log(error) + (1 - error) * math.log1p(-error)) / LN2
     fano = max(0.0, (1 - error) * log_orders - error * guess_misses - entropy)

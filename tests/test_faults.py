@@ -200,10 +200,12 @@ def test_a_killed_workers_batch_is_tried_again(tmp_path, running):
     wait_for(lambda: workers(process) - victims)
     so_far = len(stored(tmp_path))
     wait_for(lambda: len(stored(tmp_path)) > so_far + 10_000)
+    beyond = int(stored(tmp_path)["trial"].max())
+    # The lost batch leaves no hole, though others may overtake it.
+    wait_for(lambda: (stored(tmp_path)["trial"] <= beyond).sum() == beyond + 1)
     process.terminate()
     assert "a worker died" in finish(process, status=130)
-    first = stored(tmp_path)["trial"].iloc[: so_far + 1]
-    assert first.tolist() == list(range(so_far + 1))  # the lost batch left no hole
+    assert stored(tmp_path)["trial"].iloc[: beyond + 1].tolist() == list(range(beyond + 1))
 
 
 def test_a_worker_that_dies_in_mid_answer_does_not_hang_the_run(tmp_path):

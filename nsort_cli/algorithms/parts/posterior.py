@@ -143,7 +143,7 @@ class Posterior(NamedTuple):
 
     def odds_against_under(self, belief: Belief, other: Powers) -> float:
         """Belief.odds_against, had the same answers been weighed with another ratio."""
-        sides = _reweigh(self, belief.left, other) + _reweigh(self, belief.right, other)
+        sides = reweigh(self, belief.left, other) + reweigh(self, belief.right, other)
         return sides + (belief.width - 1)
 
 
@@ -195,7 +195,8 @@ def _pop(stacks: Posterior, side: Side) -> tuple[Side, int, float]:
 
 
 @compilable
-def _reweigh(stacks: Posterior, side: Side, other: Powers) -> float:
+def reweigh(stacks: Posterior, side: Side, other: Powers) -> float:
+    """A side's mass in slots of the middle, had its answers been weighed with another ratio."""
     mass, drop = 0.0, side.drop
     for place in range(side.top - STRIDE, -1, -STRIDE):
         mass += stacks.sums[place] * other.of(drop)

@@ -105,7 +105,7 @@ def best_error(row: Row) -> BestError:
     return BestError(row["error_hi"], 0.0, row["error_hi"], "limit")
 
 
-def caveats(rows: Sequence[Row]) -> list[str]:
+def caveats(rows: Sequence[Row], of_rates: bool = True) -> list[str]:
     """What a reader must know about these rows' estimates and intervals."""
     groups: dict[str, list[Row]] = {}
     for row in rows:
@@ -113,7 +113,7 @@ def caveats(rows: Sequence[Row]) -> list[str]:
             groups.setdefault(PRECISION_MISSED, []).append(row)
         elif row.get("error_estimate_reliable") is False and not row["errors"]:
             groups.setdefault(UNPROBED, []).append(row)
-        if row.get("rate_caveat"):
+        if of_rates and row.get("rate_caveat"):
             groups.setdefault("the rate has no interval in {}: " + row["rate_caveat"], []).append(
                 row
             )

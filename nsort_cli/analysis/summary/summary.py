@@ -41,7 +41,7 @@ class Summary:
     series_rows: list[Row] = field(default_factory=list)  # a cell once for each of its series
     folders: Sequence[Path] = ()
 
-    def warnings(self) -> list[str]:
+    def warnings(self, of_rates: bool = True) -> list[str]:
         notes = [
             f"{text}; its contents are left out, and `nsort run` redoes them"
             for text in self.damaged
@@ -51,7 +51,7 @@ class Summary:
                 f"{_some_cells(self.incomplete)} incomplete: a run is still going, was stopped, or "
                 "has shards that are not here. The same `nsort run` command adds what is missing"
             )
-        return [*notes, *caveats(self.rows)]
+        return [*notes, *caveats(self.rows, of_rates)]
 
 
 def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:

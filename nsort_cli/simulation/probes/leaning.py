@@ -12,7 +12,7 @@ from nsort_cli.algorithms import vlbz
 from nsort_cli.algorithms.parts.posterior import (
     Posterior,
     Query,
-    _reweigh,
+    reweigh,
     room_for_posterior,
     uniform,
 )
@@ -127,8 +127,8 @@ def _search(bench: Bench, rules: Rules, out: Searches, index: int) -> None:
         past_lower = past_upper = 0.0
         true_lower = false_lower = true_upper = false_upper = 1.0
         if lean > 0:
-            left = _reweigh(bench.posterior, belief.left, bench.level)
-            right = _reweigh(bench.posterior, belief.right, bench.level)
+            left = reweigh(bench.posterior, belief.left, bench.level)
+            right = reweigh(bench.posterior, belief.right, bench.level)
             own = (left + right + belief.width) / (1 + odds)
             if belief.low <= target < belief.high:
                 own, odds = 1.0, left + right + (belief.width - 1)
