@@ -27,7 +27,9 @@ def refreshed(found: re.Match[str], words: list[str]) -> str:
     for command in commands.splitlines():
         print(command, flush=True)
         arguments = [sys.executable, "-m", "nsort_cli", *shlex.split(command)[1:]]
-        printed = subprocess.run(arguments, stdout=subprocess.PIPE, encoding="utf-8", check=True)
+        printed = subprocess.run(arguments, stdout=subprocess.PIPE, encoding="utf-8", check=False)
+        if printed.returncode:
+            sys.exit(f"{PAGE} is left as it was")
     return found["block"] + ("\n" + printed.stdout if found["table"] else "")
 
 
