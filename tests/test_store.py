@@ -1,5 +1,4 @@
 import json
-import shutil
 
 import pandas as pd
 import pytest
@@ -9,7 +8,7 @@ from support import ROOT, nsort, stored, summary, trial_files, write_spec
 import nsort_cli
 from nsort_cli.store import layout
 
-FIXTURE = ROOT / "tests/fixtures/format-1"
+FIXTURES = [ROOT / f"tests/fixtures/format-{version}" for version in (1, 2)]
 
 
 def flip_a_byte(data, marker=b""):
@@ -82,28 +81,24 @@ def test_a_newer_format_is_refused_and_left_as_it_is(tmp_path, monkeypatch, with
     assert trial_files(tmp_path) == before
 
 
-def test_format_one_opens_whole():
-    """Every later release must pass this with the fixture unchanged."""
-    expected = json.loads((FIXTURE / "expected.json").read_text())
-    rows = summary(FIXTURE / "run")
+@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
+def test_a_released_format_opens_whole(fixture):
+    """Every later release must pass this with the fixtures unchanged."""
+    expected = json.loads((fixture / "expected.json").read_text())
+    rows = summary(fixture / "run")
     assert len(rows) == len(expected)
     for row, known in zip(rows, expected, strict=True):
         del known["cpu_seconds"]
-        if row["rate_caveat"]:  # an interval that does not hold is withdrawn, with the reason
+        if row["algorithm"] == "vlbz" and row["rate_caveat"]:  # its interval did not hold
             known |= {"rate_lo": None, "rate_hi": None}
         for name, value in known.items():
             assert row[name] == (pytest.approx(value, rel=1e-7) if type(value) is float else value)
-    plain = stored(FIXTURE / "run")
-    assert_frame_equal(nsort_cli.load_trials(FIXTURE / "run")[plain.columns], plain)
+    plain = stored(fixture / "run")
+    assert_frame_equal(nsort_cli.load_trials(fixture / "run")[plain.columns], plain)
 
 
-def test_a_seed_still_gives_the_trials_of_the_fixture(tmp_path):
+@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
+def test_a_seed_still_gives_the_trials_of_the_fixture(tmp_path, fixture):
     """If this fails, an algorithm has changed without a new revision."""
-    shutil.copytree(FIXTURE / "run", tmp_path / "old")
-    nsort("run", FIXTURE / "spec.yaml", "-o", tmp_path / "new")
-    old, new = stored(tmp_path / "old"), stored(tmp_path / "new")
-    same = set(old["cell"]) & set(new["cell"])
-    assert same
-    assert_frame_equal(
-        *(each[each["cell"].isin(same)].reset_index(drop=True) for each in (old, new))
-    )
+    nsort("run", fixture / "spec.yaml", "-o", tmp_path, "--precision", "none")
+    assert_frame_equal(stored(tmp_path), stored(fixture / "run"))

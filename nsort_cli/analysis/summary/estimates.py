@@ -16,7 +16,8 @@ from nsort_cli.store.probe_file import Probed
 FEWEST_EFFECTIVE_TRIALS = 50
 FEWEST_UNUSUAL_TRIALS = 20
 SKEWED = (
-    "rare estimates of p cost so much that these few trials may miss them. Add probes or trials"
+    "rare estimates of p cost so much that these few trials may miss them. "
+    "Run more trials or, under flip noise, give a precision"
 )
 ALIKE = "too few trials differ in length from the rest to show how common that is"
 
