@@ -12,8 +12,9 @@ from support import cell, nsort, stored, summary, trial_files, write_spec
 
 import nsort_cli
 from nsort_cli.cell import Plan
-from nsort_cli.runner import planner, session
+from nsort_cli.runner import dispatch, planner, session, workers
 from nsort_cli.runner.backlog import Backlog
+from nsort_cli.simulation.batch import Batch
 from nsort_cli.simulation.trials import blank
 from nsort_cli.store import writer
 from nsort_cli.store.reader import Coverage
@@ -167,3 +168,24 @@ def test_a_dry_run_tells_apart_cells_that_differ_only_in_spread(tmp_path):
     spec = write_spec(tmp_path, noise={"name": "per-pair", "spread": [0.01, 0.02]})
     listing = nsort("run", spec, "--dry-run", "-o", tmp_path / "out").stdout
     assert "spread=0.01" in listing and "spread=0.02" in listing
+
+
+def test_tiny_cells_go_in_bundles_and_a_slow_bundle_is_handed_back(tmp_path, monkeypatch):
+    spec = write_spec(tmp_path, n={"from": 2, "to": 21, "steps": 20}, p=[*np.linspace(0, 0.2, 9)])
+    flags, sizes, submit = ("--trials", 2, "-q"), [], workers.Processes.submit_bundle
+
+    def counted(self, tasks, deliver):
+        sizes.append(len(tasks))
+        submit(self, tasks, deliver)
+
+    nsort("run", spec, "-o", tmp_path / "one", "-j", 1, *flags)
+    monkeypatch.setattr(session, "NOT_WORTH_WORKERS_SECONDS", 0)
+    monkeypatch.setattr(dispatch, "TINY_SECONDS", 1000)
+    monkeypatch.setattr(workers.Processes, "submit_bundle", counted)
+    nsort("run", spec, "-o", tmp_path / "two", "-j", 2, *flags)
+    assert_frame_equal(stored(tmp_path / "two"), stored(tmp_path / "one"))
+    assert max(sizes) == dispatch.BUNDLE
+
+    monkeypatch.setattr(workers, "BUNDLE_SECONDS", -1)
+    first, second = workers._run([Batch(k, cell("vlbz", 2, 0.1), 0, range(1), 1) for k in (0, 1)])
+    assert len(first.trials.queries) == 1 and second == workers.Unstarted(1)

@@ -1,5 +1,8 @@
 """The built-in algorithms. A new one takes a file beside this one, and a line here."""
 
+from collections.abc import Mapping
+from functools import cache
+
 from nsort_cli.algorithms import (
     bayes_rank,
     bz,
@@ -30,7 +33,8 @@ BUILT_IN = (
 )
 
 
-def built_in(task: str = "sort") -> dict[str, Algorithm]:
+@cache
+def built_in(task: str = "sort") -> Mapping[str, Algorithm]:
     return {algorithm.name: algorithm for algorithm in BUILT_IN if algorithm.task == task}
 
 

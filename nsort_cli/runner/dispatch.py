@@ -3,16 +3,19 @@
 import time
 from collections import Counter, deque
 from collections.abc import Callable
+from itertools import islice
 from queue import Empty, SimpleQueue
 
 from nsort_cli.errors import RunError
 from nsort_cli.runner.guard import Guard
 from nsort_cli.runner.work import Outcome, Schedule, Task
-from nsort_cli.runner.workers import Lost, Message, Workers
+from nsort_cli.runner.workers import Lost, Message, Unstarted, Workers
 
 DEATHS_ALLOWED = 2
 CAUTION_SECONDS = 5.0
 QUICK_SECONDS = 0.02
+TINY_SECONDS = 0.002  # of work in a batch; sending it takes about as long
+BUNDLE = 16
 LOOK_SECONDS = 0.05
 DEADLY_CELLS_ALLOWED = 1  # on a cluster, whose workers may never come back
 
@@ -34,6 +37,7 @@ class Dispatcher:
         self._shed: set[int] = set()  # batches that were stopped to save memory
         self._died_at = self._heard_at = self._looked_at = -float("inf")
         self._quick = 0  # outcomes in a row that came hard on the heels of the last
+        self._tiny = 0  # and those in a row that held almost no work
 
     def supply(self) -> None:
         while self._may_retry():
@@ -43,9 +47,16 @@ class Dispatcher:
         if self._cautious():
             return
         count = max(1, self.workers.count)
+        batches = self.schedule.batches(count)
+        if self._tiny > BUNDLE and self.workers.bundles:
+            while len(self.running) <= 3 * count * BUNDLE and (
+                bundle := [*islice(batches, BUNDLE)]
+            ):
+                self.running |= {task.ticket: task for task in bundle}
+                self.workers.submit_bundle(bundle, self._inbox.put)
+            return
         # Short batches need a longer queue, or the workers would wait for this thread.
         room = count * (8 if self._quick > 8 else 2) - len(self.running)
-        batches = self.schedule.batches(count)
         while room > 0 and (batch := next(batches, None)):
             self._start(batch)
             room -= 1
@@ -62,7 +73,12 @@ class Dispatcher:
         if isinstance(message, Lost):
             self._lose(self.running.pop(message.ticket), message.cause)
             return None
+        if isinstance(message, Unstarted):
+            self._tiny = 0
+            self._start(self.running[message.ticket])
+            return None
         del self.running[message.ticket]
+        self._tiny = self._tiny + 1 if getattr(message, "seconds", 1) < TINY_SECONDS else 0
         if self._deaths.pop(message.ticket, 0):
             self._retries_at_once *= 2
         self._retrying.discard(message.ticket)
@@ -74,7 +90,7 @@ class Dispatcher:
     def arrived(self) -> list[Outcome]:
         """The outcomes that are already here, for a run that is stopping."""
         messages = [self._inbox.get() for _ in range(self._inbox.qsize())]
-        return [each for each in messages if not isinstance(each, Lost | BaseException)]
+        return [each for each in messages if not isinstance(each, Lost | Unstarted | BaseException)]
 
     def suspect(self) -> Task | None:
         """The unfinished batch that has seen the most workers die."""
@@ -122,7 +138,7 @@ class Dispatcher:
         self._retrying.discard(task.ticket)
         self._deaths[task.ticket] += 1
         deaths, self._died_at = self._deaths[task.ticket], time.monotonic()
-        self._retries_at_once = 1
+        self._retries_at_once, self._tiny = 1, 0
         if deaths > DEATHS_ALLOWED:
             self._deadly[task.cell.id] = f"its worker died {deaths} times in a row ({cause})"
         self._to_retry.appendleft(task)

@@ -8,7 +8,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from queue import Empty, SimpleQueue
@@ -19,6 +19,7 @@ from nsort_cli.runner.signals import BATCH_THREAD
 from nsort_cli.runner.work import Outcome, Task
 
 STUCK_SECONDS = 1.0
+BUNDLE_SECONDS = 0.1
 
 
 class Lost(NamedTuple):
@@ -28,17 +29,28 @@ class Lost(NamedTuple):
     cause: str
 
 
-Message = Outcome | Lost | BaseException
+class Unstarted(NamedTuple):
+    """The batches before this one in its bundle took too long, so it was handed back."""
+
+    ticket: int
+
+
+Message = Outcome | Lost | Unstarted | BaseException
 Deliver = Callable[[Message], None]
 
 
 class Workers:
     count = 1
     shares_process = False
+    bundles = False  # whether it has `submit_bundle`
     die_together = True  # so that only a batch that ran alone can be blamed for a death
 
     def submit(self, task: Task, deliver: Deliver) -> None:
         """Start a batch. Some other thread delivers one message about it."""
+        raise NotImplementedError
+
+    def submit_bundle(self, tasks: Sequence[Task], deliver: Deliver) -> None:
+        """Start batches that are likely to take less time than sending each would."""
         raise NotImplementedError
 
     def check(self) -> None:
@@ -92,6 +104,8 @@ class ThisProcess(Workers):
 
 
 class Processes(Workers):
+    bundles = True
+
     def __init__(self, count: int) -> None:
         self.count = count
         self._executor: Any = None
@@ -99,25 +113,32 @@ class Processes(Workers):
         self._surroundings = _surroundings()
 
     def submit(self, task: Task, deliver: Deliver) -> None:
+        self.submit_bundle([task], deliver)
+
+    def submit_bundle(self, tasks: Sequence[Task], deliver: Deliver) -> None:
         from concurrent.futures import BrokenExecutor
 
         from joblib.externals.loky.process_executor import ShutdownExecutorError
 
+        def lose(error: BaseException) -> None:
+            self._forget(executor)
+            for task in tasks:
+                deliver(Lost(task.ticket, _cause(error)))
+
         def report(future: Any) -> None:
             error = future.exception()
             if isinstance(error, BrokenExecutor | ShutdownExecutorError):
-                self._forget(executor)
-                deliver(Lost(task.ticket, _cause(error)))
+                lose(error)
             else:
-                deliver(error or future.result())
+                for message in [error] if error else future.result():
+                    deliver(message)
 
         with _terminal_signals_held(starting=self._executor is None):
             executor = self._executor = self._executor or self._pool()
             try:
-                executor.submit(partial(_run, task)).add_done_callback(report)
+                executor.submit(partial(_run, tasks)).add_done_callback(report)
             except (BrokenExecutor, ShutdownExecutorError) as error:
-                self._forget(executor)
-                deliver(Lost(task.ticket, _cause(error)))
+                lose(error)
 
     def check(self) -> None:
         from multiprocessing.connection import wait
@@ -175,8 +196,12 @@ def may_start_processes() -> bool:
     return not multiprocessing.current_process().daemon
 
 
-def _run(task: Task) -> Outcome:
-    return task.run()
+def _run(tasks: Sequence[Task]) -> list[Outcome | Unstarted]:
+    deadline = time.monotonic() + BUNDLE_SECONDS
+    return [
+        task.run() if not index or time.monotonic() < deadline else Unstarted(task.ticket)
+        for index, task in enumerate(tasks)
+    ]
 
 
 def _surroundings() -> str:
