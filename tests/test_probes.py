@@ -43,6 +43,8 @@ def test_probes_agree_with_an_independent_computation(known):
         ("nst", 100, 0.2, {"queries": 60, "beta": 1}, SEARCH),
         ("vlbz", 2, 0.1, {"cap": 3}, {}),
         ("vlbz", 3, 1e-3, KNOWN | {"cap": 3, "error_target": 1e-4}, {}),
+        ("vlbz", 3, 0.05, KNOWN, {}),  # one answer ends a search, so the cap is out of reach
+        ("vlbz", 4, 1e-6, {"cap": 40, "error_target": 1e-6}, {}),  # only the choice of edge is slow
         ("vlbz", 8, 0, {"error_target": 1e-3, "cap": 60}, {}),
         ("vlbz", 20, 0.1, {"error_target": 1e-3, "cap": 900}, {}),
         ("vlbz", 100, 0.2, {"error_target": 0.3}, SEARCH),

@@ -8,10 +8,12 @@ import numpy as np
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes.beliefs import Group
 from nsort_cli.simulation.probes.leaning import ENDLESS, Rules, Searcher, Searches
+from nsort_cli.simulation.probes.pulls import slowing_lean
 from nsort_cli.simulation.probes.total_length import Lengths, Tail, reaching
 
 BAND_RATIO = 1.25  # of the longest list in a band to the shortest
 TUNINGS = 10
+FULL_LEAN = 0.95
 FIRST_SEARCHES = 512
 FEWEST_SEARCHES = 24  # in a band
 UNSEEN = 1.5  # times the variance seen, since a small sample mostly lacks the longest searches
@@ -65,7 +67,6 @@ class _Total:
         self.rules = rules._replace(steps=max(rules.steps, 1))
         bands = math.ceil(math.log(n / 2, BAND_RATIO))
         self.edges = np.unique([*np.geomspace(2, n, bands + 1).round().astype(int), n + 1])
-        self.is_fixed = n == 2 or (n == 3 and searcher.bench.p == 0)  # the total cannot vary
         self.copies = np.diff(self.edges)
         self.samples = np.zeros(len(self.copies), np.int64)
         self.sums = np.zeros((2, len(self.copies), 1))  # of weights and their squares, by length
@@ -82,9 +83,16 @@ class _Total:
             self._sample((due + chunk) // chunks)
         self.searcher.effort.spend(STEPS_A_TAIL + self.sums.size)
         chances, squares = self.sums / self.samples[:, None]
-        self.tail: Tail = reaching(self.cap, Lengths(chances, squares, self.samples, self.copies))
-        if self.is_fixed:
-            self.tail = Tail(self.tail.chance, 0.0)
+        lengths = Lengths(chances, squares, self.samples, self.copies)
+        self.tail: Tail = reaching(self.cap, lengths)
+        if not lengths.stop_short_of(self.cap):
+            return
+        # A few answers seem always to end these searches. Only the fullest lean can show that.
+        if self.lean > FULL_LEAN:
+            self.tail = Tail(0.0, 0.0)
+        else:
+            self.lean, self.sums, self.samples = 1.0, 0 * self.sums, 0 * self.samples
+            self.refine(1)
 
     def _sample(self, counts: Ints) -> None:
         bands = np.repeat(np.arange(len(counts) - 1), counts[:-1])
@@ -111,14 +119,16 @@ class _Total:
 
     def _tuned_lean(self) -> float:
         """The lean under which the searches just fill the cap."""
-        slack = 1.0
+        p, pace, least = self.searcher.bench.p, 1.0, 0.0
         sweeps = max(1, 16 // len(self.copies))
         bands = np.repeat(np.arange(len(self.copies) - 1), sweeps)
         for tuning in range(TUNINGS if len(bands) else 0):
-            found = self._search(bands, 1 - slack, self.rules)
+            found = self._search(bands, slowing_lean(p, pace), self.rules)
             filled = float(self.copies[bands] @ found.length) / sweeps / self.rules.steps
-            slack = min(1.0, slack * max(0.3, min(filled**4, 3)) ** (3 / (tuning + 3)))
-        return 1 - slack
+            # Some searches cannot be slowed, and the others must not overshoot to make up for it.
+            least = least or filled / 4
+            pace = min(1.0, max(least, pace * min(max(filled**4, 0.3), 3) ** (3 / (tuning + 3))))
+        return slowing_lean(p, pace) if len(bands) else 1.0
 
     def _search(self, bands: Ints, lean: float, rules: Rules) -> Searches:
         places, beliefs = self.searcher.effort.rng.random((2, len(bands)))

@@ -19,7 +19,7 @@ from nsort_cli.algorithms.parts.posterior import (
 from nsort_cli.algorithms.parts.powers import Powers, powers
 from nsort_cli.jit.cache import compiled
 from nsort_cli.jit.marks import Floats, Ints, compilable, compilable_call, pick, pointers
-from nsort_cli.simulation.probes.estimate import Effort
+from nsort_cli.simulation.probes.estimate import Effort, OutOfSteps
 from nsort_cli.simulation.probes.pulls import (
     RAISES,
     level_ratio,
@@ -88,6 +88,8 @@ class Searcher:
         searches = _blank(slots, alpha, lean)
         self.loop(self.bench, rules, searches, len(slots), self.effort.steps_left + 1)
         self.effort.spend(int(searches.length.sum()) + STEPS_TO_START * len(slots))
+        if not np.isfinite(searches.weight).all():  # odds beyond a float, at absurd settings
+            raise OutOfSteps
         return searches
 
 
@@ -175,4 +177,4 @@ def _rivals_beyond(
     is_above = query.edge <= target
     inner = pick(is_above, width - query.cut, query.cut)
     beyond = pick(is_above, left, right) + (width - inner)
-    return beyond / (beyond + max(0.0, pick(is_above, right, left) + (inner - own)))
+    return beyond / (beyond + max(1e-300, pick(is_above, right, left) + (inner - own)))

@@ -55,7 +55,14 @@ class Pulls(NamedTuple):
 
 @compilable
 def level_ratio(p: float) -> float:
-    return math.sqrt(max(p, 1e-12) / (1 - p))
+    return math.sqrt(p / (1 - p)) if p else 1e-6
+
+
+def slowing_lean(p: float, pace: float) -> float:
+    """The lean at which a lead grows at about this share of its own pace."""
+    ratio = level_ratio(p)
+    half = pace * (1 - ratio**2) / 2
+    return max(0.0, math.log(half + math.hypot(half, ratio)) / math.log(ratio))
 
 
 @compilable

@@ -8,6 +8,7 @@ import numpy as np
 from nsort_cli.jit.marks import Floats, Ints
 
 SAMPLES_PER_COPY = 2  # with fewer, the total is too uncertain for its error to be linear
+COMMON = 12  # effective samples
 
 
 class Lengths(NamedTuple):
@@ -17,6 +18,15 @@ class Lengths(NamedTuple):
     squares: Floats  # the mean squared weight
     samples: Ints
     copies: Ints  # how many of the searches are of this band
+
+    def longest(self) -> Ints:
+        return self.chances.shape[1] - 1 - (self.chances[:, ::-1] > 0).argmax(axis=1)
+
+    def stop_short_of(self, cap: int) -> bool:
+        """Whether the longest seen add up to less, and are too common to be part of a tail."""
+        at = np.arange(len(self.copies)), self.longest()
+        common = self.samples * self.chances[at] ** 2 >= COMMON * self.squares[at]
+        return bool(common.all() and self.copies @ at[1] < cap)
 
 
 class Tail(NamedTuple):
@@ -39,8 +49,7 @@ def reaching(cap: int, lengths: Lengths) -> Tail:
     seen = lengths.chances > 0
     if not seen.any(axis=1).all():
         return Tail(0.0, 0.0)  # a band's searches all grew too faint to matter
-    longest = seen.shape[1] - 1 - seen[:, ::-1].argmax(axis=1)
-    reachable = int(lengths.copies @ longest)
+    reachable = int(lengths.copies @ lengths.longest())
     law = _tilted_to(min(cap, reachable) - 0.5, lengths)
     log_bound = float(lengths.copies @ law.log_scale) - law.tilt * min(cap, reachable)
     # The mean square of a sample's term, at each length.
