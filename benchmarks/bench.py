@@ -98,10 +98,11 @@ def whole_runs(scratch: Path) -> Iterator[Figure]:
     for name in PAPER:
         cell, trials = cell_of(name, 1024), 20_000
         timer(cell, 1)  # compiles
-        spec = {"algorithm": name, "n": 1024, "p": 0.1, "trials": trials}
-        seconds = run_spec(scratch / name, spec, "-j1").seconds
+        scalar, spec = timer(cell, 500, scalar=True), {"algorithm": name, "n": 1024, "p": 0.1}
+        before = scalar()
+        seconds = run_spec(scratch / name, spec | {"trials": trials}, "-j1").seconds
         queries = trials * float(nsort_cli.summarize(scratch / name)["mean_queries"].sum())
-        times = timer(cell, 500, scalar=True)() * 1e-9 * queries / seconds
+        times = (before + scalar()) / 2 * 1e-9 * queries / seconds
         yield Figure(f"{name}, n = 1024: all of nsort run -j 1 over the bare scalar code", times)
 
 

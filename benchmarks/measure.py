@@ -43,7 +43,7 @@ def timer(cell: Cell, trials: int, scalar: bool = False) -> Callable[[], float]:
     Each call runs the next trials, so that a few wrong ones do not decide every round.
     """
     sample = compiled.sampler(cell, 0, use_lanes=False) if scalar else sampler(cell, 0, None, 10**9)
-    firsts = itertools.count(0, trials)
+    firsts = itertools.count(1, trials)
 
     def measure() -> float:
         began = time.perf_counter()
