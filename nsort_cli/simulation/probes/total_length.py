@@ -20,8 +20,8 @@ class Lengths(NamedTuple):
     copies: Ints  # how many of the searches are of this band
 
     def longest(self) -> Ints:
-        unseen: Ints = (self.chances[:, ::-1] > 0).argmax(axis=1)
-        return np.subtract(self.chances.shape[1] - 1, unseen)
+        last: Ints = self.chances.shape[1] - 1 - (self.chances[:, ::-1] > 0).argmax(axis=1)
+        return last
 
     def stop_short_of(self, cap: int) -> bool:
         """Whether the longest seen add up to less, and are too common to be part of a tail."""
