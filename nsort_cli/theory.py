@@ -57,14 +57,15 @@ def least_queries(n: int, p: float, error: float) -> float:
     It holds for an `error` from 0 to 1/2. docs/bounds.md derives it.
     """
     error = max(error, 1e-300)
-    log_orders = math.log2(math.factorial(n)) if n < 100 else math.lgamma(n + 1) / LN2
+    log_orders = math.lgamma(n + 1) / LN2
     guess_misses = math.log1p(-(2.0**-log_orders)) / LN2
     entropy = -(error * math.log(error) + (1 - error) * math.log1p(-error)) / LN2
     fano = max(0.0, (1 - error) * log_orders - error * guess_misses - entropy)
     swap = _relative_entropy_nats(1 - error, error / (n - 1)) / LN2
     on_neighbours = (n - 1) * swap / divergence(p)
     on_others = max(0.0, fano - n + 1) / ((1 - 2 * p) * math.log1p(1 - 2 * p) / LN2)
-    return max(fano / information(p), on_neighbours + on_others)
+    # A hair lower, since for two items it can be met exactly, and must not round above that.
+    return max(fano / information(p), on_neighbours + on_others) * (1 - 1e-12)
 
 
 def vlbz_rate(p: float) -> float:

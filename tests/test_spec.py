@@ -171,7 +171,11 @@ def test_no_text_causes_anything_but_a_clear_error(tmp_path_factory, key, value)
         assert str(error).startswith(str(path))
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("configs/**/*.yaml")), ids=lambda path: path.stem)
+# The specs under real/ need files that are not ours to ship.
+SHIPPED = [path for path in sorted(ROOT.glob("configs/**/*.yaml")) if path.parent.name != "real"]
+
+
+@pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_a_shipped_spec_loads_and_its_resolved_form_makes_the_same_cells(path):
     first = load(path)
     again = load(json.loads(json.dumps(first.resolved)))
