@@ -6,7 +6,6 @@ from functools import lru_cache
 
 CONFIDENCE = 0.95
 TAIL = (1 - CONFIDENCE) / 2
-STANDARD_ERRORS = 1.96  # in half of a normal 95% interval
 
 
 @lru_cache(maxsize=4096)

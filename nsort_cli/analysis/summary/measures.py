@@ -8,6 +8,7 @@ from nsort_cli.analysis.summary import intervals
 from nsort_cli.analysis.summary.rows import Row, best_error
 from nsort_cli.analysis.summary.series import series_name
 from nsort_cli.errors import InputError, unknown
+from nsort_cli.simulation.probes.estimate import STANDARD_ERRORS
 
 DERIVED: dict[str, type] = {"series": str, "error": float, "error_kind": str}
 SHORT_NAMES = {"queries": "mean_queries", "kendall": "mean_kendall"}
@@ -68,9 +69,7 @@ def measure(row: Row, column: str) -> Measure:
         return Measure(value, row["error_lo"], row["error_hi"])
     if column == "error_estimate":
         reliable = row["error_estimate_reliable"] and row["error_estimate_se"] is not None
-        return _around(
-            value, intervals.STANDARD_ERRORS * row["error_estimate_se"] if reliable else None
-        )
+        return _around(value, STANDARD_ERRORS * row["error_estimate_se"] if reliable else None)
     if column == "mean_kendall":
         spread = row["sd_kendall"]
         return _around(value, spread and intervals.mean_margin(spread**2, row["trials"]))

@@ -10,6 +10,7 @@ from nsort_cli.algorithms.registry import built_in
 from nsort_cli.analysis.summary import estimates, intervals
 from nsort_cli.analysis.summary.tally import Tally
 from nsort_cli.cell import PLUGIN_ENGINE, Cell, describe, option_text
+from nsort_cli.simulation.probes.estimate import STANDARD_ERRORS
 from nsort_cli.store.probe_file import Probed
 
 Row = dict[str, Any]
@@ -96,7 +97,7 @@ def best_error(row: Row) -> BestError:
     """The count or the estimate, whichever has the narrower interval that can be trusted."""
     counted = row["error_prob"], row["error_lo"], row["error_hi"]
     if row.get("error_estimate_reliable") and row["error_estimate_se"] is not None:
-        value, margin = row["error_estimate"], intervals.STANDARD_ERRORS * row["error_estimate_se"]
+        value, margin = row["error_estimate"], STANDARD_ERRORS * row["error_estimate_se"]
         is_the_count = row["errors"] and math.isclose(value, row["error_prob"], rel_tol=1e-7)
         if 2 * margin < row["error_hi"] - row["error_lo"] and not is_the_count:
             return BestError(value, max(0.0, value - margin), min(1.0, value + margin), "estimated")

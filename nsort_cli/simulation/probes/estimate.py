@@ -17,7 +17,7 @@ LOOSEST = 0.1  # with fewer probes than this takes, their own standard error is 
 RELIABLE = 0.25  # the widest interval that is still claimed, as a precision
 REMOTE = 1e-30  # an error below this is worth only a twentieth of the steps
 FAINTEST = 1e-140  # its square must fit in a float
-STANDARD_ERRORS = 1.96
+STANDARD_ERRORS = 1.96  # in half of a normal 95% interval
 
 
 @dataclass(frozen=True)
