@@ -129,7 +129,7 @@ class Session:
         self, schedule: Schedule, workers: Workers, keep: Callable[[Any], None], narrate: Narrator
     ) -> list[str]:
         """Run a schedule's batches, give `keep` what it accepts, and return its failures."""
-        dispatcher = Dispatcher(schedule, workers, self.crew.guard, self.progress.say)
+        dispatcher = Dispatcher(schedule, workers, self.crew.guard, self._say_unless_stopping)
         with self.stop.deferred():
             try:
                 self._work(dispatcher, keep, narrate)
@@ -165,6 +165,11 @@ class Session:
             if self.progress.shown and time.monotonic() - narrated > NARRATE_SECONDS:
                 narrated = time.monotonic()
                 narrate(max(1, dispatcher.workers.count))
+
+    def _say_unless_stopping(self, message: str) -> None:
+        """A signal to the whole process group ends the workers too, and that is no fault."""
+        if not self.stop:
+            self.progress.say(message)
 
     def _keep_trials(self, segments: Sequence[Segment]) -> None:
         for segment in segments:
