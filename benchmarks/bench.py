@@ -15,9 +15,9 @@ from typing import NamedTuple
 from measure import NSORT, cell_of, draw_nanoseconds, limited_to_avx2, run_spec, timer, usage
 
 import nsort_cli
-from nsort_cli.cell import Cell
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.batch import Batch, run_batch, smallest_chunk
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import load
 
 PAPER = ("vlbz", "bz", "nst")

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from nsort_cli.analysis.summary.rows import cell_row
-from nsort_cli.analysis.summary.tally import Tally
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.simulation.probes.registry import can_probe, probe
 from nsort_cli.simulation.trials import part
 from nsort_cli.spec.experiment import load
-from nsort_cli.store.probe_file import Probed
+from nsort_cli.store.probe_file import ProbeRecord
+from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
 
 SEEDS = 100
@@ -70,7 +70,9 @@ def rates() -> None:
         trials = sampler(cell, 0)(0, max(RUNS * size, 2_000_000 if entry is UNCAPPED else 0))
         truth = n * np.log2(n) / trials.queries.mean()
         seeds = range(SEEDS // 2) if can_probe(cell) else ()
-        probed = [[Probed(cell.id, seed, 0.1, probe(cell, seed, 0.1))] for seed in seeds] or [[]]
+        probed = [[ProbeRecord(cell.id, seed, 0.1, probe(cell, seed, 0.1))] for seed in seeds] or [
+            []
+        ]
         held = []
         for run in range(RUNS):
             tally = Tally()

@@ -8,7 +8,7 @@ import numpy as np
 from nsort_cli.analysis.gate import error_tests, length_tests
 from nsort_cli.analysis.gate.evidence import Evidence
 from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.jit.marks import Ints
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.simulation.probes.registry import probe

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.simulation.engines import compiled
 from nsort_cli.spec.experiment import load

@@ -16,9 +16,9 @@ import choix
 import numpy as np
 
 import nsort_cli
+from nsort_cli.files.spreadsheet import read_records
 from nsort_cli.jit.marks import Floats
 from nsort_cli.real_items.shell.item_file import read_items
-from nsort_cli.spreadsheet import read_records
 
 PENALTIES = (0.001, 0.01, 0.1)
 Less = Callable[[int, int], bool]

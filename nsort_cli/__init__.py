@@ -6,15 +6,15 @@ Names are imported on first use, so importing the package is quick.
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from nsort_cli.errors import InputError, NsortError, ResultsWarning, RunError
+from nsort_cli.core.errors import InputError, NsortError, ResultsWarning, RunError
+from nsort_cli.core.version import __version__
 from nsort_cli.plugins.marking import algorithm
-from nsort_cli.version import __version__
 
 if TYPE_CHECKING:
     from nsort_cli.api import load_trials, plot, run, summarize
+    from nsort_cli.core.theory import Bounds, bounds
     from nsort_cli.real_items.result import SortResult
     from nsort_cli.real_items.sorting import sort
-    from nsort_cli.theory import Bounds, bounds
 
 __all__ = [
     "Bounds",
@@ -37,7 +37,7 @@ _HOMES = {
     **dict.fromkeys(("run", "summarize", "load_trials", "plot"), "api"),
     "sort": "real_items.sorting",
     "SortResult": "real_items.result",
-    **dict.fromkeys(("bounds", "Bounds"), "theory"),
+    **dict.fromkeys(("bounds", "Bounds"), "core.theory"),
 }
 
 

@@ -10,20 +10,20 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nsort_cli import limits
 from nsort_cli.analysis.summary.rows import option_column
 from nsort_cli.analysis.summary.selection import Selection
 from nsort_cli.analysis.summary.summary import Summary, read_summary
-from nsort_cli.errors import InputError, ResultsWarning
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError, ResultsWarning
 from nsort_cli.runner.session import Resources
 from nsort_cli.runner.sweep import default_folder, run_sweep
 from nsort_cli.simulation.trials import Trials, blank, join
 from nsort_cli.spec import experiment
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import Spec
 from nsort_cli.store.arrow import from_rows
+from nsort_cli.store.index import TrialIndex
 from nsort_cli.store.layout import Paths, find_runs
-from nsort_cli.store.reader import Inventory
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -124,7 +124,7 @@ def plot(
 
 def load_trials(path: Paths) -> pd.DataFrame:
     """Return one row a trial, each trial once, with its cell's parameters and options."""
-    inventory = Inventory()
+    inventory = TrialIndex()
     segments = sorted(
         inventory.read(find_runs(path)), key=lambda each: (each.cell.id, each.seed, each.first)
     )

@@ -9,9 +9,8 @@ from hypothesis import strategies as st
 from judges import Noisy, cached, kendall
 
 from nsort_cli import InputError, sort
-from nsort_cli.algorithms import bayes_rank
-from nsort_cli.algorithms.parts.scores import chain
-from nsort_cli.algorithms.parts.scores.draws import DRAWS
+from nsort_cli.algorithms.bayes_rank import mcmc, ranking
+from nsort_cli.algorithms.bayes_rank.mcmc import DRAWS
 
 
 def bradley_terry(seed):
@@ -45,18 +44,18 @@ def test_without_repeats_no_pair_is_asked_twice(n, budget, seed):
 def test_the_chain_draws_from_the_posterior():
     """Against a sum over a coarse grid of the scores and the noise."""
     answers = {(0, 1): 3, (1, 0): 1, (1, 2): 2, (2, 0): 1}
-    work, orders = bayes_rank.work_for(3, 0, True, len(answers)), []
+    work, orders = ranking.work_for(3, 0, True, len(answers)), []
     work.draws.begin_draws(0.5)
     for (lower, upper), times in answers.items():
         work.draws.answers.note(lower, upper, times)
     for _ in range(150):
-        bayes_rank.conclude(work)
+        ranking.conclude(work)
         orders.append(work.draws.scores.reshape(3, DRAWS).copy())
     drawn, points = np.hstack(orders), work.draws.chain.points
 
     middles = (np.arange(12) + 0.5) / 12
-    lapses = chain.LEAST_LAPSE * (chain.MOST_LAPSE / chain.LEAST_LAPSE) ** middles
-    blurs = chain.LEAST_BLUR * (chain.MOST_BLUR * points / chain.LEAST_BLUR) ** middles
+    lapses = mcmc.LEAST_LAPSE * (mcmc.MOST_LAPSE / mcmc.LEAST_LAPSE) ** middles
+    blurs = mcmc.LEAST_BLUR * (mcmc.MOST_BLUR * points / mcmc.LEAST_BLUR) ** middles
     scores = np.random.default_rng(0).integers(points, size=(3, 40_000))
     weights = np.zeros(40_000)
     for lapse, blur in itertools.product(lapses, blurs):

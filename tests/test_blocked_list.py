@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from nsort_cli.algorithms.parts.blocked_list import blocked_list
+from nsort_cli.algorithms.common.blocked_list import blocked_list
 
 PLACES = {
     "random": lambda size, rng: int(rng.integers(size + 1)),

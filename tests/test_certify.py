@@ -7,9 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_frequency, assert_frequency_at_most, simulate
 
-from nsort_cli import theory
-from nsort_cli.algorithms.certify.ledger import ledger
+from nsort_cli.algorithms.certify.ledger import empty_ledger
 from nsort_cli.algorithms.certify.one_p_proof import Bets, evidence, vote
+from nsort_cli.core import theory
 
 
 @pytest.mark.parametrize("p", [0.05, 0.1, 0.2, 0.3])
@@ -65,12 +65,12 @@ def test_it_gives_up_on_noise_that_it_cannot_tell_from_a_coin():
 
 def bets_after(history):
     """Each bet is on a pair that leads by 1, and misses or not as told."""
-    book, bets = ledger(2), Bets(0.0, 0.0)
-    pair = book.pair_of(0, 1)
+    ledger, bets = empty_ledger(2), Bets(0.0, 0.0)
+    pair = ledger.pair_of(0, 1)
     for stake, missed in history:
-        book.votes[pair.account] = 1
+        ledger.votes[pair.account] = 1
         judge = SimpleNamespace(less=lambda a, b, missed=missed: not missed)
-        bets, _ = vote(book, pair, judge, bets, stake)
+        bets, _ = vote(ledger, pair, judge, bets, stake)
     return bets
 
 

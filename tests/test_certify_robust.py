@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from support import assert_frequency, assert_frequency_at_most, simulate
 
 from nsort_cli.algorithms.certify import robust
-from nsort_cli.algorithms.certify.ledger import ledger
+from nsort_cli.algorithms.certify.ledger import empty_ledger
 from nsort_cli.algorithms.certify.robust_proof import back_claim
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.batch import sampler
 
 NAME = "certify-robust"
@@ -48,13 +48,13 @@ class Stubborn(NamedTuple):
     stake: float
     missed: bool = False
 
-    def stands_by(self, claim):
+    def favours(self, claim):
         return not self.missed
 
     def stake_toward(self, shortfall):
         return self.stake
 
-    def hearing(self, below):
+    def updated(self, below):
         return self._replace(missed=below != self.below)
 
 
@@ -67,14 +67,14 @@ def with_table(n, table, target):
 def test_the_wallet_holds_against_the_boldest_false_claims():
     # True claims are answered right and false ones by a coin. Each false claim is bet all in, so
     # the bound is nearly reached: 1/2 * 2^5 passes 1/0.07, and later halves add 1/64, 1/128, ...
-    rng, book, runs, fooled = np.random.default_rng(1), ledger(2), 6000, 0
-    pair, book.handles[:] = book.pair_of(0, 1), [0, 1]
+    rng, ledger, runs, fooled = np.random.default_rng(1), empty_ledger(2), 6000, 0
+    pair, ledger.handles[:] = ledger.pair_of(0, 1), [0, 1]
     judges = {True: ScriptedJudge(lambda a, b: 0, rng), False: ScriptedJudge(lambda a, b: 0.5, rng)}
     for _ in range(runs):
         wallet = 1.0
         for claim in (True, False) * 4:
-            hunch = Stubborn(claim, 0.9999)
-            proven, lost, _ = back_claim(book, pair, judges[claim], 0.07, wallet / 2, hunch)
+            belief = Stubborn(claim, 0.9999)
+            proven, lost, _ = back_claim(ledger, pair, judges[claim], 0.07, wallet / 2, belief)
             wallet -= lost
             if proven and not claim:
                 fooled += 1
@@ -85,11 +85,11 @@ def test_the_wallet_holds_against_the_boldest_false_claims():
 def test_no_share_exceeds_what_the_withdrawn_claims_have_left(monkeypatch):
     rng, losses = np.random.default_rng(3), []
 
-    def audited(book, pair, judge, target, share, hunch):
+    def audited(ledger, pair, judge, target, share, belief):
         assert target == 0.01 and 0 < share <= 1 - sum(losses)
-        proven, lost, hunch = back_claim(book, pair, judge, target, share, hunch)
+        proven, lost, belief = back_claim(ledger, pair, judge, target, share, belief)
         losses.append(lost)
-        return proven, lost, hunch
+        return proven, lost, belief
 
     def wrong(a, b):
         """Right, but for lying until the first claim is withdrawn."""

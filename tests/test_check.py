@@ -15,10 +15,10 @@ from nsort_cli.analysis.gate import gate, length_tests, tails
 from nsort_cli.analysis.gate.baseline import read_baseline
 from nsort_cli.analysis.summary.rows import cell_row
 from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.analysis.summary.tally import Tally
-from nsort_cli.cell import describe
+from nsort_cli.core.cell import describe
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.spec.experiment import load
+from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
 
 REGRESSION = load(ROOT / "configs/regression.yaml")

@@ -25,7 +25,7 @@ from support import (
     write_spec,
 )
 
-from nsort_cli.errors import RunError
+from nsort_cli.core.errors import RunError
 from nsort_cli.runner import cluster as cluster_module
 from nsort_cli.runner import cluster_versions
 

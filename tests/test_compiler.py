@@ -8,7 +8,7 @@ import pytest
 from support import ROOT, cell
 
 from nsort_cli.algorithms import bz
-from nsort_cli.jit import sources
+from nsort_cli.core import source_digest
 from nsort_cli.simulation.engines.compiled import bench_for
 from nsort_cli.simulation.engines.loops import sort_loop
 
@@ -86,18 +86,20 @@ def test_processors_that_share_a_cache_share_no_file(package):
 )
 def test_an_edit_misses_the_cache_just_where_it_may_matter(module, reached, monkeypatch):
     roots = sort_loop(bz.sort), (bench_for(bz.SORT, cell("bz", 4, 0.1), 0),)
-    before, name = sources.digest_of_reach(*roots), f"nsort_cli.{module}"
-    monkeypatch.setitem(sources._TEXTS, name, sources._TEXTS[name] + "\n")
-    assert (sources.digest_of_reach(*roots) != before) == reached
+    before, name = source_digest.digest_of_reach(*roots), f"nsort_cli.{module}"
+    monkeypatch.setitem(source_digest._TEXTS, name, source_digest._TEXTS[name] + "\n")
+    assert (source_digest.digest_of_reach(*roots) != before) == reached
 
 
 def test_the_digest_follows_every_import_that_python_sees():
-    for module, text in sources._TEXTS.items():
-        found = set(sources._imports(module))
+    for module, text in source_digest._TEXTS.items():
+        found = set(source_digest._imports(module))
         for node in ast.walk(ast.parse(text)):
             if isinstance(node, ast.ImportFrom):
                 assert node.level == 0, f"{module} has a relative import"
                 wholes = (f"{node.module}.{alias.name}" for alias in node.names)
-                assert {each if each in sources._TEXTS else node.module for each in wholes} <= found
+                assert {
+                    each if each in source_digest._TEXTS else node.module for each in wholes
+                } <= found
             elif isinstance(node, ast.Import):
-                assert {alias.name for alias in node.names} & set(sources._TEXTS) <= found
+                assert {alias.name for alias in node.names} & set(source_digest._TEXTS) <= found

@@ -13,14 +13,15 @@ import pytest
 from pandas.testing import assert_frame_equal
 from support import nsort, stored, summary, trial_files, write_spec
 
-from nsort_cli.errors import RunError
+from nsort_cli.core.errors import RunError
+from nsort_cli.files import retry
 from nsort_cli.runner import planner
-from nsort_cli.store import lock, patient, writer
+from nsort_cli.store import lock, writer
 
 
 @pytest.fixture(autouse=True)
 def impatient(monkeypatch):
-    monkeypatch.setattr(patient, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(retry, "PAUSES", (0, 0, 0))
 
 
 @pytest.fixture

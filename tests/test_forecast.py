@@ -10,8 +10,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import cell, finish, nsort, start, stored, write_spec
 
-from nsort_cli.analysis.summary.census import Census
-from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner import crew, forecast, guard, memory, rehearsal, room, session
 from nsort_cli.runner.costs import spread_evenly
 from nsort_cli.runner.dispatch import Dispatcher
@@ -25,15 +23,16 @@ from nsort_cli.runner.workers import Lost, Workers
 from nsort_cli.simulation.batch import Result
 from nsort_cli.simulation.probes.estimate import Estimate
 from nsort_cli.simulation.trials import blank
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import load
-from nsort_cli.store.reader import Inventory
+from nsort_cli.store.index import ResultsIndex, TrialIndex
 
 MB = 10**6
 
 
 def planner_for(**keys):
     plans = load({"algorithm": "certify", "p": 0.1, **keys}).plans()
-    return Planner(plans, Inventory(), Catalogue()), plans
+    return Planner(plans, TrialIndex(), Catalogue()), plans
 
 
 def answer(batch, each):
@@ -204,7 +203,7 @@ def test_workers_that_outgrow_the_memory_are_thinned_out(tmp_path, monkeypatch):
 def test_probes_are_scaled_to_the_precision_unless_counting_will_do(error, reached, longer):
     grid = {"algorithm": "bz", "n": list(range(100, 140)), "p": 0.1, "trials": 10**4}
     experiment = load(grid | {"precision": 0.05})
-    timing = ProbeTiming(probes_of(experiment), experiment.plans(), Census([]))
+    timing = ProbeTiming(probes_of(experiment), experiment.plans(), ResultsIndex([]))
     for batch in timing.batches(2):
         timing.accept(Timed(batch.ticket, 0.5, Estimate(error, error * reached / 1.96)))
     assert timing.expected(2) == pytest.approx(40 * 0.5 * longer / 2, rel=0.05)

@@ -17,7 +17,7 @@ from nsort_cli.analysis.gate.baseline import read_baseline
 from nsort_cli.analysis.gate.matching import latest_summary
 from nsort_cli.analysis.gate.report import Report
 from nsort_cli.analysis.summary.summary import read_summary
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 from nsort_cli.spec.experiment import load
 
 pytestmark = pytest.mark.filterwarnings("ignore::nsort_cli.ResultsWarning")

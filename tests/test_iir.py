@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import assert_frequency_at_most, simulate
 
 from nsort_cli.algorithms import iir
-from nsort_cli.algorithms.parts.blocked_list import flat_list
+from nsort_cli.algorithms.common.blocked_list import flat_list
 
 
 @pytest.mark.parametrize(
@@ -46,7 +46,7 @@ def test_without_noise_two_items_take_just_the_votes_that_the_constants_give():
 def test_an_even_split_runs_to_the_limit_and_a_coin_decides(draw):
     answers, asked = cycle([True, False]), count(1)
     judge = SimpleNamespace(less=lambda a, b: next(asked) and next(answers), exhausted=bool)
-    attempt = iir.Attempt(1, flat_list(1), 2, 1 / 4, 0.01)
+    attempt = iir.InsertionAttempt(1, flat_list(1), 2, 1 / 4, 0.01)
     above = iir._above(attempt, 1, 1 / 16, judge, SimpleNamespace(random=lambda: draw))
     assert above == (draw < 0.5)
     assert next(asked) - 1 == np.ceil(8 * math.log(32))

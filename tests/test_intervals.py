@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 from scipy import integrate
 from support import ROOT, SIGMAS, cell, nsort, simulate
 
-from nsort_cli import theory
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary import histogram, intervals
 from nsort_cli.analysis.summary.rows import cell_row
-from nsort_cli.analysis.summary.tally import Tally
+from nsort_cli.core import intervals, theory
 from nsort_cli.simulation.probes.registry import probe
 from nsort_cli.simulation.trials import blank, part
-from nsort_cli.store.probe_file import Probed
+from nsort_cli.store import tally
+from nsort_cli.store.probe_file import ProbeRecord
+from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
 
 LEAST = list(csv.DictReader((ROOT / "tests/reference/least_queries.csv").read_text().splitlines()))
@@ -63,7 +63,7 @@ def test_students_quantile_meets_its_definition(trials):
 def test_the_rates_interval_holds_though_rare_trials_cost_much(n, p, size):
     options, runs = {"cap": "none", "error_target": 0.01}, 200_000 // size
     target, trials = cell("vlbz", n, p, options), simulate("vlbz", n, p, 200_000, options)
-    probed = [[Probed(target.id, seed, 0.1, probe(target, seed, 0.1))] for seed in range(10)]
+    probed = [[ProbeRecord(target.id, seed, 0.1, probe(target, seed, 0.1))] for seed in range(10)]
     slack = 2 * trials.queries.std() / math.sqrt(200_000) / trials.queries.mean()
     true, covered = n * math.log2(n) / trials.queries.mean(), 0
     for run in range(runs):
@@ -84,7 +84,7 @@ def test_trials_that_are_nearly_all_alike_give_no_interval_unless_the_length_is_
 
 @given(st.lists(st.lists(st.integers(0, 10**11), min_size=1, max_size=300), min_size=1, max_size=4))
 def test_quantiles_are_exact_in_any_order(batches):
-    lengths, everything = histogram.Histogram(), np.concatenate(batches)
+    lengths, everything = tally.Histogram(), np.concatenate(batches)
     for batch in batches:
         lengths.add(np.array(batch))
     for percent in (50, 99):
@@ -98,10 +98,10 @@ def test_very_many_different_lengths_take_bounded_memory_and_lose_little():
     values = np.random.default_rng(0).lognormal(15, 2, 300_000).astype(np.int64)
     found = []
     for batches in (np.split(values, 3), np.split(np.sort(values), 30)):
-        lengths = histogram.Histogram()
+        lengths = tally.Histogram()
         for batch in batches:
             lengths.add(batch)
-        assert len(lengths._values) <= histogram.MOST_VALUES
+        assert len(lengths._values) <= tally.MOST_VALUES
         found.append([lengths.quantile(50), lengths.quantile(99)])
     assert found[0] == found[1] == pytest.approx(np.percentile(values, [50, 99]), rel=0.003)
 

@@ -10,8 +10,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, cell, simulate
 
-from nsort_cli.algorithms.parts.powers import powers, room_for_powers
-from nsort_cli.algorithms.parts.rate_budget import rate_for
+from nsort_cli.algorithms.common.posterior import allocate_powers, powers
+from nsort_cli.algorithms.common.rate_budget import rate_for
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.simulation.engines import compiled
 from nsort_cli.simulation.engines.lanes import engine, fit
@@ -129,7 +129,7 @@ def test_a_trial_far_longer_than_the_rest_is_left_to_the_scalar_code(monkeypatch
 
 @given(st.floats(1e-30, 0.9))
 def test_both_ways_to_tabulate_powers_round_alike(ratio):
-    made, refilled = powers(ratio), room_for_powers(ratio).refilled(ratio)
+    made, refilled = powers(ratio), allocate_powers(ratio).refilled(ratio)
     assert made.reach == refilled.reach
     np.testing.assert_array_equal(made.table, refilled.table[: len(made.table)])
 

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nsort_cli.algorithms.certify.ledger import ROW, ledger
+from nsort_cli.algorithms.certify.ledger import ROW, empty_ledger
 
 ITEMS = ROW + 6
 VOTES = st.tuples(st.sampled_from([0, ITEMS - 1]), st.integers(1, ITEMS - 2), st.booleans())
@@ -12,7 +12,7 @@ VOTES = st.tuples(st.sampled_from([0, ITEMS - 1]), st.integers(1, ITEMS - 2), st
 
 @given(st.lists(VOTES, min_size=150, max_size=300))
 def test_leads_count_since_opening_and_shares_never_exceed_the_whole(votes):
-    book, leads, dropped = ledger(ITEMS), {}, 0.0
+    book, leads, dropped = empty_ledger(ITEMS), {}, 0.0
     book.clear(ITEMS)
     for a, b, below in votes:
         opened, held = book.opened.sum(), book.share.sum()

@@ -13,7 +13,7 @@ from nsort_cli.analysis.figures.look import Look
 from nsort_cli.analysis.summary.summary import read_summary
 from nsort_cli.api import plot
 from nsort_cli.cli.plot import KINDS
-from nsort_cli.errors import InputError, ResultsWarning
+from nsort_cli.core.errors import InputError, ResultsWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::nsort_cli.errors.ResultsWarning")
 

@@ -12,7 +12,7 @@ import pytest
 
 import nsort_cli
 from nsort_cli.plugins import marking
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.spec.catalogue import Catalogue
 
 HEAD = "import collections, dataclasses, enum, functools, math, os, threading, types\n"
 HEAD += "import numpy as np\nimport nsort_cli\n"

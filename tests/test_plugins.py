@@ -6,7 +6,7 @@ from support import ROOT, assert_frequency, finish, nsort, start, stored, summar
 
 import nsort_cli
 from nsort_cli.plugins import marking
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.spec.catalogue import Catalogue
 
 EXAMPLE = ROOT / "examples/my_sort.py"
 

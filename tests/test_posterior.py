@@ -6,8 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from nsort_cli.algorithms import vlbz
-from nsort_cli.algorithms.parts.posterior import posterior, uniform
-from nsort_cli.algorithms.parts.powers import powers
+from nsort_cli.algorithms.common.posterior import posterior, powers, uniform
 from nsort_cli.simulation.engines.dense import posterior as dense
 from nsort_cli.simulation.engines.dense.vlbz import lower_edge_chance, odds_against_likeliest
 

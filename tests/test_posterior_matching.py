@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import assert_frequency_at_most, cell, simulate
 
 from nsort_cli import InputError
-from nsort_cli.algorithms.parts.orders import orders
+from nsort_cli.algorithms.posterior_matching import order_posterior
 
 
 @given(st.integers(2, 6), st.integers(0, 10**6))
@@ -18,7 +18,7 @@ def test_the_subset_recursion_equals_enumeration(n, seed):
         order: math.prod(factor[pair] for pair in combinations(order, 2))
         for order in permutations(range(n))
     }
-    posterior, best = orders(n), np.zeros(n, np.int32)
+    posterior, best = order_posterior(n), np.zeros(n, np.int32)
     posterior.factor[:] = factor.ravel()
     assert posterior.weigh() == pytest.approx(sum(weights.values()), rel=1e-9, abs=0)
     for y, x in permutations(range(n), 2):

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import assert_frequency, nsort, stored, summary, write_spec
 
-from nsort_cli.cell import Cell
-from nsort_cli.errors import InputError
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import InputError
 from nsort_cli.simulation.batch import Batch, run_batch, sampler
 from nsort_cli.simulation.noise.recorded.answers import Answers
 from nsort_cli.simulation.noise.recorded.order import order_from_answers

@@ -11,13 +11,13 @@ from pandas.testing import assert_frame_equal
 from support import cell, nsort, stored, summary, trial_files, write_spec
 
 import nsort_cli
-from nsort_cli.cell import Plan
+from nsort_cli.core.cell import Plan
 from nsort_cli.runner import dispatch, planner, session, workers
 from nsort_cli.runner.backlog import Backlog
 from nsort_cli.simulation.batch import Batch
 from nsort_cli.simulation.trials import blank
 from nsort_cli.store import writer
-from nsort_cli.store.reader import Coverage
+from nsort_cli.store.index import Coverage
 from nsort_cli.store.trial_file import Segment
 
 GRID = {"algorithm": ["vlbz", {"name": "bz", "rate": 0.25}], "n": [8, 20], "trials": 700}

@@ -5,8 +5,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from nsort_cli.errors import InputError
-from nsort_cli.spreadsheet import parse_records, read_records
+from nsort_cli.core.errors import InputError
+from nsort_cli.files.spreadsheet import parse_records, read_records
 
 COLUMNS = (("winner", "loser"), ("count",), ("count",))
 

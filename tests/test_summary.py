@@ -9,8 +9,8 @@ from scipy import stats
 from support import ROOT, cell, nsort, simulate, stored, summary, write_spec
 
 from nsort_cli.analysis.summary.rows import cell_row
-from nsort_cli.analysis.summary.tally import Tally
 from nsort_cli.simulation.trials import blank, part
+from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
 
 

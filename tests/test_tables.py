@@ -14,12 +14,12 @@ from hypothesis import strategies as st
 from support import ROOT, nsort, summary, write_spec
 
 import nsort_cli
-from nsort_cli.analysis.summary.intervals import error_lower, error_upper, mean_margin
 from nsort_cli.analysis.summary.measures import Measure, ratio
 from nsort_cli.analysis.summary.summary import read_summary
 from nsort_cli.analysis.tables import digits, grids, report, tex
 from nsort_cli.analysis.tables.layout import Layout
 from nsort_cli.analysis.tables.sheet import Text
+from nsort_cli.core.intervals import error_lower, error_upper, mean_margin
 
 OLD = ROOT / "tests/fixtures/format-1/run"
 LABELS = [

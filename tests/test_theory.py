@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import ROOT, nsort
 
-from nsort_cli import theory
+from nsort_cli.core import theory
 
 REFERENCE = list(csv.DictReader(io.StringIO((ROOT / "tests/reference/bounds.csv").read_text())))
 

@@ -3,35 +3,30 @@
 import math
 from typing import NamedTuple
 
-from nsort_cli import limits, theory
-from nsort_cli.algorithms.parts import estimate, rate_budget
-from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.parts.definition import (
+from nsort_cli.algorithms.common import p_estimate, rate_budget
+from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.common.posterior import Posterior, allocate_posterior, posterior, uniform
+from nsort_cli.algorithms.definition import (
     P_KNOWN,
     Algorithm,
     Guarantee,
-    Option,
-    Options,
-    Scalar,
+    Judge,
+    Random,
+    SortOutcome,
 )
-from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
-from nsort_cli.algorithms.parts.posterior import (
-    Posterior,
-    posterior,
-    room_for_posterior,
-    uniform,
-)
+from nsort_cli.core import limits, theory
+from nsort_cli.core.options import Option, Options, Scalar
 from nsort_cli.jit.marks import Items, compilable, compilable_call, signed
 
 
 @compilable
-class Search(NamedTuple):
+class BzSearchWork(NamedTuple):
     queries: int
     posterior: Posterior
 
 
 @compilable
-class Sort(NamedTuple):
+class BzSortWork(NamedTuple):
     p: float  # NaN unless known
     queries: int
     posterior: Posterior
@@ -39,7 +34,7 @@ class Sort(NamedTuple):
 
 
 @compilable_call
-def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Search) -> int:
+def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: BzSearchWork) -> int:
     """Find the item's slot with a fixed number of comparisons, each beside the median."""
     belief = uniform(ordered.size() + 1)
     for _ in range(work.queries):
@@ -52,12 +47,12 @@ def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Sea
 
 
 @compilable_call
-def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome:
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: BzSortWork) -> SortOutcome:
     """Estimate p, then insert the items from last to first."""
     p_hat = work.p
     if math.isnan(p_hat):
-        p_hat = estimate.clamp(estimate.minority_share(items, n, judge), n)
-    insertion = Search(work.queries, work.posterior.assuming(best_alpha(p_hat)))
+        p_hat = p_estimate.clamp(p_estimate.minority_share(items, n, judge), n)
+    insertion = BzSearchWork(work.queries, work.posterior.assuming(best_alpha(p_hat)))
 
     ordered = work.ordered
     ordered.reset(items[n - 1])
@@ -65,7 +60,7 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
         item = signed(items[index])
         ordered.insert(search(item, ordered, judge, rng, insertion), item)
     ordered.write_to(items, 0)
-    return Outcome(p_hat, False)
+    return SortOutcome(p_hat, False)
 
 
 @compilable
@@ -74,10 +69,10 @@ def best_alpha(p: float) -> float:
     return math.sqrt(p) / (math.sqrt(p) + math.sqrt(1 - p))
 
 
-def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
+def _prepare_sort(n: int, options: Options, p: float | None) -> BzSortWork:
     queries = rate_budget.per_insertion(n, options["rate"])
-    stacks = room_for_posterior(n, best_alpha(estimate.highest_p(n, p)))
-    return Sort(estimate.given_p(n, p), queries, stacks, blocked_list(n))
+    stacks = allocate_posterior(n, best_alpha(p_estimate.highest_p(n, p)))
+    return BzSortWork(p_estimate.given_p(n, p), queries, stacks, blocked_list(n))
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -88,21 +83,21 @@ def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
 def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
     if not options["p_known"]:
         return Guarantee()
-    alpha = best_alpha(estimate.given_p(n, p))
+    alpha = best_alpha(p_estimate.given_p(n, p))
     queries = rate_budget.per_insertion(n, options["rate"])
     # The lemma's bound is linear in the slots, so over all insertions it is n/2 times the last.
     last = theory.bz_search_error(n, p, alpha, queries)
     return Guarantee(None if last is None else min(1.0, last * n / 2))
 
 
-def _prepare_search(n: int, options: Options, p: float | None) -> Search:
-    return Search(options["queries"], posterior(n, options["alpha"]))
+def _prepare_search(n: int, options: Options, p: float | None) -> BzSearchWork:
+    return BzSearchWork(options["queries"], posterior(n, options["alpha"]))
 
 
 def _resolve_search(n: int, p: float, given: Options) -> dict[str, Scalar]:
     return {
         "queries": given.get("queries", math.ceil(math.log2(n) / theory.bz_rate(p))),
-        "alpha": given.get("alpha", float(f"{best_alpha(estimate.given_p(n, p)):.9g}")),
+        "alpha": given.get("alpha", float(f"{best_alpha(p_estimate.given_p(n, p)):.9g}")),
     }
 
 

@@ -7,16 +7,17 @@ did. Slots count from 0, and a node of the search tree is the slots from `low` t
 import math
 from typing import NamedTuple
 
-from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.parts.definition import (
+from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.definition import (
     Algorithm,
     Guarantee,
-    Options,
-    Scalar,
+    Judge,
+    Random,
+    SortOutcome,
     error_target_budget,
     error_target_option,
 )
-from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.core.options import Options, Scalar
 from nsort_cli.jit.marks import Items, compilable, compilable_call, signed
 
 Q = 15 / 16  # the least chance that a step of the walk is right
@@ -25,13 +26,13 @@ FAILED = -1
 
 
 @compilable
-class Work(NamedTuple):
+class IirWork(NamedTuple):
     ordered: BlockedList
     error_target: float
 
 
 @compilable
-class Attempt(NamedTuple):
+class InsertionAttempt(NamedTuple):
     item: int
     ordered: BlockedList
     slots: int
@@ -40,22 +41,24 @@ class Attempt(NamedTuple):
 
 
 @compilable_call
-def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome:
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: IirWork) -> SortOutcome:
     """Insert the items one by one, each at a risk of error_target / n."""
     work.ordered.reset(signed(items[0]))
     for size in range(1, n):
         item, slot, t = signed(items[size]), FAILED, 1
         while slot == FAILED and not judge.exhausted():
             risk = 6 / (math.pi * t) ** 2 * work.error_target / n
-            slot = _walk(Attempt(item, work.ordered, size + 1, 0.5 ** (t + 1), risk), judge, rng)
+            slot = _walk(
+                InsertionAttempt(item, work.ordered, size + 1, 0.5 ** (t + 1), risk), judge, rng
+            )
             t += 1
         work.ordered.insert(size if slot == FAILED else slot, item)
     work.ordered.write_to(items, 0)
-    return Outcome(math.nan, judge.exhausted())
+    return SortOutcome(math.nan, judge.exhausted())
 
 
 @compilable
-def _walk(attempt: Attempt, judge: Judge, rng: Random) -> int:
+def _walk(attempt: InsertionAttempt, judge: Judge, rng: Random) -> int:
     """The item's slot, or FAILED. A leaf is left only at a count of 0, so one count serves all."""
     height = 1 + math.ceil(math.log2(attempt.slots))
     steps = math.ceil(max(4 * height, 512 / 25 * math.log(2 / attempt.risk)))
@@ -82,7 +85,9 @@ def _walk(attempt: Attempt, judge: Judge, rng: Random) -> int:
 
 
 @compilable
-def _inside(attempt: Attempt, low: int, high: int, risk: float, judge: Judge, rng: Random) -> bool:
+def _inside(
+    attempt: InsertionAttempt, low: int, high: int, risk: float, judge: Judge, rng: Random
+) -> bool:
     """Test against both ends of a node. An end of the list needs no test."""
     above_low = low == 0 or _above(attempt, low, risk, judge, rng)
     below_high = high == attempt.slots or not _above(attempt, high, risk, judge, rng)
@@ -91,7 +96,7 @@ def _inside(attempt: Attempt, low: int, high: int, risk: float, judge: Judge, rn
 
 @compilable
 def _child(
-    attempt: Attempt, low: int, high: int, risk: float, judge: Judge, rng: Random
+    attempt: InsertionAttempt, low: int, high: int, risk: float, judge: Judge, rng: Random
 ) -> tuple[int, int]:
     middle = (low + high) // 2
     return (middle, high) if _above(attempt, middle, risk, judge, rng) else (low, middle)
@@ -107,7 +112,7 @@ def _parent(slots: int, low: int, high: int) -> tuple[int, int]:
 
 
 @compilable_call
-def _above(attempt: Attempt, slot: int, risk: float, judge: Judge, rng: Random) -> bool:
+def _above(attempt: InsertionAttempt, slot: int, risk: float, judge: Judge, rng: Random) -> bool:
     """Test whether the item is above the one just below `slot`."""
     point, lead, bar = attempt.ordered.at(slot - 1), 0, 0.0
     for asked in range(1, math.ceil(math.log(2 / risk) / (2 * attempt.gap**2)) + 1):
@@ -143,7 +148,7 @@ SORT = Algorithm(
     options=(error_target_option("0.01", "for the whole sort"),),
     resolve=_resolve,
     cost=_cost,
-    prepare=lambda n, options, p: Work(blocked_list(n), float(options["error_target"])),
+    prepare=lambda n, options, p: IirWork(blocked_list(n), float(options["error_target"])),
     run=sort,
     nanoseconds=lambda n, options: 8.0,
     guarantee=lambda n, p, options: Guarantee(options["error_target"]),

@@ -5,21 +5,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.parts import repetition
-from nsort_cli.algorithms.parts.definition import Algorithm
-from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.common import majority_vote
+from nsort_cli.algorithms.definition import Algorithm, Judge, Random, SortOutcome
 from nsort_cli.jit.marks import Items, compilable, compilable_call, copy, pick
 
 
 @compilable
-class Work(NamedTuple):
+class MergeVoteWork(NamedTuple):
     repeats: int
     levels: int
     spare: Items
 
 
 @compilable_call
-def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome:
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: MergeVoteWork) -> SortOutcome:
     """Merge runs of equal length, as recursive halving would, from the deepest level up."""
     for level in range(work.levels, 0, -1):
         copy(work.spare, 0, items, 0, n)
@@ -28,13 +27,13 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome
             right = middle
             while left < middle and right < end:
                 a, b = work.spare[left], work.spare[right]
-                below = repetition.vote(judge, rng, a, b, work.repeats)
+                below = majority_vote.vote(judge, rng, a, b, work.repeats)
                 items[left + right - middle] = pick(below, a, b)
                 left += below
                 right += not below
             # What is left of the right run is in place already.
             copy(items, left + right - middle, work.spare, left, middle - left)
-    return Outcome(math.nan, False)
+    return SortOutcome(math.nan, False)
 
 
 def _levels(n: int) -> int:
@@ -49,13 +48,17 @@ SORT = Algorithm(
     name="merge-vote",
     summary="merge sort with each comparison a majority of repeats",
     revision="1",
-    options=(repetition.REPEATS,),
-    resolve=lambda n, p, given: repetition.resolve(_most_pairs(n), p, given),
+    options=(majority_vote.REPEATS,),
+    resolve=lambda n, p, given: majority_vote.resolve(_most_pairs(n), p, given),
     cost=lambda n, p, options: _most_pairs(n) * options["repeats"],
-    prepare=lambda n, options, p: Work(options["repeats"], _levels(n), np.zeros(n, np.int32)),
+    prepare=lambda n, options, p: MergeVoteWork(
+        options["repeats"], _levels(n), np.zeros(n, np.int32)
+    ),
     run=sort,
     nanoseconds=lambda n, options: 8 / options["repeats"],
-    guarantee=lambda n, p, options: repetition.union_bound(_most_pairs(n), p, options["repeats"]),
-    budget=repetition.budget,
+    guarantee=lambda n, p, options: majority_vote.union_bound(
+        _most_pairs(n), p, options["repeats"]
+    ),
+    budget=majority_vote.budget,
     votes_option="repeats",
 )

@@ -5,29 +5,29 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli import limits, theory
-from nsort_cli.algorithms.parts import rate_budget
-from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.parts.definition import Algorithm, Guarantee, Option, Options, Scalar
-from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
+from nsort_cli.algorithms.common import rate_budget
+from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.definition import Algorithm, Guarantee, Judge, Random, SortOutcome
+from nsort_cli.core import limits, theory
+from nsort_cli.core.options import Option, Options, Scalar
 from nsort_cli.jit.marks import Ints, Items, compilable, compilable_call, pick, signed
 
 
 @compilable
-class Search(NamedTuple):
+class NstSearchWork(NamedTuple):
     steps: int
     beta: int
     path: Ints  # the nodes above the present one
 
 
 @compilable
-class Sort(NamedTuple):
-    search: Search
+class NstSortWork(NamedTuple):
+    search: NstSearchWork
     ordered: BlockedList
 
 
 @compilable_call
-def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Search) -> int:
+def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: NstSearchWork) -> int:
     """Walk the tree for a fixed number of steps, going back up when a node's checks fail.
 
     Node (i, j) claims that the item lies between edges i and j. A chain of copies hangs below each
@@ -62,7 +62,7 @@ def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Sea
 
 
 @compilable_call
-def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome:
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: NstSortWork) -> SortOutcome:
     """Insert the items from last to first."""
     ordered = work.ordered
     ordered.reset(items[n - 1])
@@ -70,20 +70,20 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
         item = signed(items[index])
         ordered.insert(search(item, ordered, judge, rng, work.search), item)
     ordered.write_to(items, 0)
-    return Outcome(math.nan, False)
+    return SortOutcome(math.nan, False)
 
 
 def steps_for(queries: int, beta: int) -> int:
     return -(-queries // (3 * beta))
 
 
-def _walk(n: int, queries: int, beta: int) -> Search:
-    return Search(steps_for(queries, beta), beta, np.zeros(4 * n.bit_length(), np.int64))
+def _walk(n: int, queries: int, beta: int) -> NstSearchWork:
+    return NstSearchWork(steps_for(queries, beta), beta, np.zeros(4 * n.bit_length(), np.int64))
 
 
-def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
+def _prepare_sort(n: int, options: Options, p: float | None) -> NstSortWork:
     queries = rate_budget.per_insertion(n, options["rate"])
-    return Sort(_walk(n, queries, options["beta"]), blocked_list(n))
+    return NstSortWork(_walk(n, queries, options["beta"]), blocked_list(n))
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:

@@ -3,18 +3,10 @@
 from collections.abc import Mapping
 from functools import cache
 
-from nsort_cli.algorithms import (
-    bayes_rank,
-    bz,
-    iir,
-    merge_vote,
-    nst,
-    posterior_matching,
-    round_robin,
-    vlbz,
-)
+from nsort_cli.algorithms import bz, iir, merge_vote, nst, posterior_matching, round_robin, vlbz
+from nsort_cli.algorithms.bayes_rank import ranking
 from nsort_cli.algorithms.certify import one_p, robust
-from nsort_cli.algorithms.parts.definition import Algorithm
+from nsort_cli.algorithms.definition import Algorithm
 
 BUILT_IN = (
     bz.SORT,
@@ -23,7 +15,7 @@ BUILT_IN = (
     one_p.SORT,
     robust.SORT,
     iir.SORT,
-    bayes_rank.SORT,
+    ranking.SORT,
     posterior_matching.SORT,
     merge_vote.SORT,
     round_robin.SORT,

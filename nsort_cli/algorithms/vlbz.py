@@ -5,29 +5,28 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli import limits, theory
-from nsort_cli.algorithms.parts import estimate
-from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.parts.definition import (
-    P_KNOWN,
-    Algorithm,
-    Guarantee,
-    Option,
-    Options,
-    Scalar,
-    error_target_budget,
-    error_target_option,
-    tidy,
-)
-from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
-from nsort_cli.algorithms.parts.posterior import (
+from nsort_cli.algorithms.common import p_estimate
+from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
+from nsort_cli.algorithms.common.posterior import (
     Belief,
     Posterior,
     Query,
+    allocate_posterior,
     posterior,
-    room_for_posterior,
     uniform,
 )
+from nsort_cli.algorithms.definition import (
+    P_KNOWN,
+    Algorithm,
+    Guarantee,
+    Judge,
+    Random,
+    SortOutcome,
+    error_target_budget,
+    error_target_option,
+)
+from nsort_cli.core import limits, theory
+from nsort_cli.core.options import Option, Options, Scalar, tidy
 from nsort_cli.jit.marks import Items, compilable, compilable_call, rarely, signed
 
 # Odds that equal the target stop a search, as in exact arithmetic, whichever way they round.
@@ -35,14 +34,14 @@ ROUNDING = 1 + 1e-12
 
 
 @compilable
-class Search(NamedTuple):
+class VlbzSearchWork(NamedTuple):
     p_hat: float
     error: float
     posterior: Posterior
 
 
 @compilable
-class Sort(NamedTuple):
+class VlbzSortWork(NamedTuple):
     p: float  # NaN unless known
     error_target: float
     cap: float
@@ -51,7 +50,7 @@ class Sort(NamedTuple):
 
 
 @compilable_call
-def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: Search) -> int:
+def search(item: int, ordered: BlockedList, judge: Judge, rng: Random, work: VlbzSearchWork) -> int:
     """Ask beside the median until the odds against one slot fall to the error target."""
     belief = uniform(ordered.size() + 1)
     while belief.odds_against() > work.error * ROUNDING and not judge.exhausted():
@@ -90,12 +89,12 @@ def lower_edge_chance(below: float, scale: float) -> float:
 
 
 @compilable_call
-def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome:
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: VlbzSortWork) -> SortOutcome:
     """Estimate p with an upward bias, then insert the items from last to first, up to the cap."""
     p_hat = work.p
     if math.isnan(p_hat):
-        p_hat = biased_estimate(estimate.minority_share(items, n, judge), n)
-    insertion = Search(p_hat, work.error_target / n, work.posterior.assuming(p_hat))
+        p_hat = biased_estimate(p_estimate.minority_share(items, n, judge), n)
+    insertion = VlbzSearchWork(p_hat, work.error_target / n, work.posterior.assuming(p_hat))
 
     ordered = work.ordered
     ordered.reset(items[n - 1])
@@ -105,12 +104,12 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Sort) -> Outcome
         item = signed(items[waiting])
         ordered.insert(search(item, ordered, judge, rng, insertion), item)
     ordered.write_to(items, waiting)
-    return Outcome(p_hat, waiting > 0)
+    return SortOutcome(p_hat, waiting > 0)
 
 
 @compilable
 def biased_estimate(share: float, n: int) -> float:
-    return estimate.clamp(share / (1 - math.sqrt(math.log2(n) / n)), n)
+    return p_estimate.clamp(share / (1 - math.sqrt(math.log2(n) / n)), n)
 
 
 def cap_of(n: int, options: Options) -> float:
@@ -118,9 +117,9 @@ def cap_of(n: int, options: Options) -> float:
     return named.get(options["cap"]) or float(options["cap"])
 
 
-def _prepare_sort(n: int, options: Options, p: float | None) -> Sort:
-    known, stacks = estimate.given_p(n, p), room_for_posterior(n, estimate.highest_p(n, p))
-    return Sort(known, options["error_target"], cap_of(n, options), stacks, blocked_list(n))
+def _prepare_sort(n: int, options: Options, p: float | None) -> VlbzSortWork:
+    known, stacks = p_estimate.given_p(n, p), allocate_posterior(n, p_estimate.highest_p(n, p))
+    return VlbzSortWork(known, options["error_target"], cap_of(n, options), stacks, blocked_list(n))
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -132,12 +131,12 @@ def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
 
 
 def _search_cost(slots: int, p: float, error: float) -> float:
-    proof = math.log2(2 / error) / theory.divergence(estimate.given_p(slots, p))
+    proof = math.log2(2 / error) / theory.divergence(p_estimate.given_p(slots, p))
     return math.log2(slots) / theory.information(p) + 2 * proof
 
 
 def _sort_cost(n: int, p: float, options: Options) -> float:
-    assumed = p if options["p_known"] else min(p, estimate.HIGHEST)
+    assumed = p if options["p_known"] else min(p, p_estimate.HIGHEST)
     insertion = _search_cost(n, assumed, options["error_target"] / n)
     return min(n * insertion, cap_of(n, options) + insertion) + n
 
@@ -152,9 +151,9 @@ def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
     return Guarantee(target, (n - 1) * theory.vlbz_search_length(typical_slots, p, target / n))
 
 
-def _prepare_search(n: int, options: Options, p: float | None) -> Search:
-    known = estimate.given_p(n, p)
-    return Search(known, options["error_target"], posterior(n, known))
+def _prepare_search(n: int, options: Options, p: float | None) -> VlbzSearchWork:
+    known = p_estimate.given_p(n, p)
+    return VlbzSearchWork(known, options["error_target"], posterior(n, known))
 
 
 def _search_guarantee(n: int, p: float, options: Options) -> Guarantee:

@@ -7,15 +7,15 @@ from dataclasses import dataclass
 from functools import cache
 from statistics import NormalDist
 
-from nsort_cli import limits
-from nsort_cli.analysis.summary.census import Census
-from nsort_cli.analysis.summary.intervals import error_upper
 from nsort_cli.analysis.summary.rows import Row, cell_row
-from nsort_cli.analysis.summary.tally import Tally
 from nsort_cli.calibration.request import COST_TRIALS, Request
-from nsort_cli.cell import Cell, Plan
+from nsort_cli.core import limits
+from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.core.intervals import error_upper
 from nsort_cli.runner.probing import ProbePlan
-from nsort_cli.store.probe_file import Probed
+from nsort_cli.store.index import ResultsIndex
+from nsort_cli.store.probe_file import ProbeRecord
+from nsort_cli.store.tally import Tally
 
 SEARCH_PRECISION = 0.1
 CONFIRMING_PRECISION = 0.05
@@ -50,11 +50,11 @@ class Counted(Attempt):
     def probes(self) -> list[ProbePlan]:
         return []
 
-    def passed(self, census: Census) -> bool:
+    def passed(self, census: ResultsIndex) -> bool:
         [plan] = self.plans()
         return census.inventory.of(plan).errors() < (plan.max_errors or 0)
 
-    def row(self, tally: Tally, census: Census) -> Row:
+    def row(self, tally: Tally, census: ResultsIndex) -> Row:
         limit = error_upper(tally.errors, tally.trials, self.risk)
         return cell_row(self.cell, tally) | {"error_limit": limit, "method": "counted"}
 
@@ -69,18 +69,18 @@ class Estimated(Attempt):
         precision = CONFIRMING_PRECISION if self.stage else SEARCH_PRECISION
         return [ProbePlan(self.cell, self.seed(precision), precision, unless_counted=False)]
 
-    def passed(self, census: Census) -> bool:
+    def passed(self, census: ResultsIndex) -> bool:
         return self._limit(census) <= self.request.target
 
-    def row(self, tally: Tally, census: Census) -> Row:
+    def row(self, tally: Tally, census: ResultsIndex) -> Row:
         row = cell_row(self.cell, tally, probed=[self._probed(census)])
         return row | {"error_limit": self._limit(census), "method": "estimated"}
 
-    def _probed(self, census: Census) -> Probed:
+    def _probed(self, census: ResultsIndex) -> ProbeRecord:
         [plan] = self.probes()
         return next(each for each in census.probed(self.cell.id) if each.seed == plan.seed)
 
-    def _limit(self, census: Census) -> float:
+    def _limit(self, census: ResultsIndex) -> float:
         """One-sided, and on the log scale, which allows for the estimate's skew."""
         found = self._probed(census).estimate
         if found is None or found.error is None or (self.stage and not found.reliable):

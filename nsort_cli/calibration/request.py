@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-from nsort_cli.algorithms.parts.definition import Algorithm, Scalar, error_target_option
+from nsort_cli.algorithms.definition import Algorithm, error_target_option
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.cell import Cell
-from nsort_cli.errors import InputError, unknown
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import InputError, unknown
+from nsort_cli.core.options import Scalar
 from nsort_cli.simulation.probes.registry import can_probe
 from nsort_cli.spec import experiment, values
 from nsort_cli.spec.grid import FLIP, AlgorithmEntry

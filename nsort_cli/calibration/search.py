@@ -3,15 +3,15 @@
 from collections.abc import Generator
 from pathlib import Path
 
-from nsort_cli import limits
 from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.analysis.summary.tally import Tally
 from nsort_cli.calibration.evidence import Counted, Estimated
 from nsort_cli.calibration.request import Problem, Request
-from nsort_cli.errors import RunError
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core import limits
+from nsort_cli.core.errors import RunError
 from nsort_cli.runner.session import Resources, open_session
-from nsort_cli.store.reader import Inventory
+from nsort_cli.spec.catalogue import Catalogue
+from nsort_cli.store.index import TrialIndex
+from nsort_cli.store.tally import Tally
 
 MOST_CONFIRMATIONS = 30
 MOST_STEPS = 2**24
@@ -42,7 +42,7 @@ def calibrate(request: Request, folder: Path, resources: Resources) -> list[Row]
         attempts = [attempt for _, attempt in sorted(confirmed.items())]
         keys = [(attempt.cell.id, attempt.plans()[0].seed) for attempt in attempts]
         tallies = {key: Tally() for key in keys}
-        for segment in Inventory().read([folder]):
+        for segment in TrialIndex().read([folder]):
             if (tally := tallies.get((segment.cell.id, segment.seed))) is not None:
                 tally.add(segment)
     return [

@@ -9,9 +9,9 @@ import click
 
 from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run, sort, summarize
 from nsort_cli.cli.output import accept_any_text, say, warn
-from nsort_cli.errors import NsortError, ResultsWarning
+from nsort_cli.core.errors import NsortError, ResultsWarning
+from nsort_cli.core.version import __version__
 from nsort_cli.runner.signals import INTERRUPTED
-from nsort_cli.version import __version__
 
 
 class Commands(click.Group):

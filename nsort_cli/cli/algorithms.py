@@ -7,7 +7,7 @@ import click
 
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import warn
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 
 @click.command("algorithms")
@@ -19,7 +19,7 @@ def command(plugins: tuple[Path, ...]) -> None:
     Example:
       nsort algorithms --plugin my_sort.py
     """
-    from nsort_cli.plugins.catalogue import Catalogue
+    from nsort_cli.spec.catalogue import Catalogue
 
     catalogue = Catalogue(plugins)
     for task in ("sort", "search"):

@@ -5,10 +5,10 @@ from pathlib import Path
 
 import click
 
-from nsort_cli import limits
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import write_file
-from nsort_cli.errors import InputError
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError
 
 USUAL = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4)
 
@@ -38,9 +38,9 @@ def command(
       nsort bounds -p 0.1 -p 0.2 --format csv
       nsort bounds -p 0.1 -n 1000 --error 0.01
     """
-    from nsort_cli import theory
-    from nsort_cli.algorithms.parts.definition import Option
     from nsort_cli.analysis.tables import grids
+    from nsort_cli.core import theory
+    from nsort_cli.core.options import Option
     from nsort_cli.spec import values
 
     allowed = f"a probability below 0.5 (from 0 to {limits.P_IN_THEORY})"
@@ -72,7 +72,7 @@ def command(
 
 
 def _sizes_and_errors(sizes: tuple[str, ...], errors: tuple[str, ...]) -> list[tuple[int, float]]:
-    from nsort_cli.algorithms.parts.definition import Option
+    from nsort_cli.core.options import Option
     from nsort_cli.spec import experiment, values
 
     if not sizes:

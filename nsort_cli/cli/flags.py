@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import click
 
-from nsort_cli import limits
+from nsort_cli.core import limits
 
 if TYPE_CHECKING:
     from nsort_cli.analysis.summary.selection import Selection
@@ -63,7 +63,7 @@ def _completing(names: Callable[[], Iterable[str]]) -> Callable[..., list[str]]:
 
 
 def _algorithm_names() -> list[str]:
-    from nsort_cli.plugins.catalogue import Catalogue
+    from nsort_cli.spec.catalogue import Catalogue
 
     return Catalogue().names()
 

@@ -8,7 +8,7 @@ import click
 
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import say, write_file
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 
 @click.command("init")

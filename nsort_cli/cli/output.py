@@ -8,8 +8,8 @@ from pathlib import Path
 
 import click
 
-from nsort_cli.errors import RunError
-from nsort_cli.store import atomic
+from nsort_cli.core.errors import RunError
+from nsort_cli.files import atomic
 
 STREAM_FOLDERS = (Path("/dev"), Path("/dev/fd"))  # /dev/stdout may lead to a file that is open
 

@@ -60,7 +60,7 @@ def command(
     Example:
       nsort run configs/sweep.yaml -j 4 --trials 10000
     """
-    from nsort_cli.plugins.catalogue import Catalogue
+    from nsort_cli.spec.catalogue import Catalogue
     from nsort_cli.spec.experiment import load
 
     catalogue = Catalogue(plugins)

@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING
 
 import click
 
-from nsort_cli import limits
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import say, warn, write_file
-from nsort_cli.errors import InputError, RunError
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from nsort_cli.real_items.request import Request
@@ -143,7 +143,7 @@ def _request(
     no_repeat: bool,
     max_queries: int | None,
 ) -> "Request":
-    from nsort_cli.algorithms.parts.definition import Scalar
+    from nsort_cli.core.options import Scalar
     from nsort_cli.real_items.request import ASSUMED_P, checked_request
 
     options: dict[str, Scalar] = {} if budget is None else {"budget": budget}

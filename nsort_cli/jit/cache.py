@@ -11,17 +11,22 @@ import contextlib
 import hashlib
 import threading
 from collections.abc import Callable, Iterator
+from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
-from nsort_cli.jit import sources
+from nsort_cli.core import source_digest
+from nsort_cli.jit.marks import compilable_call, pointers
 
 LOCK_SECONDS = 120
-SOURCE_DIGEST = sources.digest_of_folders("algorithms", "jit", "simulation")
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _compiled: dict[str, Any] = {}
 _one_at_a_time = threading.Lock()
+
+_Record = TypeVar("_Record")
+_Step = Callable[[_Record, int], None]
+_entries: dict[_Step[Any], _Step[Any]] = {}  # not in closures, which must form no circle
 
 
 def compiled(name: str, function: _Function, *idle_arguments: Any) -> _Function:
@@ -43,7 +48,7 @@ def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[A
 
     lowering.teach()
     name = f"{name}_{hashlib.sha256(repr(lowering.processor()).encode()).hexdigest()[:8]}"
-    digest = sources.digest_of_reach(function, arguments)
+    digest = source_digest.digest_of_reach(function, arguments)
     function.__qualname__ = f"{name}_{digest}"
 
     def ready(dispatcher: Any) -> Any:
@@ -81,6 +86,24 @@ def _turn(lock: Path) -> Iterator[None]:
 
 def _discard(folder: Path, name: str, keep: str | None) -> None:
     with contextlib.suppress(OSError):
-        for path in folder.glob(f"*.{name}_{'?' * sources.DIGITS}-*.nb[ci]"):
+        for path in folder.glob(f"*.{name}_{'?' * source_digest.DIGITS}-*.nb[ci]"):
             if keep is None or keep not in path.name:
                 path.unlink()
+
+
+def native(step: _Step[_Record]) -> _Step[_Record]:
+    """Like `compilable_call`, but a call from Python runs machine code too.
+
+    `step(record, amount)` must do nothing when `amount` is 0.
+    """
+
+    @compilable_call
+    @wraps(step)
+    def anywhere(record: _Record, amount: int) -> None:
+        compiled(f"native_{step.__name__}", _entries[step], record, 0)(record, amount)
+
+    def entry(record: Any, amount: int) -> None:
+        anywhere(pointers(record), amount)
+
+    _entries[step] = entry
+    return anywhere

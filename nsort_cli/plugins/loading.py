@@ -6,7 +6,7 @@ import traceback
 from pathlib import Path
 from types import ModuleType
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 from nsort_cli.plugins import marking, origin
 from nsort_cli.plugins.marking import SortFunction, mark_of
 

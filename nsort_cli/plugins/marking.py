@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 SortFunction = Callable[..., Iterable[int]]
 _Function = TypeVar("_Function", bound=SortFunction)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from types import FunctionType
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 from nsort_cli.plugins import bytecode, origin, outline
 from nsort_cli.plugins.expressions import OUTSIDE
 from nsort_cli.plugins.loading import execute

@@ -10,7 +10,7 @@ from pathlib import Path
 from types import FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 from nsort_cli.plugins import bytecode, marking, origin, outline
 from nsort_cli.plugins.digest import Code, Hasher, closure, defaults, wrapped
 from nsort_cli.plugins.expressions import OUTSIDE, default_expressions, names_behind

@@ -19,7 +19,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, NamedTuple
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 from nsort_cli.plugins import loading, origin
 from nsort_cli.plugins.digest import Hasher
 from nsort_cli.plugins.marking import SortFunction

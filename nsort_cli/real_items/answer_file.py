@@ -4,7 +4,7 @@ import csv
 import io
 from collections.abc import Iterable
 
-from nsort_cli.spreadsheet import FORMULA_STARTS
+from nsort_cli.files.spreadsheet import FORMULA_STARTS
 
 
 def answers_csv(answers: Iterable[tuple[object, object, int]]) -> bytes:

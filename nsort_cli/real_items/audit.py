@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from nsort_cli import theory
+from nsort_cli.core import theory
 from nsort_cli.real_items.judge import CallerJudge
 from nsort_cli.real_items.votes import Pair, Tally, Votes, pair_of
 

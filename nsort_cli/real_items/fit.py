@@ -5,13 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms import bayes_rank
-from nsort_cli.algorithms.parts.scores.chain import BLUR, MOST_ANSWERS
-from nsort_cli.algorithms.parts.scores.draws import DRAWS
+from nsort_cli.algorithms.bayes_rank import ranking
+from nsort_cli.algorithms.bayes_rank.mcmc import BLUR, DRAWS, MOST_ANSWERS
 from nsort_cli.real_items.judge import CallerJudge
 from nsort_cli.real_items.votes import Pair, Tally
 
-LARGEST_N = bayes_rank.LARGEST_N
+LARGEST_N = ranking.LARGEST_N
 COVER = 0.95
 BATCHES = 3  # of draws, for the intervals
 
@@ -25,15 +24,15 @@ def spend_the_rest(judge: CallerJudge, order: Sequence[int], repeat: bool, seed:
     """Carry on as bayes-rank would from the answers so far, and return a rough order."""
     budget = min(judge.calls.limit - judge.answers, MOST_ANSWERS)
     work = _settled(_evidence(judge.tally), order, seed, budget, repeat)
-    judge.upcoming = lambda: bayes_rank.SORT.upcoming(work)
-    bayes_rank.spend(judge, work)
+    judge.upcoming = lambda: ranking.SORT.upcoming(work)
+    ranking.spend(judge, work)
     return list(map(int, work.draws.order))
 
 
 def best_order(tally: Tally, start: Sequence[int], seed: int) -> Fit:
     counts = _evidence(tally)
     work = _settled(counts, start, seed)
-    bayes_rank.conclude(work)
+    ranking.conclude(work)
     ranks = work.draws.ranks.reshape(-1, DRAWS)
     wrong = sum(times * np.mean(ranks[a] > ranks[b]) for (a, b), times in counts.items())
     return Fit(work.draws.order.tolist(), float(wrong / sum(counts.values())))
@@ -43,7 +42,7 @@ def rank_intervals(tally: Tally, order: Sequence[int], seed: int) -> list[tuple[
     """For each place of `order`, the central ranks of its item's posterior, and that place."""
     work, batches = _settled(_evidence(tally), order, seed), []
     for _ in range(BATCHES):
-        bayes_rank.conclude(work)
+        ranking.conclude(work)
         batches.append(work.draws.ranks.reshape(-1, DRAWS)[list(order)])
     # Two items with one score share a rank that ends in a half. Each takes the lower in turn.
     ranks = np.rint(np.hstack(batches) + np.resize([0.25, -0.25], BATCHES * DRAWS))
@@ -66,9 +65,9 @@ def _evidence(tally: Tally) -> dict[Pair, int]:
 
 def _settled(
     counts: dict[Pair, int], start: Sequence[int], seed: int, budget: int = 0, repeat: bool = True
-) -> bayes_rank.Work:
+) -> ranking.BayesRankWork:
     """A chain that began at `start`, and has run long enough to leave it."""
-    work = bayes_rank.work_for(len(start), budget, repeat, len(counts))
+    work = ranking.work_for(len(start), budget, repeat, len(counts))
     draws, chain = work.draws, work.draws.chain
     draws.begin_draws(np.random.default_rng(seed).random())
     if not counts:
@@ -80,5 +79,5 @@ def _settled(
     chain.scores[seen] = (np.arange(len(seen)) + 0.5) * chain.points / len(seen)
     chain.noise[BLUR] = chain.points / len(seen)  # a wider blur would melt the order
     draws.order[:] = start
-    bayes_rank.conclude(work)
+    ranking.conclude(work)
     return work

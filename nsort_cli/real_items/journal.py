@@ -10,7 +10,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, BinaryIO
 
-from nsort_cli.errors import InputError, RunError
+from nsort_cli.core.errors import InputError, RunError
 from nsort_cli.real_items.votes import Answer
 
 FORMAT = 1

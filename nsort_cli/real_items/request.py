@@ -4,16 +4,11 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from nsort_cli import limits
-from nsort_cli.algorithms.parts.definition import (
-    Algorithm,
-    OptionError,
-    Options,
-    Scalar,
-    error_target_option,
-)
+from nsort_cli.algorithms.definition import Algorithm, error_target_option
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.errors import InputError, unknown
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError, unknown
+from nsort_cli.core.options import OptionError, Options, Scalar
 from nsort_cli.real_items.audit import audit_size
 from nsort_cli.spec import experiment, values
 from nsort_cli.spec.tree import from_python

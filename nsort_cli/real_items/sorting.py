@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nsort_cli import limits
-from nsort_cli.algorithms.parts.definition import Scalar
-from nsort_cli.errors import InputError
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError
+from nsort_cli.core.options import Scalar
 from nsort_cli.real_items.calls import Calls
 from nsort_cli.real_items.course import Ending, conduct
 from nsort_cli.real_items.journal import open_journal

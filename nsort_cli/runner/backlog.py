@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.cell import Plan
-from nsort_cli.store.reader import Coverage
+from nsort_cli.core.cell import Plan
+from nsort_cli.store.index import Coverage
 from nsort_cli.store.trial_file import Segment
 
 

@@ -13,11 +13,11 @@ from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-from nsort_cli.errors import InputError, RunError
+from nsort_cli.core.errors import InputError, RunError
+from nsort_cli.core.source_digest import BUILD
 from nsort_cli.runner import cluster_versions
 from nsort_cli.runner.work import Outcome, Task
 from nsort_cli.runner.workers import Deliver, Lost, Message, Workers
-from nsort_cli.simulation.batch import BUILD
 
 CONNECT_SECONDS = 5
 SILENCE_SECONDS = 30

@@ -6,13 +6,13 @@ Python and Dask come first, in plain messages: code pickled by another Python ca
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from nsort_cli.errors import RunError
-from nsort_cli.simulation.batch import BUILD
+from nsort_cli.core.errors import RunError
+from nsort_cli.core.source_digest import BUILD
 
 ANSWER_SECONDS = 10
 ADVICE = "Install the same version everywhere, and restart the cluster"
 # An expression, since it must run where nsort is missing, and text means the same to any Python.
-ASK_BUILD = "__import__('importlib').import_module('nsort_cli.simulation.batch').BUILD"
+ASK_BUILD = "__import__('importlib').import_module('nsort_cli.core.source_digest').BUILD"
 
 
 def check_scheduler(client: Any) -> None:

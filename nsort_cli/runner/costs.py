@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
 
-from nsort_cli.algorithms.parts.definition import Algorithm
-from nsort_cli.cell import Cell
+from nsort_cli.algorithms.definition import Algorithm
+from nsort_cli.core.cell import Cell
 
 
 def guess(algorithm: Algorithm, cell: Cell) -> float:

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from nsort_cli.errors import ResultsWarning
+from nsort_cli.core.errors import ResultsWarning
 from nsort_cli.runner.guard import Guard
 from nsort_cli.runner.memory import Need
 from nsort_cli.runner.room import room, size_text

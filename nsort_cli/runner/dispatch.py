@@ -6,7 +6,7 @@ from collections.abc import Callable
 from itertools import islice
 from queue import Empty, SimpleQueue
 
-from nsort_cli.errors import RunError
+from nsort_cli.core.errors import RunError
 from nsort_cli.runner.guard import Guard
 from nsort_cli.runner.work import Outcome, Schedule, Task
 from nsort_cli.runner.workers import Lost, Message, Unstarted, Workers

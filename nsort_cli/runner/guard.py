@@ -2,7 +2,7 @@
 
 from contextlib import suppress
 
-from nsort_cli.errors import RunError
+from nsort_cli.core.errors import RunError
 from nsort_cli.runner.memory import WORKER_BYTES
 from nsort_cli.runner.room import room, size_text
 from nsort_cli.runner.workers import Workers

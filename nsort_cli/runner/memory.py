@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import PLUGIN_ENGINE, Cell
-from nsort_cli.errors import RunError
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
+from nsort_cli.core.errors import RunError
 from nsort_cli.runner.rehearsal import LONGEST_SECONDS, guessed
 from nsort_cli.runner.room import Room, room, size_text
 from nsort_cli.simulation.batch import sampler

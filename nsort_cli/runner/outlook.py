@@ -5,10 +5,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.analysis.summary.census import Census
-from nsort_cli.cell import Cell, Plan
-from nsort_cli.errors import RunError
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.core.errors import RunError
 from nsort_cli.runner import forecast, overhead
 from nsort_cli.runner.crew import Crew, Resources
 from nsort_cli.runner.dispatch import Dispatcher
@@ -16,6 +14,8 @@ from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.probe_timing import ProbeTiming
 from nsort_cli.runner.probing import ProbePlan
 from nsort_cli.runner.session import is_brief, workers_for
+from nsort_cli.spec.catalogue import Catalogue
+from nsort_cli.store.index import ResultsIndex
 
 STARTING_SECONDS = 1.5  # to load Python and the compiled code
 PATIENCE_SECONDS = 120  # for the first batches, which may have to be compiled
@@ -45,7 +45,7 @@ def work_left(
     jobs: int | None,
 ) -> Outlook:
     """Nothing is written to the folder."""
-    census = Census([folder] if folder.is_dir() else [])
+    census = ResultsIndex([folder] if folder.is_dir() else [])
     left = [(plan, sum(map(len, census.inventory.of(plan).missing(plan)))) for plan in plans]
     planner, probing = (
         Planner(plans, census.inventory, catalogue),

@@ -6,10 +6,10 @@ from statistics import median
 
 import numpy as np
 
-from nsort_cli.analysis.summary.tally import Tally
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.trials import blank
 from nsort_cli.store import trial_file
+from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
 
 # The whole cost, over that of tallying and encoding made-up trials on the same machine.

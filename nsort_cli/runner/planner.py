@@ -6,8 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count, islice
 
-from nsort_cli.cell import PLUGIN_ENGINE, Cell, Plan
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, Plan
 from nsort_cli.runner import costs
 from nsort_cli.runner.backlog import Backlog
 from nsort_cli.runner.costs import Cost, Kind
@@ -16,7 +15,8 @@ from nsort_cli.runner.work import Outcome
 from nsort_cli.simulation.batch import Batch, Result, smallest_chunk
 from nsort_cli.simulation.engines import compiled
 from nsort_cli.simulation.trials import blank
-from nsort_cli.store.reader import Inventory
+from nsort_cli.spec.catalogue import Catalogue
+from nsort_cli.store.index import TrialIndex
 from nsort_cli.store.trial_file import Segment
 
 BATCH_SECONDS = 0.5
@@ -69,7 +69,7 @@ class _Job:
 
 
 class Planner:
-    def __init__(self, plans: Sequence[Plan], stored: Inventory, catalogue: Catalogue) -> None:
+    def __init__(self, plans: Sequence[Plan], stored: TrialIndex, catalogue: Catalogue) -> None:
         self.catalogue = catalogue
         self.failures: list[str] = []
         self.seconds_done = self.cpu_seconds_done = 0.0
@@ -187,7 +187,7 @@ class Planner:
         rehearsed = ticket in self._rehearsing
         self.accept(Timing(ticket, None) if rehearsed else Result(ticket, blank(0), failure=cause))
 
-    def _job(self, plan: Plan, stored: Inventory) -> _Job:
+    def _job(self, plan: Plan, stored: TrialIndex) -> _Job:
         cell, backlog = plan.cell, Backlog(plan, stored.of(plan))
         algorithm = self.catalogue.find(cell.algorithm, cell.task)
         assert algorithm is not None

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from nsort_cli.analysis.summary.census import Census
-from nsort_cli.analysis.summary.intervals import counted_precision
-from nsort_cli.cell import Cell, Plan
+from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.core.intervals import counted_precision
 from nsort_cli.runner.costs import spread_evenly
 from nsort_cli.runner.probing import ProbePlan, ProbePlanner
 from nsort_cli.simulation.probes.estimate import LOOSEST, STANDARD_ERRORS, Estimate, allowance
 from nsort_cli.simulation.probes.registry import probe, seconds_guessed
+from nsort_cli.store.index import ResultsIndex
 
 PICKS = 8
 WORTH_TIMING_SECONDS = 4.0
@@ -37,7 +37,9 @@ class LooseProbe:
 
 
 class ProbeTiming:
-    def __init__(self, probes: Sequence[ProbePlan], plans: Sequence[Plan], census: Census) -> None:
+    def __init__(
+        self, probes: Sequence[ProbePlan], plans: Sequence[Plan], census: ResultsIndex
+    ) -> None:
         self.failures: list[str] = []  # stays empty, since the real probes will tell
         self.seconds_done = 0.0
         wanted = [plan for plan in probes if ProbePlanner([plan], census).cells]

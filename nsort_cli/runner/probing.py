@@ -6,11 +6,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from nsort_cli.analysis.summary.census import Census
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.probes.estimate import Estimate
 from nsort_cli.simulation.probes.registry import can_probe, probe, seconds_guessed
-from nsort_cli.store.probe_file import Probed
+from nsort_cli.store.index import ResultsIndex
+from nsort_cli.store.probe_file import ProbeRecord
 
 
 class ProbePlan(NamedTuple):
@@ -50,10 +50,10 @@ def probe_plans(
 
 
 class ProbePlanner:
-    def __init__(self, plans: Sequence[ProbePlan], census: Census) -> None:
+    def __init__(self, plans: Sequence[ProbePlan], census: ResultsIndex) -> None:
         self.failures: list[str] = []
         self.seconds_done = 0.0
-        self.counted: list[Probed] = []  # to be stored: the cells that need no probes
+        self.counted: list[ProbeRecord] = []  # to be stored: the cells that need no probes
         wanted = []
         for plan in plans:
             cell, seed, precision, unless_counted = plan
@@ -61,7 +61,7 @@ class ProbePlanner:
             enough = [each for each in stored if each.precision <= precision]
             tally = census.tallies.get(cell.id) if unless_counted else None
             if tally and tally.precision() <= precision:
-                self.counted += [] if enough else [Probed(cell.id, seed, precision, None)]
+                self.counted += [] if enough else [ProbeRecord(cell.id, seed, precision, None)]
             elif not any(each.estimate for each in enough):
                 wanted.append(plan)
         self._waiting = deque(enumerate(sorted(wanted, key=lambda plan: -_guess(plan))))
@@ -75,10 +75,10 @@ class ProbePlanner:
             self._running[ticket] = plan
             yield ProbeBatch(ticket, plan.cell, plan.seed, plan.precision)
 
-    def accept(self, result: ProbeResult) -> list[Probed]:
+    def accept(self, result: ProbeResult) -> list[ProbeRecord]:
         plan = self._end(result.ticket)
         self.seconds_done += result.seconds
-        return [Probed(plan.cell.id, plan.seed, plan.precision, result.estimate)]
+        return [ProbeRecord(plan.cell.id, plan.seed, plan.precision, result.estimate)]
 
     def workers_died(self, cause: str, ticket: int) -> None:
         self.failures.append(f"cell {self._end(ticket).cell}: while probing, {cause}")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.runner.costs import guess
 from nsort_cli.simulation.batch import sampler, smallest_chunk
 

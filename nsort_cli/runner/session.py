@@ -11,11 +11,9 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from nsort_cli.analysis.summary.census import Census
 from nsort_cli.analysis.summary.summary import Summary, summarize_census
-from nsort_cli.cell import Cell, Plan
-from nsort_cli.errors import ResultsWarning, RunError
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.core.errors import ResultsWarning, RunError
 from nsort_cli.runner import forecast
 from nsort_cli.runner.crew import Crew
 from nsort_cli.runner.crew import Resources as Resources
@@ -29,8 +27,10 @@ from nsort_cli.runner.progress import Progress
 from nsort_cli.runner.signals import StopRequests, stop_requests
 from nsort_cli.runner.work import Schedule
 from nsort_cli.runner.workers import Workers
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.store import layout, manifest, writer
-from nsort_cli.store.probe_file import Probed, ProbeWriter
+from nsort_cli.store.index import ResultsIndex
+from nsort_cli.store.probe_file import ProbeRecord, ProbeWriter
 from nsort_cli.store.trial_file import Segment
 from nsort_cli.store.writer import Writer
 
@@ -45,7 +45,7 @@ class Session:
         self, store: Writer, catalogue: Catalogue, resources: Resources, stop: StopRequests
     ) -> None:
         self.store, self.catalogue, self.resources, self.stop = store, catalogue, resources, stop
-        self.census = Census([store.folder])
+        self.census = ResultsIndex([store.folder])
         self.progress = Progress(resources.progress)
         self.probes = ProbeWriter(store.folder)
         self.crew = Crew(resources)
@@ -177,7 +177,7 @@ class Session:
             self.store.add(segment)
             self.progress.trials += segment.count
 
-    def _keep_probes(self, records: Sequence[Probed]) -> None:
+    def _keep_probes(self, records: Sequence[ProbeRecord]) -> None:
         for record in records:
             self.census.add_probed(record)
             self.probes.add(record)

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.plugins.catalogue import Catalogue
 from nsort_cli.runner.probing import ProbePlan, probe_plans
 from nsort_cli.runner.session import Resources, open_session
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import Experiment
 
 WHOLE = (1, 1)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any, Protocol
 
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 
 
 class Outcome(Protocol):

@@ -3,17 +3,14 @@
 import time
 from dataclasses import dataclass
 
-from nsort_cli.cell import Cell
-from nsort_cli.errors import NsortError
-from nsort_cli.jit.cache import SOURCE_DIGEST
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import NsortError
 from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.simulation.engines import compiled
 from nsort_cli.simulation.engines import plugin as plugin_engine
 from nsort_cli.simulation.engines.dense import engine as dense_engine
 from nsort_cli.simulation.trials import Sampler, Trials, blank, join
-from nsort_cli.version import __version__
 
-BUILD = f"{__version__} (source {SOURCE_DIGEST})"
 DENSE_SLOTS = 2**14  # trials times items that the NumPy engine takes at once
 
 

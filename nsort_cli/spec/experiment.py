@@ -8,13 +8,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from nsort_cli import limits
-from nsort_cli.algorithms.parts.definition import Option
 from nsort_cli.algorithms.registry import BUILT_IN
-from nsort_cli.cell import ENGINES, Cell, Plan
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core import limits
+from nsort_cli.core.cell import ENGINES, Cell, Plan
+from nsort_cli.core.options import Option
 from nsort_cli.simulation.noise.registry import NOISE_OPTIONS, NOISES
 from nsort_cli.spec import grid, tree, values
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.grid import AlgorithmEntry, NoiseEntry
 from nsort_cli.spec.tree import Node
 

@@ -7,21 +7,16 @@ from dataclasses import dataclass, field
 from itertools import product
 from pathlib import Path
 
-from nsort_cli import limits
-from nsort_cli.algorithms.parts.definition import (
-    Algorithm,
-    Option,
-    OptionError,
-    Options,
-    Scalar,
-)
+from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import PLUGIN_ENGINE, Cell, option_text
-from nsort_cli.errors import unknown
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core import limits
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
+from nsort_cli.core.errors import unknown
+from nsort_cli.core.options import Option, OptionError, Options, Scalar, option_text
 from nsort_cli.simulation.noise.model import Recording
 from nsort_cli.simulation.noise.registry import NOISE_OPTIONS, NOISES
 from nsort_cli.spec import values
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.tree import Node, key_of
 
 

@@ -16,9 +16,9 @@ from typing import Any
 
 import yaml
 
-from nsort_cli import limits
-from nsort_cli.errors import InputError
-from nsort_cli.textfile import read_text
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError
+from nsort_cli.files.text import read_text
 
 PLAIN_TAGS = {"str", "int", "float", "bool", "null", "seq", "map", "timestamp", "merge", "value"}
 TAG_PREFIX = "tag:yaml.org,2002:"
@@ -57,11 +57,11 @@ def from_file(path: Path) -> Node:
         raise InputError(f"{path}: nested more than {limits.SPEC_DEPTH} levels deep") from None
     if root is None:
         raise InputError(f"{path}:1: the spec is empty; `nsort init` writes one to start from")
-    return _Reader(str(path)).parsed(root, "", 0)
+    return _TreeBuilder(str(path)).parsed(root, "", 0)
 
 
 def from_python(value: object, where: str = "spec", key: str = "") -> Node:
-    return _Reader(where).python(value, key, 0)
+    return _TreeBuilder(where).python(value, key, 0)
 
 
 def _compose(text: str) -> yaml.Node | None:
@@ -97,7 +97,7 @@ def _syntax_error(path: Path, text: str, error: yaml.MarkedYAMLError) -> InputEr
     return InputError(f"{path}:{line + 1}: not valid YAML at {shown!r}: {problem}")
 
 
-class _Reader:
+class _TreeBuilder:
     """Builds the tree, and counts its values so that aliases cannot blow it up."""
 
     def __init__(self, source: str) -> None:

@@ -4,9 +4,9 @@ import math
 import re
 from decimal import Decimal, DecimalException
 
-from nsort_cli import limits
-from nsort_cli.algorithms.parts.definition import Option, Scalar, tidy
-from nsort_cli.errors import unknown
+from nsort_cli.core import limits
+from nsort_cli.core.errors import unknown
+from nsort_cli.core.options import Option, Scalar, tidy
 from nsort_cli.spec.tree import Node
 
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from numpy.typing import DTypeLike, NDArray
 
-from nsort_cli.store import patient
+from nsort_cli.files import retry
 from nsort_cli.store.layout import METADATA_KEY
 
 
@@ -82,14 +82,14 @@ def is_own_file(path: Path) -> bool:
         try:
             with path.open("rb") as file:
                 return own_metadata(pq.ParquetFile(file)) is not None
-        except (pa.ArrowException, ValueError, PermissionError, *patient.ABSENT):
+        except (pa.ArrowException, ValueError, PermissionError, *retry.ABSENT):
             return False
         except OSError as error:
             if error.errno is None:  # Arrow's word for bytes that make no sense
                 return False
             raise
 
-    return patient.reading(path, look)
+    return retry.reading(path, look)
 
 
 def _bits(flags: NDArray[np.bool_]) -> Any:

@@ -1,14 +1,17 @@
 """The names in a run's folder, its format version, and how folders are found."""
 
+import json
 import os
 import secrets
 import time
+import zlib
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
+from typing import Any
 
-from nsort_cli.errors import InputError
-from nsort_cli.store import patient
+from nsort_cli.core.errors import InputError
+from nsort_cli.files import retry
 
 FORMAT = 2
 MANIFEST = "nsort-run.json"
@@ -46,7 +49,7 @@ def new_name(ending: str) -> str:
 
 
 def is_run(folder: Path) -> bool:
-    return patient.reading(folder, (folder / MANIFEST).is_file) or any(
+    return retry.reading(folder, (folder / MANIFEST).is_file) or any(
         path.name.startswith(OWN_PREFIX) for path in trial_files(folder)
     )
 
@@ -56,7 +59,7 @@ def find_runs(paths: Paths) -> list[Path]:
     runs: dict[Path, Path] = {}
     for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
         try:
-            found = patient.reading(path, partial(_runs_under, path))
+            found = retry.reading(path, partial(_runs_under, path))
         except OSError as error:
             raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
         if not found:
@@ -67,9 +70,9 @@ def find_runs(paths: Paths) -> list[Path]:
 
 
 def _files(folder: Path, ending: str) -> list[Path]:
-    names = (name for name in patient.names_in(folder) if not name.startswith("."))
+    names = (name for name in retry.names_in(folder) if not name.startswith("."))
     paths = (folder / name for name in names if name.endswith(ending))
-    return [path for path in paths if not patient.reading(path, path.is_dir)]
+    return [path for path in paths if not retry.reading(path, path.is_dir)]
 
 
 def _runs_under(path: Path) -> list[Path]:
@@ -92,3 +95,11 @@ def _runs_under(path: Path) -> list[Path]:
         if is_run(folder):
             found.append(folder)
     return found
+
+
+class DamagedFile(Exception):
+    """A file of nsort's that cannot be trusted."""
+
+
+def checksum(contents: dict[str, Any]) -> int:
+    return zlib.crc32(json.dumps(contents, sort_keys=True).encode())

@@ -18,8 +18,9 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from nsort_cli.errors import RunError
-from nsort_cli.store import layout, patient
+from nsort_cli.core.errors import RunError
+from nsort_cli.files import retry
+from nsort_cli.store import layout
 
 CLAIM = ".nsort-claim-"
 BEAT_SECONDS = 1.0
@@ -78,7 +79,7 @@ def _claimed(folder: Path) -> Iterator[None]:
 def _claim(own: Path) -> None:
     for _ in range(4):  # two runs that start together both step back, for different times
         own.touch()
-        names = [name for name in patient.names_in(own.parent) if name.startswith(CLAIM)]
+        names = [name for name in retry.names_in(own.parent) if name.startswith(CLAIM)]
         if not any(_is_live(own.with_name(name), own) for name in names if name != own.name):
             return
         own.unlink(missing_ok=True)
@@ -92,7 +93,7 @@ def _is_live(claim: Path, own: Path) -> bool:
     pid = rest.partition("-")[0]
     try:
         if machine == _machine() and pid.isdigit():
-            live = _has_run_since(int(pid), patient.read_bytes(claim))
+            live = _has_run_since(int(pid), retry.read_bytes(claim))
         else:
             live = _changes(claim, own)
     except FileNotFoundError:
@@ -115,11 +116,11 @@ def _has_run_since(pid: int, beat: bytes) -> bool:
 
 
 def _changes(claim: Path, own: Path) -> bool:
-    first, deadline = patient.read_bytes(claim), time.monotonic() + SILENT_SECONDS
+    first, deadline = retry.read_bytes(claim), time.monotonic() + SILENT_SECONDS
     while time.monotonic() < deadline:
         _mark(own)
         time.sleep(BEAT_SECONDS / 4)
-        if patient.read_bytes(claim) != first:
+        if retry.read_bytes(claim) != first:
             return True
     return False
 

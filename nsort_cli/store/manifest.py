@@ -1,27 +1,55 @@
-"""A folder's record of its latest run: the resolved spec, the cells asked for, and the versions."""
+"""A folder's record of its runs: the latest spec, the cells asked for, and the cells' names."""
 
 import json
 import platform
-from collections.abc import Mapping, Sequence
+from collections import defaultdict
+from collections.abc import Container, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TypeVar
 
-from nsort_cli import limits
-from nsort_cli.cell import Cell, Plan
-from nsort_cli.errors import InputError
-from nsort_cli.jit.cache import SOURCE_DIGEST
-from nsort_cli.store import atomic, layout, patient
-from nsort_cli.store.names import Naming, naming_of, still_in_use
-from nsort_cli.store.trial_file import DamagedFile
-from nsort_cli.version import __version__
+from nsort_cli.core import limits
+from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.core.errors import InputError
+from nsort_cli.core.source_digest import SOURCE_DIGEST
+from nsort_cli.core.version import __version__
+from nsort_cli.files import atomic, retry
+from nsort_cli.store import layout
+from nsort_cli.store.layout import DamagedFile
+
+Naming = dict[tuple[str, str], set[str]]  # from a label and a variant to the ids of their cells
 
 LIBRARIES = ("numpy", "numba", "pyarrow")
 CALIBRATION = "calibrate"  # the one key of the spec that a calibration records
 MALFORMED = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
 
 _Value = TypeVar("_Value")
+
+
+def naming_of(cells: Iterable[Cell]) -> Naming:
+    naming: Naming = defaultdict(set)
+    for cell in cells:
+        naming[cell.label, cell.variant].add(cell.id)
+    return dict(naming)
+
+
+def still_in_use(namings: Iterable[Naming], stored: Container[str] | None = None) -> list[Naming]:
+    """Of namings listed newest first, drop each series whose cells have all been named anew.
+
+    So a changed label replaces the old one, and a series that only left the spec stays whole.
+    """
+    kept: list[Naming] = []
+    named: set[str] = set()
+    for naming in namings:
+        in_use = {
+            name: cells
+            for name, cells in naming.items()
+            if any(stored is None or cell in stored for cell in cells - named)
+        }
+        named.update(*in_use.values())
+        kept += [in_use] if in_use else []
+    return kept
 
 
 @dataclass(frozen=True)
@@ -54,8 +82,8 @@ def write(
 def read(folder: Path) -> Manifest:
     path = folder / layout.MANIFEST
     try:
-        data = patient.read_bytes(path)
-    except patient.ABSENT:
+        data = retry.read_bytes(path)
+    except retry.ABSENT:
         return Manifest()
     try:
         return _decode(data, path)

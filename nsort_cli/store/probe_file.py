@@ -8,17 +8,18 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from nsort_cli.errors import NsortError, RunError
+from nsort_cli.core.errors import NsortError, RunError
+from nsort_cli.files import atomic, retry
 from nsort_cli.simulation.probes.estimate import REVISION, Estimate
-from nsort_cli.store import atomic, layout, patient
-from nsort_cli.store.trial_file import DamagedFile, checksum
+from nsort_cli.store import layout
+from nsort_cli.store.layout import DamagedFile, checksum
 
 SAVE_SECONDS = 2.0
 FULL_RECORDS = 2_000
 
 
 @dataclass(frozen=True)
-class Probed:
+class ProbeRecord:
     """One cell, probed from one seed."""
 
     cell: str  # its id
@@ -35,7 +36,7 @@ class ProbeWriter:
         self.folder = folder / layout.PROBES
         self._begin_file()
 
-    def add(self, probed: Probed) -> None:
+    def add(self, probed: ProbeRecord) -> None:
         self.records.append(probed)
         self.unsaved = True
         if len(self.records) >= FULL_RECORDS:
@@ -58,13 +59,13 @@ class ProbeWriter:
 
     def _begin_file(self) -> None:
         self.path = self.folder / layout.new_name(".json")
-        self.records: list[Probed] = []
+        self.records: list[ProbeRecord] = []
         self.unsaved, self.saved_at = False, time.monotonic()
 
 
-def read(path: Path) -> list[Probed]:
+def read(path: Path) -> list[ProbeRecord]:
     try:
-        data = patient.read_bytes(path)
+        data = retry.read_bytes(path)
     except FileNotFoundError:  # set aside by a run since it was listed
         return []
     try:
@@ -79,15 +80,15 @@ def read(path: Path) -> list[Probed]:
         raise DamagedFile(f"{path} is damaged ({str(error)[:80]})") from None
 
 
-def _encode(records: Sequence[Probed]) -> bytes:
+def _encode(records: Sequence[ProbeRecord]) -> bytes:
     contents = {"probes": [asdict(record) for record in records]}
     return json.dumps({"format": layout.FORMAT, "crc32": checksum(contents)} | contents).encode()
 
 
 def _record(
     cell: str, seed: int, precision: float, estimate: dict[str, Any] | None, revision: int
-) -> Probed:
+) -> ProbeRecord:
     if not 0 < precision < math.inf:
         raise ValueError("a precision is out of range")
     found = None if estimate is None else Estimate(**estimate)
-    return Probed(str(cell), int(seed), precision, found, int(revision))
+    return ProbeRecord(str(cell), int(seed), precision, found, int(revision))

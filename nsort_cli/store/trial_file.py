@@ -1,7 +1,6 @@
 """One Parquet file of trials. It describes its own cells, so it needs no other file."""
 
 import json
-import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import accumulate
@@ -12,11 +11,13 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from nsort_cli.cell import Cell
-from nsort_cli.errors import InputError, RunError
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import InputError, RunError
+from nsort_cli.core.version import __version__
+from nsort_cli.files import retry
 from nsort_cli.simulation.trials import Trials, blank, join, part
-from nsort_cli.store import arrow, layout, patient
-from nsort_cli.version import __version__
+from nsort_cli.store import arrow, layout
+from nsort_cli.store.layout import DamagedFile, checksum
 
 FROM_CELL = {
     "cell": ("id", str),
@@ -24,10 +25,6 @@ FROM_CELL = {
     "n": ("n", int),
     "p": ("p", float),
 }
-
-
-class DamagedFile(Exception):
-    """A file of nsort's that cannot be trusted."""
 
 
 @dataclass(frozen=True)
@@ -90,10 +87,10 @@ def read(path: Path) -> list[Segment]:
             return []
         # One read, so that a running sweep cannot replace the file halfway through.
         try:
-            return _decode(patient.read_bytes(path), path)
+            return _decode(retry.read_bytes(path), path)
         except DamagedFile:  # or the bytes were spoilt on their way here
-            return _decode(patient.read_bytes(path), path)
-    except patient.ABSENT:  # moved since the folder was listed
+            return _decode(retry.read_bytes(path), path)
+    except retry.ABSENT:  # moved since the folder was listed
         return []
 
 
@@ -137,7 +134,3 @@ def _segments(source: Any, metadata: dict[str, Any]) -> list[Segment]:
         Segment(cells[key], seed, first, part(measures, stop - count, stop), cpu)
         for (key, seed, first, count, cpu), stop in zip(listed, stops, strict=True)
     ]
-
-
-def checksum(contents: dict[str, Any]) -> int:
-    return zlib.crc32(json.dumps(contents, sort_keys=True).encode())

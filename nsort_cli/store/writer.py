@@ -8,9 +8,10 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
-from nsort_cli.errors import InputError, RunError
+from nsort_cli.core.errors import InputError, RunError
+from nsort_cli.files import atomic, retry
 from nsort_cli.simulation.trials import join
-from nsort_cli.store import arrow, atomic, layout, lock, patient, trial_file
+from nsort_cli.store import arrow, layout, lock, trial_file
 from nsort_cli.store.trial_file import Segment
 
 SAVE_SECONDS = 2.0
@@ -48,7 +49,7 @@ class Writer:
             return
         try:
             self._write()
-        except atomic.Held:  # the file keeps what it has, and the rest goes into a new one
+        except atomic.FileInUse:  # the file keeps what it has, and the rest goes into a new one
             rest = self.segments[self._saved_segments :]
             self._begin_file()
             self.segments, self.rows, self.unsaved = rest, sum(each.count for each in rest), True
@@ -99,7 +100,7 @@ def locked(folder: Path) -> Iterator[Writer]:
 
 def _refuse_foreign_summary(folder: Path) -> None:
     path = folder / layout.SUMMARY
-    if not patient.reading(path, path.exists) or layout.is_run(folder):
+    if not retry.reading(path, path.exists) or layout.is_run(folder):
         return
     if path.is_dir() or not arrow.is_own_file(path):
         raise InputError(f"{path} was not written by nsort; choose another folder with -o")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.parts.interface import Judge
+from nsort_cli.algorithms.definition import Judge
 from nsort_cli.jit.marks import (
     SCANNED,
     Floats,
@@ -25,7 +25,7 @@ ROW = SCANNED
 
 
 @compilable
-class Pair(NamedTuple):
+class LedgerPair(NamedTuple):
     """The question "is `a` below `b`?", and where its votes are kept."""
 
     a: int
@@ -51,39 +51,39 @@ class Ledger(NamedTuple):
             self.partner[account] = -1
         self.unspent[0] = 1.0
 
-    def pair_of(self, a: int, b: int) -> Pair:
+    def pair_of(self, a: int, b: int) -> LedgerPair:
         """Find the pair's account, or open one with no votes and no share."""
-        return Pair(a, b, _account(self, max(a, b), min(a, b)))
+        return LedgerPair(a, b, _account(self, max(a, b), min(a, b)))
 
-    def fund(self, pair: Pair, fraction: float) -> None:
+    def fund(self, pair: LedgerPair, fraction: float) -> None:
         """Give a pair that has no share this fraction of what is unspent."""
         grant = pick(self.share[pair.account] == 0, self.unspent[0] * fraction, 0.0)
         self.share[pair.account] += grant
         self.unspent[0] -= grant
 
-    def refund_if_level(self, pair: Pair) -> None:
+    def refund_if_level(self, pair: LedgerPair) -> None:
         """With no net vote a share is worth just what was paid for it, so it may go back."""
         refund = pick(self.votes[pair.account] == 0, self.share[pair.account], 0.0)
         self.share[pair.account] -= refund
         self.unspent[0] += refund
 
-    def lead(self, pair: Pair) -> int:
+    def lead(self, pair: LedgerPair) -> int:
         """The net vote for `a` being below `b`."""
         return signed(self.votes[pair.account]) * pick(pair.a < pair.b, 1, -1)
 
-    def ask_about(self, pair: Pair, judge: Judge) -> bool:
+    def ask_about(self, pair: LedgerPair, judge: Judge) -> bool:
         below = judge.less(signed(self.handles[pair.a]), signed(self.handles[pair.b]))
         self.votes[pair.account] += 2 * int(below == (pair.a < pair.b)) - 1
         return below
 
-    def mark_proven(self, pair: Pair, below: bool) -> None:
+    def mark_proven(self, pair: LedgerPair, below: bool) -> None:
         self.proven_below[pick(below, pair.a, pair.b)] = pick(below, pair.b, pair.a)
 
     def is_proven(self, a: int, b: int) -> bool:
         return signed(self.proven_below[a]) == b
 
 
-def ledger(n: int) -> Ledger:
+def empty_ledger(n: int) -> Ledger:
     handles, opened, proven_below = (
         np.zeros(n, np.int32),
         np.zeros(n, np.int32),
@@ -93,22 +93,22 @@ def ledger(n: int) -> Ledger:
     return Ledger(handles, opened, partner, votes, np.zeros(n * ROW), np.zeros(1), proven_below)
 
 
-def look_up(book: Ledger, a: int, b: int) -> tuple[int, float]:
+def look_up(ledger: Ledger, a: int, b: int) -> tuple[int, float]:
     """A pair's lead and share, without opening an account for it."""
     for account in range(max(a, b) * ROW, (max(a, b) + 1) * ROW):
-        if book.partner[account] == min(a, b):
-            return book.lead(Pair(a, b, account)), float(book.share[account])
+        if ledger.partner[account] == min(a, b):
+            return ledger.lead(LedgerPair(a, b, account)), float(ledger.share[account])
     return 0, 0.0
 
 
 @compilable
-def _account(book: Ledger, later: int, earlier: int) -> int:
-    first, opened = later * ROW, signed(book.opened[later])
-    matches = 1 << ROW | places_of(earlier, book.partner, first)
+def _account(ledger: Ledger, later: int, earlier: int) -> int:
+    first, opened = later * ROW, signed(ledger.opened[later])
+    matches = 1 << ROW | places_of(earlier, ledger.partner, first)
     new = matches == 1 << ROW
     account = first + pick(new, opened & (ROW - 1), lowest_bit(matches))
-    book.opened[later] = opened + new
-    book.partner[account] = earlier
-    book.votes[account] *= 1 - new
-    book.share[account] *= 1 - new
+    ledger.opened[later] = opened + new
+    ledger.partner[account] = earlier
+    ledger.votes[account] *= 1 - new
+    ledger.share[account] *= 1 - new
     return account

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.certify.ledger import Ledger, Pair, ledger, look_up
-from nsort_cli.algorithms.parts import estimate
-from nsort_cli.algorithms.parts.blocked_list import BlockedList, blocked_list, flat_list
-from nsort_cli.algorithms.parts.interface import Judge, Random
-from nsort_cli.algorithms.parts.posterior import Posterior, room_for_posterior, uniform
+from nsort_cli.algorithms.certify.ledger import Ledger, LedgerPair, empty_ledger, look_up
+from nsort_cli.algorithms.common import p_estimate
+from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list, flat_list
+from nsort_cli.algorithms.common.posterior import Posterior, allocate_posterior, uniform
+from nsort_cli.algorithms.definition import Judge, Random
 from nsort_cli.jit.marks import Ints, Items, compilable, compilable_call, copy, signed
 
 LOOSENESS = 0.14  # scales the odds against its slot at which an insertion stops
@@ -38,7 +38,7 @@ class Draft(NamedTuple):
     late_pairs: Ints  # one element
     visiting: Ints  # one element: the position that a pass has reached, or n during a search
 
-    def pair_before(self, position: int) -> Pair:
+    def pair_before(self, position: int) -> LedgerPair:
         line, self.visiting[0] = self.line.store, position
         return self.ledger.pair_of(signed(line[position - 1]), signed(line[position]))
 
@@ -53,21 +53,21 @@ class Draft(NamedTuple):
 
 
 @compilable
-class Dissent(NamedTuple):
+class NoiseEstimate(NamedTuple):
     """A running estimate of p: answers, and those that went against what was believed."""
 
     answers: float
     against: float
 
-    def counting(self, answers: float, against: float) -> "Dissent":
-        return Dissent(self.answers + answers, self.against + against)
+    def counting(self, answers: float, against: float) -> "NoiseEstimate":
+        return NoiseEstimate(self.answers + answers, self.against + against)
 
     def p_hat(self) -> float:
         return min(self.against / self.answers, HIGHEST_P)
 
 
 @compilable
-class Search(NamedTuple):
+class LooseSearch(NamedTuple):
     among: BlockedList
     first: int  # slot
     slots: int
@@ -78,7 +78,7 @@ class Search(NamedTuple):
         return self.among.at(self.first + position)
 
 
-class Ahead(NamedTuple):
+class PendingPair(NamedTuple):
     """A pair of neighbours that the present pass has yet to settle, by the judge's handles."""
 
     a: int
@@ -91,9 +91,9 @@ class Ahead(NamedTuple):
 def empty_draft(n: int, p: float | None) -> Draft:
     return Draft(
         n=n,
-        p=estimate.given_p(n, p),
-        ledger=ledger(n),
-        posterior=room_for_posterior(n, estimate.highest_p(n, p)),
+        p=p_estimate.given_p(n, p),
+        ledger=empty_ledger(n),
+        posterior=allocate_posterior(n, p_estimate.highest_p(n, p)),
         ordered=blocked_list(n),
         line=flat_list(n),
         drift=np.zeros(n, np.int32),
@@ -109,12 +109,14 @@ def proven_pairs(draft: Draft) -> list[tuple[int, int]]:
     return [(handles[a], handles[b]) for a, b in enumerate(above) if b >= 0]
 
 
-def pairs_ahead(draft: Draft) -> Iterator[Ahead]:
-    book, line = draft.ledger, draft.line.store
+def pending_pairs(draft: Draft) -> Iterator[PendingPair]:
+    ledger, line = draft.ledger, draft.line.store
     for position in range(draft.visiting[0], draft.n):
         a, b = int(line[position - 1]), int(line[position])
-        lead, share = look_up(book, a, b)
-        yield Ahead(int(book.handles[a]), int(book.handles[b]), lead, share, book.is_proven(a, b))
+        lead, share = look_up(ledger, a, b)
+        yield PendingPair(
+            int(ledger.handles[a]), int(ledger.handles[b]), lead, share, ledger.is_proven(a, b)
+        )
 
 
 @compilable
@@ -136,7 +138,7 @@ def insert_loosely(
     _begin(items, draft)
     known = not math.isnan(draft.p)
     p_hat = draft.p if known else 0.2
-    stacks, seen, refit = draft.posterior.assuming(p_hat), Dissent(8.0, 8.0 * p_hat), 2
+    stacks, seen, refit = draft.posterior.assuming(p_hat), NoiseEstimate(8.0, 8.0 * p_hat), 2
     for item in range(1, draft.n):
         before, search = judge.spent(), _insertion(item, draft, p_hat)
         slot, margin = _search(item, search, judge, rng, draft.ledger, stacks)
@@ -145,7 +147,10 @@ def insert_loosely(
         if not known and item >= refit:
             p_hat = seen.counting(1.0, 0.5).p_hat()
             stacks = stacks.assuming(p_hat)
-            seen, refit = Dissent(0.8 * seen.answers, 0.8 * seen.against), item + 1 + item // 8
+            seen, refit = (
+                NoiseEstimate(0.8 * seen.answers, 0.8 * seen.against),
+                item + 1 + item // 8,
+            )
     draft.ordered.write_to(draft.line.store, 0)
     return stacks, p_hat, min(seen.answers, 4.0 + draft.n)
 
@@ -169,7 +174,9 @@ def repair(position: int, judge: Judge, rng: Random, draft: Draft, stacks: Poste
         draft.searches[item] += 1
         width = min(1 << 4 * signed(draft.searches[item]), n - 1 - place if rising else place)
         first = place + 1 if rising else place - width
-        search = Search(draft.line, first, width + 1, SECOND_SEARCH_ODDS, draft.late_fraction(2))
+        search = LooseSearch(
+            draft.line, first, width + 1, SECOND_SEARCH_ODDS, draft.late_fraction(2)
+        )
         slot = _search(item, search, judge, rng, draft.ledger, stacks)[0] - rising
         low = min(slot, place)
         copy(line, low + 1 - rising, line, low + rising, abs(slot - place))
@@ -189,7 +196,7 @@ def _begin(items: Items, draft: Draft) -> None:
 
 
 @compilable
-def _insertion(item: int, draft: Draft, p_hat: float) -> Search:
+def _insertion(item: int, draft: Draft, p_hat: float) -> LooseSearch:
     # A pair made now stays adjacent with probability `fill`. A mistake in a short list
     # misplaces many later items, and in a nearly full one no vote is wasted.
     fill = (item + 1) / draft.n
@@ -197,21 +204,21 @@ def _insertion(item: int, draft: Draft, p_hat: float) -> Search:
     if math.isnan(draft.p):
         odds = min(odds, 0.9 * p_hat)  # two votes an edge at least, or errors would go unseen
     pairs_to_come = draft.n * (1 - fill * fill + RESERVE) + 1
-    return Search(draft.ordered, 0, item + 1, odds, 0.8 * fill / pairs_to_come)
+    return LooseSearch(draft.ordered, 0, item + 1, odds, 0.8 * fill / pairs_to_come)
 
 
 @compilable_call
 def _search(
-    item: int, search: Search, judge: Judge, rng: Random, book: Ledger, stacks: Posterior
+    item: int, search: LooseSearch, judge: Judge, rng: Random, ledger: Ledger, stacks: Posterior
 ) -> tuple[int, int]:
     """Return the likeliest slot, and the net vote in its favour."""
     belief = uniform(search.slots)
     while belief.odds_against() > search.odds and not judge.exhausted():
         query = belief.query(search, rng.random())
-        pair = book.pair_of(signed(query.point), item)
+        pair = ledger.pair_of(signed(query.point), item)
         # A share follows the pair's chance of being adjacent: two slots' worth of the posterior.
-        book.fund(pair, search.generosity / (belief.total() / 2 + search.generosity))
-        above = book.ask_about(pair, judge)
-        book.refund_if_level(pair)
+        ledger.fund(pair, search.generosity / (belief.total() / 2 + search.generosity))
+        above = ledger.ask_about(pair, judge)
+        ledger.refund_if_level(pair)
         belief = stacks.update(belief, query, above)
     return search.first + belief.low, stacks.margin(belief)

@@ -6,7 +6,7 @@ A poor choice here costs comparisons, and never safety.
 import math
 from typing import NamedTuple
 
-from nsort_cli.algorithms.certify.loose_sort import HIGHEST_P, Dissent
+from nsort_cli.algorithms.certify.loose_sort import HIGHEST_P, NoiseEstimate
 from nsort_cli.algorithms.certify.one_p_proof import worst_p
 from nsort_cli.jit.marks import compilable
 
@@ -20,7 +20,7 @@ PATIENCE = 12
 
 
 @compilable
-class Schedule(NamedTuple):
+class PassPlan(NamedTuple):
     """What is fixed once the items are inserted."""
 
     n: int
@@ -31,16 +31,16 @@ class Schedule(NamedTuple):
 
 
 @compilable
-class Guess(NamedTuple):
+class AssumedNoise(NamedTuple):
     """What is believed of the noise."""
 
     p: float
     log_r: float  # the nats in a lead of one
-    misses: Dissent  # of the bets, starting from what the insertions showed
+    misses: NoiseEstimate  # of the bets, starting from what the insertions showed
 
 
 @compilable
-class Needs(NamedTuple):
+class NatsNeeded(NamedTuple):
     """The nats that the pairs needed for a proof, over all visits so far."""
 
     nats: float
@@ -48,7 +48,7 @@ class Needs(NamedTuple):
 
 
 @compilable
-class Visit(NamedTuple):
+class VisitPlan(NamedTuple):
     """The plan for one run of votes on a pair."""
 
     betting: bool
@@ -60,55 +60,60 @@ class Visit(NamedTuple):
 
 
 @compilable
-def guess_of(p: float, misses: Dissent) -> Guess:
-    return Guess(p, math.log((1 - p) / p), misses)
+def assumed_noise(p: float, misses: NoiseEstimate) -> AssumedNoise:
+    return AssumedNoise(p, math.log((1 - p) / p), misses)
 
 
 @compilable
-def plan_passes(n: int, p_known: bool, target_nats: float, guess: Guess) -> Schedule:
+def plan_passes(n: int, p_known: bool, target_nats: float, assumed: AssumedNoise) -> PassPlan:
     # Leads are whole numbers, so a short one leaves no room for many passes.
-    passes = min(max(int((target_nats + math.log(n)) / guess.log_r), 3), MOST_PASSES)
-    return Schedule(n, math.log(n), p_known, passes, (LAST_PART - FIRST_PART) / (passes - 2))
+    passes = min(max(int((target_nats + math.log(n)) / assumed.log_r), 3), MOST_PASSES)
+    return PassPlan(n, math.log(n), p_known, passes, (LAST_PART - FIRST_PART) / (passes - 2))
 
 
 @compilable
-def early_goal(schedule: Schedule, guess: Guess, needed: float, done: int) -> float:
+def early_goal(schedule: PassPlan, assumed: AssumedNoise, needed: float, done: int) -> float:
     """The nats to ask of a pair after `done` passes, before the last."""
-    return (FIRST_PART + schedule.growth * done) * (needed - guess.log_r)
+    return (FIRST_PART + schedule.growth * done) * (needed - assumed.log_r)
 
 
 @compilable
-def reaches(lead: int, guess: Guess, goal: float) -> bool:
-    return lead != 0 and abs(lead) * guess.log_r >= goal
+def reaches(lead: int, assumed: AssumedNoise, goal: float) -> bool:
+    return lead != 0 and abs(lead) * assumed.log_r >= goal
 
 
 @compilable
 def plan_visit(
-    schedule: Schedule, guess: Guess, needs: Needs, needed: float, done: float, gave_up: bool
-) -> Visit:
+    schedule: PassPlan,
+    assumed: AssumedNoise,
+    needs: NatsNeeded,
+    needed: float,
+    done: float,
+    gave_up: bool,
+) -> VisitPlan:
     """`done` counts the part of the present pass too."""
-    gain = 1 - 2 * guess.p  # the lead that a vote adds, on average
-    typical = AIM * needs.nats / needs.visits / guess.log_r + 0.5
+    gain = 1 - 2 * assumed.p  # the lead that a vote adds, on average
+    typical = AIM * needs.nats / needs.visits / assumed.log_r + 0.5
     # The bets should all be placed by the time the last pass begins.
     passes_left = max(0.5, schedule.passes - 2 - done)
-    return Visit(
+    return VisitPlan(
         not (schedule.p_known or gave_up),
         typical,
         schedule.n * typical * schedule.growth / gain * passes_left,
         min(TRUSTED_PART * needed, schedule.log_n),  # a short list has few votes
         2 * typical / gain,
-        _patience(schedule, guess, needed, gave_up),
+        _patience(schedule, assumed, needed, gave_up),
     )
 
 
 @compilable
-def worth_a_bet(visit: Visit, guess: Guess, lead: int, votes: int) -> bool:
-    trusted = lead * guess.log_r >= visit.trusted_nats or votes > visit.trusted_votes
+def worth_a_bet(visit: VisitPlan, assumed: AssumedNoise, lead: int, votes: int) -> bool:
+    trusted = lead * assumed.log_r >= visit.trusted_nats or votes > visit.trusted_votes
     return visit.betting and lead != 0 and trusted
 
 
 @compilable
-def stake_for(visit: Visit, misses: Dissent, lead: int, staked: float) -> float:
+def stake_for(visit: VisitPlan, misses: NoiseEstimate, lead: int, staked: float) -> float:
     """A stake that moves the worst p for a proven lead down to the estimate, in even steps."""
     p_hat, aim = misses.against / misses.answers, max(visit.typical_lead, lead)
     even = (aim / (p_hat * (1 - p_hat)) - staked) / visit.votes_left
@@ -117,11 +122,11 @@ def stake_for(visit: Visit, misses: Dissent, lead: int, staked: float) -> float:
 
 
 @compilable
-def _patience(schedule: Schedule, guess: Guess, needed: float, gave_up: bool) -> float:
+def _patience(schedule: PassPlan, assumed: AssumedNoise, needed: float, gave_up: bool) -> float:
     """Votes after which a pair counts as a tie: far more than the strongest likely noise takes."""
-    gain = 1 - 2 * guess.p
+    gain = 1 - 2 * assumed.p
     if gave_up:  # no proof is possible any more, so only the order is still at stake
-        return 3 * (needed / guess.log_r + 1) / gain
+        return 3 * (needed / assumed.log_r + 1) / gain
     if not schedule.p_known:
-        gain = max(gain - 4 / math.sqrt(guess.misses.answers), 1 - 2 * HIGHEST_P)
+        gain = max(gain - 4 / math.sqrt(assumed.misses.answers), 1 - 2 * HIGHEST_P)
     return PATIENCE * (needed + 3) / gain**2

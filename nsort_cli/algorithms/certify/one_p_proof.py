@@ -11,8 +11,8 @@ true order, such a bet misses with probability at least p, so G is a supermartin
 import math
 from typing import NamedTuple
 
-from nsort_cli.algorithms.certify.ledger import Ledger, Pair
-from nsort_cli.algorithms.parts.interface import Judge, Random
+from nsort_cli.algorithms.certify.ledger import Ledger, LedgerPair
+from nsort_cli.algorithms.definition import Judge, Random
 from nsort_cli.jit.marks import compilable
 
 
@@ -23,18 +23,20 @@ class Bets(NamedTuple):
 
 
 @compilable
-def vote(book: Ledger, pair: Pair, judge: Judge, bets: Bets, stake: float) -> tuple[Bets, bool]:
+def vote(
+    ledger: Ledger, pair: LedgerPair, judge: Judge, bets: Bets, stake: float
+) -> tuple[Bets, bool]:
     """Ask once, with a stake in [0, 1) on the side that leads. Also say whether it missed."""
-    predicted = book.lead(pair) > 0
-    missed = book.ask_about(pair, judge) != predicted
+    predicted = ledger.lead(pair) > 0
+    missed = ledger.ask_about(pair, judge) != predicted
     loss = -math.log1p(-stake) if missed and stake > 0 else 0.0
     return Bets(bets.staked + stake, bets.lost + loss), missed
 
 
 @compilable
-def needed_nats(book: Ledger, pair: Pair, target_nats: float) -> float:
+def needed_nats(ledger: Ledger, pair: LedgerPair, target_nats: float) -> float:
     """ln(1 / (w * error target))."""
-    return target_nats - math.log(book.share[pair.account])
+    return target_nats - math.log(ledger.share[pair.account])
 
 
 @compilable
@@ -57,14 +59,14 @@ def worst_p(lead: float, staked: float) -> float:
 
 @compilable
 def passes_rule(
-    book: Ledger, pair: Pair, needed: float, bets: Bets, log_r: float, rng: Random
+    ledger: Ledger, pair: LedgerPair, needed: float, bets: Bets, log_r: float, rng: Random
 ) -> tuple[bool, float]:
     """Whether the side that leads is proven, and the nats that the pair needs from now on.
 
     Leads are whole numbers, so a last vote would prove too much. One vote short, a fair lottery on
     the share makes the pair proven either now or exactly at that vote.
     """
-    lead = abs(book.lead(pair))
+    lead = abs(ledger.lead(pair))
     if lead == 0:
         return False, needed
     now = evidence(lead, bets, log_r)
@@ -75,5 +77,5 @@ def passes_rule(
         return False, needed
     up, down = math.exp(needed - now), math.exp(needed - then)
     won = rng.random() * (up - down) < 1 - down
-    book.share[pair.account] *= up if won else down
+    ledger.share[pair.account] *= up if won else down
     return won, then

@@ -10,31 +10,32 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli import theory
 from nsort_cli.algorithms.certify import robust_pacing as pacing
-from nsort_cli.algorithms.certify.ledger import Ledger, Pair
+from nsort_cli.algorithms.certify.ledger import Ledger, LedgerPair
 from nsort_cli.algorithms.certify.loose_sort import (
-    Dissent,
     Draft,
+    NoiseEstimate,
     all_proven,
     empty_draft,
     insert_loosely,
-    pairs_ahead,
+    pending_pairs,
     proven_pairs,
     repair,
 )
-from nsort_cli.algorithms.certify.robust_pacing import Levels
+from nsort_cli.algorithms.certify.robust_pacing import NoiseLevels
 from nsort_cli.algorithms.certify.robust_proof import back_claim
-from nsort_cli.algorithms.parts.definition import (
+from nsort_cli.algorithms.common.posterior import Posterior
+from nsort_cli.algorithms.definition import (
     Algorithm,
     Guarantee,
-    Options,
-    Scalar,
+    Judge,
+    Random,
+    SortOutcome,
     error_target_budget,
     error_target_option,
 )
-from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
-from nsort_cli.algorithms.parts.posterior import Posterior
+from nsort_cli.core import theory
+from nsort_cli.core.options import Options, Scalar
 from nsort_cli.jit.marks import Ints, Items, compilable, compilable_call
 
 TIDY_PASSES = 4
@@ -43,10 +44,10 @@ TIDY_PATIENCE = 4  # times the votes that a lead should take
 
 
 @compilable
-class Work(NamedTuple):
+class RobustWork(NamedTuple):
     draft: Draft
     target: float
-    levels: Levels
+    levels: NoiseLevels
     tied_with: Items  # for each item, the next one if their order would not settle, or -1
     wanted_lead: Ints  # one element: of the present pass while tidying, and 0 while proving
 
@@ -58,23 +59,23 @@ class Wallet(NamedTuple):
 
 
 @compilable_call
-def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome:
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: RobustWork) -> SortOutcome:
     """Get the order nearly right by cheap votes, and then prove its neighbours one by one."""
     stacks, p_hat, answers = insert_loosely(items, judge, rng, work.draft)
-    seen = Dissent(answers, answers * p_hat)
+    seen = NoiseEstimate(answers, answers * p_hat)
     for done in range(TIDY_PASSES):
         nats = TIDY_PART * math.log(n) * (done + 1) / TIDY_PASSES
         seen = _tidy(nats, seen, judge, rng, work, stacks)
     pacing.expect_noise(work.levels, seen.p_hat(), seen.answers)
     _prove_all(judge, rng, work, stacks)
     work.draft.hand_over(items)
-    return Outcome(seen.p_hat(), not all_proven(work.draft))
+    return SortOutcome(seen.p_hat(), not all_proven(work.draft))
 
 
 @compilable
 def _tidy(
-    nats: float, seen: Dissent, judge: Judge, rng: Random, work: Work, stacks: Posterior
-) -> Dissent:
+    nats: float, seen: NoiseEstimate, judge: Judge, rng: Random, work: RobustWork, stacks: Posterior
+) -> NoiseEstimate:
     """Pass over the neighbours until each leads by about `nats`. This proves nothing."""
     draft, p_hat, position = work.draft, seen.p_hat(), 1
     wanted = work.wanted_lead[0] = max(1, int(nats / math.log((1 - p_hat) / p_hat) + 0.5))
@@ -90,55 +91,60 @@ def _tidy(
 
 
 @compilable
-def _prove_all(judge: Judge, rng: Random, work: Work, stacks: Posterior) -> None:
-    draft, book = work.draft, work.draft.ledger
+def _prove_all(judge: Judge, rng: Random, work: RobustWork, stacks: Posterior) -> None:
+    draft, ledger = work.draft, work.draft.ledger
     work.wanted_lead[0] = 0
     for item in range(draft.n):
         work.tied_with[item] = -1
     wallet, position = Wallet(1.0, 0), 1
     while position < draft.n and not judge.exhausted():
         pair, reversed_ = draft.pair_before(position), False
-        if not book.is_proven(pair.a, pair.b) and work.tied_with[pair.a] != pair.b:
-            reversed_, wallet = _prove(book, pair, judge, work, wallet, draft.n - 1 - position)
+        if not ledger.is_proven(pair.a, pair.b) and work.tied_with[pair.a] != pair.b:
+            reversed_, wallet = _prove(ledger, pair, judge, work, wallet, draft.n - 1 - position)
         position = repair(position, judge, rng, draft, stacks) if reversed_ else position + 1
 
 
 @compilable
 def _prove(
-    book: Ledger, pair: Pair, judge: Judge, work: Work, wallet: Wallet, pairs_left: int
+    ledger: Ledger,
+    pair: LedgerPair,
+    judge: Judge,
+    work: RobustWork,
+    wallet: Wallet,
+    pairs_left: int,
 ) -> tuple[bool, Wallet]:
     """Vote until one side is proven or the pair is a tie. Say whether `b` was proven the lower."""
-    hunch, proven = pacing.first_hunch(work.levels, book.lead(pair)), False
-    while not (proven or hunch.sees_a_tie() or judge.exhausted()):
+    belief, proven = pacing.pair_posterior(work.levels, ledger.lead(pair)), False
+    while not (proven or belief.is_tied() or judge.exhausted()):
         work.levels.shortfall[0] = 1 / work.target
-        if pacing.worth_a_claim(hunch, pairs_left):
+        if pacing.worth_a_claim(belief, pairs_left):
             share = wallet.funds * pacing.wallet_part(wallet.withdrawn)
-            proven, lost, hunch = back_claim(book, pair, judge, work.target, share, hunch)
+            proven, lost, belief = back_claim(ledger, pair, judge, work.target, share, belief)
             wallet = Wallet(wallet.funds - lost, wallet.withdrawn + int(not proven))
         else:
-            hunch = hunch.hearing(book.ask_about(pair, judge))
-    pacing.learn_from(hunch)
+            belief = belief.updated(ledger.ask_about(pair, judge))
+    pacing.update_levels(belief)
     if not proven:
         work.tied_with[pair.a] = pair.b
-    return proven and not hunch.below, wallet
+    return proven and not belief.below, wallet
 
 
-def _upcoming(work: Work) -> Iterator[tuple[int, int, int]]:
+def _upcoming(work: RobustWork) -> Iterator[tuple[int, int, int]]:
     """A vote at most doubles a claim's wealth, which gives the fewest that a proof can take."""
     wanted, shortfall = int(work.wanted_lead[0]), float(work.levels.shortfall[0])
-    for ahead in pairs_ahead(work.draft):
+    for pending in pending_pairs(work.draft):
         if wanted:
-            yield ahead.a, ahead.b, wanted - abs(ahead.lead)
-        elif not ahead.proven:
-            yield ahead.a, ahead.b, math.ceil(math.log2(shortfall))
+            yield pending.a, pending.b, wanted - abs(pending.lead)
+        elif not pending.proven:
+            yield pending.a, pending.b, math.ceil(math.log2(shortfall))
             shortfall = 1 / work.target
 
 
-def _prepare(n: int, options: Options, p: float | None) -> Work:
-    return Work(
+def _prepare(n: int, options: Options, p: float | None) -> RobustWork:
+    return RobustWork(
         draft=empty_draft(n, None),
         target=float(options["error_target"]),
-        levels=pacing.room_for_levels(n),
+        levels=pacing.noise_levels(n),
         tied_with=np.zeros(n, np.int32),
         wanted_lead=np.zeros(1, np.int64),
     )

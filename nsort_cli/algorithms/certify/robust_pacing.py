@@ -26,7 +26,7 @@ FALSE_TIE = 0.01  # the chance that a sort gives up, if every pair has HIGHEST_P
 
 
 @compilable
-class Levels(NamedTuple):
+class NoiseLevels(NamedTuple):
     """Each array but the last has an element for each level."""
 
     p: Floats
@@ -39,10 +39,10 @@ class Levels(NamedTuple):
 
 
 @compilable
-class Hunch(NamedTuple):
+class PairPosterior(NamedTuple):
     """What is believed of one pair."""
 
-    levels: Levels
+    levels: NoiseLevels
     below: bool  # the likelier side
     doubt: float  # the chance of the other
     gain: float  # the mean of 1 - 2p, if the likelier side is the true one
@@ -50,18 +50,18 @@ class Hunch(NamedTuple):
     lead: int
     votes: int
 
-    def sees_a_tie(self) -> bool:
+    def is_tied(self) -> bool:
         return self.votes * TIE_PER_VOTE - abs(self.lead) * TIE_PER_LEAD > self.levels.tie_nats
 
-    def stands_by(self, claim: bool) -> bool:
-        return self.below == claim and not self.sees_a_tie()
+    def favours(self, claim: bool) -> bool:
+        return self.below == claim and not self.is_tied()
 
     def stake_toward(self, shortfall: float) -> float:
         """Kelly's stake, but no more than it takes to finish."""
         self.levels.shortfall[0] = shortfall
         return min(self.gain, shortfall - 1 + 1e-9)
 
-    def hearing(self, below: bool) -> "Hunch":
+    def updated(self, below: bool) -> "PairPosterior":
         levels, rescale = self.levels, 1 / self.weight
         for k in range(LEVEL_COUNT):
             chance = 1 - levels.p[k] if below else levels.p[k]
@@ -70,15 +70,15 @@ class Hunch(NamedTuple):
         return _weigh(levels, self.lead + 2 * int(below) - 1, self.votes + 1)
 
 
-def room_for_levels(n: int) -> Levels:
+def noise_levels(n: int) -> NoiseLevels:
     p = np.array(LEVELS)
     pairs, if_below, if_above = np.zeros((3, LEVEL_COUNT))
     log_r = np.array([math.log((1 - level) / level) for level in LEVELS])
-    return Levels(p, log_r, pairs, if_below, if_above, np.ones(1), math.log(n / FALSE_TIE))
+    return NoiseLevels(p, log_r, pairs, if_below, if_above, np.ones(1), math.log(n / FALSE_TIE))
 
 
 @compilable_call
-def expect_noise(levels: Levels, p_hat: float, answers: float) -> None:
+def expect_noise(levels: NoiseLevels, p_hat: float, answers: float) -> None:
     """Start from the levels that would have given this estimate."""
     total = 0.0
     for k in range(LEVEL_COUNT):
@@ -90,7 +90,7 @@ def expect_noise(levels: Levels, p_hat: float, answers: float) -> None:
 
 
 @compilable
-def first_hunch(levels: Levels, lead: int) -> Hunch:
+def pair_posterior(levels: NoiseLevels, lead: int) -> PairPosterior:
     for k in range(LEVEL_COUNT):
         odds = math.exp(-abs(lead) * levels.log_r[k])
         likelier, other = levels.pairs[k] / (1 + odds), levels.pairs[k] * odds / (1 + odds)
@@ -100,16 +100,16 @@ def first_hunch(levels: Levels, lead: int) -> Hunch:
 
 
 @compilable
-def learn_from(hunch: Hunch) -> None:
-    levels = hunch.levels
+def update_levels(belief: PairPosterior) -> None:
+    levels = belief.levels
     for k in range(LEVEL_COUNT):
-        levels.pairs[k] += (levels.if_below[k] + levels.if_above[k]) / hunch.weight
+        levels.pairs[k] += (levels.if_below[k] + levels.if_above[k]) / belief.weight
 
 
 @compilable
-def worth_a_claim(hunch: Hunch, pairs_left: int) -> bool:
+def worth_a_claim(belief: PairPosterior, pairs_left: int) -> bool:
     """A withdrawn claim makes all later ones dearer, and doubt is cheaper to lift than that."""
-    return hunch.doubt * (pairs_left + 1) < DOUBT
+    return belief.doubt * (pairs_left + 1) < DOUBT
 
 
 @compilable
@@ -119,7 +119,7 @@ def wallet_part(withdrawn: int) -> float:
 
 
 @compilable_call
-def _weigh(levels: Levels, lead: int, votes: int) -> Hunch:
+def _weigh(levels: NoiseLevels, lead: int, votes: int) -> PairPosterior:
     below = above = wrong_below = wrong_above = 0.0
     for k in range(LEVEL_COUNT):
         below += levels.if_below[k]
@@ -128,4 +128,6 @@ def _weigh(levels: Levels, lead: int, votes: int) -> Hunch:
         wrong_above += levels.if_above[k] * levels.p[k]
     p = wrong_below / below if below >= above else wrong_above / above
     weight = below + above
-    return Hunch(levels, below >= above, min(below, above) / weight, 1 - 2 * p, weight, lead, votes)
+    return PairPosterior(
+        levels, below >= above, min(below, above) / weight, 1 - 2 * p, weight, lead, votes
+    )

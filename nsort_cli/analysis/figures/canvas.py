@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from nsort_cli.analysis.figures import legend, lettering, ticks
 from nsort_cli.analysis.figures.look import Limits, Look
 from nsort_cli.analysis.figures.styles import DASHES, Series
-from nsort_cli.errors import InputError, ResultsWarning
+from nsort_cli.core.errors import InputError, ResultsWarning
 
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 24

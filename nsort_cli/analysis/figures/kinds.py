@@ -16,7 +16,7 @@ from nsort_cli.analysis.figures import (
 from nsort_cli.analysis.figures.look import PLAIN, Look
 from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.errors import InputError, unknown
+from nsort_cli.core.errors import InputError, unknown
 
 
 def draw(kind: str, summary: Summary, look: Look = PLAIN) -> Figure:

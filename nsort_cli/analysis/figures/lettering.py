@@ -7,7 +7,7 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
 from nsort_cli.analysis.tables.sheet import MATH
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 SLACK = 1.06  # type on a grid of pixels comes out a little wider than its outlines
 

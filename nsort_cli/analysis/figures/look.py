@@ -7,7 +7,7 @@ from numbers import Real
 
 from matplotlib.axes import Axes
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 Limits = tuple[float | None, float | None]  # None leaves that end to the data
 

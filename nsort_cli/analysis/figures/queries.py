@@ -14,7 +14,7 @@ from nsort_cli.analysis.figures.canvas import Canvas, Label
 from nsort_cli.analysis.figures.look import Look
 from nsort_cli.analysis.figures.styles import Series, legend_key, split_series
 from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.store.reader import Inventory
+from nsort_cli.store.index import TrialIndex
 
 MISSED = 0.01  # the chance that a band leaves out some of the true curve
 X = Label("comparisons in a trial", "comparisons")
@@ -49,7 +49,7 @@ def _draw_curve(canvas: Canvas, axes: Axes, series: Series, counts: Counter[int]
 
 def _counts(folders: Sequence[Path], cells: Collection[str]) -> dict[str, Counter[int]]:
     counts: dict[str, Counter[int]] = defaultdict(Counter)
-    for segment in Inventory().read(folders):
+    for segment in TrialIndex().read(folders):
         if segment.cell.id in cells:
             values, times = np.unique(segment.trials.queries, return_counts=True)
             counts[segment.cell.id].update(dict(zip(values.tolist(), times.tolist(), strict=True)))

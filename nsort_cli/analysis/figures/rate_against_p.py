@@ -7,13 +7,13 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from nsort_cli import theory
 from nsort_cli.analysis.figures import marks
 from nsort_cli.analysis.figures.canvas import Canvas, Label
 from nsort_cli.analysis.figures.look import PLAIN, Look
 from nsort_cli.analysis.figures.styles import legend_key, split_series, style_of
 from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.errors import InputError, ResultsWarning
+from nsort_cli.core import theory
+from nsort_cli.core.errors import InputError, ResultsWarning
 
 CONVERSES = {
     "converse": ("converse I(p)", "black", "-"),

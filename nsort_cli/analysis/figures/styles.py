@@ -14,7 +14,7 @@ from matplotlib.lines import Line2D
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.analysis.summary.series import series_name
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 # Okabe and Ito's palette without its yellow, then some of Tol's; all safe for colour-blind readers.
 COLOURS = (

@@ -4,14 +4,15 @@ import json
 import warnings
 from pathlib import Path
 
-from nsort_cli import limits, spreadsheet
 from nsort_cli.analysis.gate.matching import latest_summary
 from nsort_cli.analysis.gate.totals import added_rows
 from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.errors import InputError, ResultsWarning
-from nsort_cli.spreadsheet import Record
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.files import spreadsheet
+from nsort_cli.files.spreadsheet import CsvRecord
+from nsort_cli.files.text import read_text
 from nsort_cli.store.layout import MANIFEST, SUMMARY
-from nsort_cli.textfile import read_text
 
 MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
 REQUIRED = ("algorithm", "options", *MEASURES)
@@ -43,7 +44,7 @@ def read_baseline(path: Path) -> list[Row]:
     return rows
 
 
-def _records(text: str, source: str) -> list[Record]:
+def _records(text: str, source: str) -> list[CsvRecord]:
     start = text.lstrip()
     if start[:1] == "{" or (start[:1] == "[" and not start[1:2].isalpha()):  # not "[draft] title"
         return _json_records(text, source)
@@ -53,7 +54,7 @@ def _records(text: str, source: str) -> list[Record]:
         raise InputError(f"{error}; {REMEDY}") from None
 
 
-def _json_records(text: str, source: str) -> list[Record]:
+def _json_records(text: str, source: str) -> list[CsvRecord]:
     try:
         cells = json.loads(text)
     except (ValueError, RecursionError) as error:
@@ -63,7 +64,7 @@ def _json_records(text: str, source: str) -> list[Record]:
     return spreadsheet.from_mappings(cells, f"{source}: cell", REQUIRED, OPTIONAL)
 
 
-def _row(record: Record) -> Row:
+def _row(record: CsvRecord) -> Row:
     def number(name: str, most: float, least: float = 0, whole: bool = False) -> float:
         value = record.whole(name) if whole else record.number(name)
         if not least <= value <= most:

@@ -10,7 +10,8 @@ from nsort_cli.analysis.gate.evidence import Evidence
 from nsort_cli.analysis.gate.matching import match, once_each
 from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.cell import ENGINES, PLUGIN_ENGINE, Cell, describe, option_text
+from nsort_cli.core.cell import ENGINES, PLUGIN_ENGINE, Cell, describe
+from nsort_cli.core.options import option_text
 
 Verdict = Literal["FAIL", "better", "ok", "note"]  # a note says what was not tested
 ERRORS, COMPARISONS = "error probability", "comparisons"

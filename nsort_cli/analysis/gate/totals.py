@@ -8,9 +8,9 @@ from collections import Counter
 from collections.abc import Sequence
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import PLUGIN_ENGINE
-from nsort_cli.errors import InputError
-from nsort_cli.spreadsheet import Record
+from nsort_cli.core.cell import PLUGIN_ENGINE
+from nsort_cli.core.errors import InputError
+from nsort_cli.files.spreadsheet import CsvRecord
 
 TOTAL = re.compile(
     r"(?<![\w-])((sub|grand)?[ -]?tota(ls?|l[ei]|al|ux)|sums?|summary|overall|all|averages?|avg"
@@ -20,7 +20,7 @@ TOTAL = re.compile(
 )
 
 
-def added_rows(records: Sequence[Record]) -> set[int]:
+def added_rows(records: Sequence[CsvRecord]) -> set[int]:
     """The indices of the records that are no cells."""
     names = Counter(record.fields.get("algorithm", "").lower() for record in records)
     identities = Counter(record.fields.get("cell", "") for record in records)
@@ -46,7 +46,7 @@ def added_rows(records: Sequence[Record]) -> set[int]:
     return added
 
 
-def _count(record: Record, name: str) -> int:
+def _count(record: CsvRecord, name: str) -> int:
     try:
         return record.whole(name)
     except InputError:

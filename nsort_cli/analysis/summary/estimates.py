@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from nsort_cli.algorithms.parts.definition import Algorithm
-from nsort_cli.analysis.summary import intervals
-from nsort_cli.analysis.summary.tally import Tally
-from nsort_cli.cell import Cell
+from nsort_cli.algorithms.definition import Algorithm
+from nsort_cli.core import intervals
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.probes.estimate import LOOSEST, STANDARD_ERRORS, Estimate
 from nsort_cli.simulation.probes.registry import method_of
-from nsort_cli.store.probe_file import Probed
+from nsort_cli.store.probe_file import ProbeRecord
+from nsort_cli.store.tally import Tally
 
 # With fewer effective trials than this, (sum x)^2 / sum x^2, a standard error means little.
 FEWEST_EFFECTIVE_TRIALS = 50
@@ -22,7 +22,7 @@ SKEWED = (
 ALIKE = "too few trials differ in length from the rest to show how common that is"
 
 
-def error_columns(tally: Tally, cell: Cell, probed: Sequence[Probed]) -> dict[str, Any]:
+def error_columns(tally: Tally, cell: Cell, probed: Sequence[ProbeRecord]) -> dict[str, Any]:
     precision = min((each.precision for each in probed), default=None)
     if precision is not None and tally.precision() <= precision:
         counted = tally.errors / tally.trials
@@ -47,7 +47,7 @@ def error_columns(tally: Tally, cell: Cell, probed: Sequence[Probed]) -> dict[st
 
 
 def mean_interval(
-    tally: Tally, cell: Cell, probed: Sequence[Probed], algorithm: Algorithm | None
+    tally: Tally, cell: Cell, probed: Sequence[ProbeRecord], algorithm: Algorithm | None
 ) -> tuple[float, float] | str | None:
     """A 95% interval for the mean comparisons, or why none can be given; None for one trial."""
     if (variance := tally.queries_variance()) is None:
@@ -65,7 +65,7 @@ def mean_interval(
 
 
 def _around_probed_mean(
-    mean: float, tally: Tally, probed: Sequence[Probed]
+    mean: float, tally: Tally, probed: Sequence[ProbeRecord]
 ) -> tuple[float, float] | None:
     """The probes' interval, stretched to hold the trials' own mean."""
     # A shard may probe a cell that the whole run would not, and that must not show.
@@ -76,13 +76,13 @@ def _around_probed_mean(
     return None
 
 
-def _one_for_each_seed(probed: Sequence[Probed]) -> list[tuple[float, Estimate]]:
+def _one_for_each_seed(probed: Sequence[ProbeRecord]) -> list[tuple[float, Estimate]]:
     """Two precisions from one seed share their randomness, so only the tighter counts."""
     ranked = sorted(probed, key=lambda each: (each.seed, -each.precision, each.revision))
     return list({x.seed: (x.precision, x.estimate) for x in ranked if x.estimate}.values())
 
 
-def _pooled(probed: Sequence[Probed]) -> Estimate | None:
+def _pooled(probed: Sequence[ProbeRecord]) -> Estimate | None:
     """Weighed by the precision asked for. The one reached would favour low estimates."""
     terms = [
         (min(precision, LOOSEST) ** -2, found.error, found.standard_error or 0.0, found.reliable)

@@ -4,10 +4,10 @@ import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
-from nsort_cli.analysis.summary import intervals
 from nsort_cli.analysis.summary.rows import Row, best_error
 from nsort_cli.analysis.summary.series import series_name
-from nsort_cli.errors import InputError, unknown
+from nsort_cli.core import intervals
+from nsort_cli.core.errors import InputError, unknown
 from nsort_cli.simulation.probes.estimate import STANDARD_ERRORS
 
 DERIVED: dict[str, type] = {"series": str, "error": float, "error_kind": str}

@@ -4,14 +4,15 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
-from nsort_cli import theory
-from nsort_cli.algorithms.parts.definition import Algorithm, Guarantee
+from nsort_cli.algorithms.definition import Algorithm, Guarantee
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary import estimates, intervals
-from nsort_cli.analysis.summary.tally import Tally
-from nsort_cli.cell import PLUGIN_ENGINE, Cell, describe, option_text
+from nsort_cli.analysis.summary import estimates
+from nsort_cli.core import intervals, theory
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, describe
+from nsort_cli.core.options import option_text
 from nsort_cli.simulation.probes.estimate import STANDARD_ERRORS
-from nsort_cli.store.probe_file import Probed
+from nsort_cli.store.probe_file import ProbeRecord
+from nsort_cli.store.tally import Tally
 
 Row = dict[str, Any]
 
@@ -58,7 +59,9 @@ UNPROBED = (
 )
 
 
-def cell_row(cell: Cell, tally: Tally, complete: bool = True, probed: Sequence[Probed] = ()) -> Row:
+def cell_row(
+    cell: Cell, tally: Tally, complete: bool = True, probed: Sequence[ProbeRecord] = ()
+) -> Row:
     algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
     row = {
         **{key: value for key, value in cell.record().items() if key != "options"},

@@ -7,12 +7,12 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from nsort_cli.algorithms.parts.definition import Option
 from nsort_cli.algorithms.registry import canonical
 from nsort_cli.analysis.summary.measures import column_named, measure, type_of
 from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.cell import Cell
-from nsort_cli.errors import InputError
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import InputError
+from nsort_cli.core.options import Option
 from nsort_cli.spec import values
 from nsort_cli.spec.experiment import Spec
 from nsort_cli.spec.tree import from_python

@@ -5,7 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 from nsort_cli.analysis.summary.rows import Row, option_column
-from nsort_cli.cell import Cell, scalar_text
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.options import scalar_text
 
 DISTINCTION = "told apart by"  # a row's key; no option can have this name
 NOISE_SETTINGS = ("spread", "answers")

@@ -8,10 +8,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
-from nsort_cli.algorithms.parts.definition import Scalar
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary import naming
-from nsort_cli.analysis.summary.census import Census
 from nsort_cli.analysis.summary.rows import (
     LEADING,
     PAPER_OPTIONS,
@@ -23,9 +20,12 @@ from nsort_cli.analysis.summary.rows import (
 )
 from nsort_cli.analysis.summary.selection import Condition, Selection, condition
 from nsort_cli.analysis.summary.series import DISTINCTION, Member, members_of
-from nsort_cli.cell import Cell, scalar_text
-from nsort_cli.errors import InputError
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import InputError
+from nsort_cli.core.options import Scalar, scalar_text
+from nsort_cli.spec import stored_names
 from nsort_cli.store import manifest
+from nsort_cli.store.index import ResultsIndex
 from nsort_cli.store.layout import Paths, find_runs
 
 USUAL = Selection()
@@ -56,7 +56,7 @@ class Summary:
 
 def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
     folders, asked_for = _folders(paths, selection.scratch)
-    census = Census(folders)
+    census = ResultsIndex(folders)
     summary = summarize_census(census, selection, asked_for)
     if selection.spec is not None and not summary.rows and not summary.damaged:
         filtered = " and the filter" if not summary.incomplete else ""
@@ -67,7 +67,7 @@ def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
 
 
 def summarize_census(
-    census: Census, selection: Selection = EVERYTHING, scratch_of: Sequence[Path] = ()
+    census: ResultsIndex, selection: Selection = EVERYTHING, scratch_of: Sequence[Path] = ()
 ) -> Summary:
     """Scratch cells are shown from the folders `scratch_of`, or from all if the selection says."""
     everyone = _members(census, selection, scratch_of)
@@ -117,13 +117,15 @@ def _folders(paths: Paths, scratch: bool) -> tuple[list[Path], list[Path]]:
     return list(once.values()), [once[folder.resolve()] for folder in asked_for]
 
 
-def _members(census: Census, selection: Selection, scratch_of: Sequence[Path]) -> list[Member]:
+def _members(
+    census: ResultsIndex, selection: Selection, scratch_of: Sequence[Path]
+) -> list[Member]:
     inventory = census.inventory
     places: dict[tuple[str, str], int] = {}
     if selection.spec is None:
-        groups = naming.recorded_groups(inventory, selection.scratch, scratch_of)
+        groups = stored_names.recorded_groups(inventory, selection.scratch, scratch_of)
     else:
-        groups = naming.spec_groups(selection.spec, selection.plugins, inventory)
+        groups = stored_names.spec_groups(selection.spec, selection.plugins, inventory)
         places = {(group[0].label, group[0].variant): at for at, group in enumerate(groups)}
     members = members_of([cell for cell in group if cell.id in census.tallies] for group in groups)
     members += [Member(cell) for group in groups for cell in group if cell.id not in census.tallies]
@@ -133,7 +135,7 @@ def _members(census: Census, selection: Selection, scratch_of: Sequence[Path]) -
     )
 
 
-def _one_a_cell(series_rows: Sequence[Row], census: Census) -> list[Row]:
+def _one_a_cell(series_rows: Sequence[Row], census: ResultsIndex) -> list[Row]:
     """A shared cell goes by the first name that the latest spec gave it."""
     chosen: dict[str, Row] = {}
     for row in series_rows:
@@ -153,7 +155,7 @@ def _parameters(cell: Cell) -> Row:
     } | options
 
 
-def _every_option(census: Census) -> dict[str, type]:
+def _every_option(census: ResultsIndex) -> dict[str, type]:
     return _option_columns(map(_parameters, census.inventory.cells.values()))
 
 
@@ -163,7 +165,7 @@ def _may_hold(conditions: Sequence[Condition], cell: Cell) -> bool:
     return all(each.holds(row) for each in conditions if each.column in row)
 
 
-def _contents(census: Census) -> str:
+def _contents(census: ResultsIndex) -> str:
     cells = [census.inventory.cells[key] for key in census.tallies]
     present = {key: sorted({getattr(cell, key) for cell in cells}) for key in LEADING}
     listed = (f"{key} {', '.join(map(str, found[:12]))}" for key, found in present.items())

@@ -13,7 +13,7 @@ from nsort_cli.analysis.summary.measures import (
 from nsort_cli.analysis.summary.rows import TRAILING, Row
 from nsort_cli.analysis.tables import digits
 from nsort_cli.analysis.tables.sheet import Text
-from nsort_cli.cell import scalar_text
+from nsort_cli.core.options import scalar_text
 
 ROUNDED_OUTWARDS = {"lo": digits.DOWN, "hi": digits.UP, "limit": digits.UP, "se": digits.UP}
 NOTES = {

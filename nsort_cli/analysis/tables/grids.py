@@ -10,7 +10,7 @@ from typing import Any
 
 from nsort_cli.analysis.tables import latex, terminal
 from nsort_cli.analysis.tables.sheet import MATH, Columns, Text, holds_text, with_thousands
-from nsort_cli.spreadsheet import FORMULA_STARTS
+from nsort_cli.files.spreadsheet import FORMULA_STARTS
 
 FOR_PROGRAMS = ("csv", "json")
 ABOUT = "\N{ALMOST EQUAL TO}"  # a tilde would strike text out in Markdown

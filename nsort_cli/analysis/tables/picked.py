@@ -10,7 +10,7 @@ from nsort_cli.analysis.summary.series import series_name
 from nsort_cli.analysis.tables import cells, grids
 from nsort_cli.analysis.tables.layout import Layout
 from nsort_cli.analysis.tables.sheet import Columns, Text
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 NAMES = ("series", "label", "variant", "setting")
 

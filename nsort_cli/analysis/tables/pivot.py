@@ -13,8 +13,8 @@ from nsort_cli.analysis.summary.series import noise_name, series_name
 from nsort_cli.analysis.tables import cells, digits, grids, picked
 from nsort_cli.analysis.tables.layout import Layout
 from nsort_cli.analysis.tables.sheet import Columns, Text
-from nsort_cli.cell import scalar_text
-from nsort_cli.errors import InputError, unknown
+from nsort_cli.core.errors import InputError, unknown
+from nsort_cli.core.options import scalar_text
 
 SERIES = "series"
 USUAL_FIGURE = "mean_queries"

@@ -7,7 +7,7 @@ from decimal import Decimal
 from math import inf
 
 from nsort_cli.analysis.tables.sheet import MATH, with_thousands
-from nsort_cli.errors import ResultsWarning
+from nsort_cli.core.errors import ResultsWarning
 
 
 def _pairs(characters: str, commands: str) -> dict[str, str]:

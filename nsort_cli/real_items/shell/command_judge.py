@@ -12,7 +12,7 @@ import threading
 from collections.abc import Callable
 from typing import IO, Self
 
-from nsort_cli.errors import InputError, RunError
+from nsort_cli.core.errors import InputError, RunError
 from nsort_cli.real_items.labels import shown
 
 MOST_OUTPUT = 4096  # bytes

@@ -7,8 +7,8 @@ import sys
 import warnings
 from pathlib import Path
 
-from nsort_cli.errors import InputError, ResultsWarning
-from nsort_cli.textfile import decode_text, read_text
+from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.files.text import decode_text, read_text
 
 MOST_BYTES = 200_000_000
 SEPARATORS = ",;\t"

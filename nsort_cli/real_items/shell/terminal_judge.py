@@ -11,7 +11,7 @@ from pathlib import Path
 
 import click
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 HELP = "Press 1 or 2 for the smaller item, u to undo, or q to stop and go on later."
 UNDO_KEYS = ("u", "\x7f", "\b")

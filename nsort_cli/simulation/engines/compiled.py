@@ -4,11 +4,12 @@ from typing import Any
 
 import numpy as np
 
-from nsort_cli import limits
-from nsort_cli.algorithms.parts.blocked_list import blocked_list
-from nsort_cli.algorithms.parts.definition import Algorithm, Options
+from nsort_cli.algorithms.common.blocked_list import blocked_list
+from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import Cell
+from nsort_cli.core import limits
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.options import Options
 from nsort_cli.jit.cache import compiled
 from nsort_cli.simulation.engines.lanes import engine as lanes_engine
 from nsort_cli.simulation.engines.lanes.fit import fit_of

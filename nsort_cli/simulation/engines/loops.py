@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from nsort_cli.algorithms.parts.blocked_list import BlockedList
+from nsort_cli.algorithms.common.blocked_list import BlockedList
 from nsort_cli.jit.marks import Items, Words, compilable, compilable_call, pointers
 from nsort_cli.simulation.metrics import disorder
 from nsort_cli.simulation.noise.judges import SimulatedJudge

@@ -7,9 +7,9 @@ from itertools import islice
 
 import numpy as np
 
-from nsort_cli import limits, theory
-from nsort_cli.cell import Cell
-from nsort_cli.errors import RunError
+from nsort_cli.core import limits, theory
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import RunError
 from nsort_cli.jit.marks import Words
 from nsort_cli.plugins.plugin import Plugin, own_traceback
 from nsort_cli.simulation.metrics import record_order

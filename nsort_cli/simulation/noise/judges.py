@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli import theory
-from nsort_cli.algorithms.parts.posterior import Belief, Posterior
-from nsort_cli.algorithms.parts.powers import Powers, powers
+from nsort_cli.algorithms.common.posterior import Belief, Posterior, Powers, powers
+from nsort_cli.core import theory
 from nsort_cli.jit.marks import Floats, Ints, Words, compilable, compilable_call, signed, word
 from nsort_cli.simulation.noise.model import Noise
 from nsort_cli.simulation.noise.registry import FLIP, begin_trial, wrong_chance

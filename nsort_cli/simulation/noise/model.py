@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.algorithms.parts.definition import Option
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.options import Option
 from nsort_cli.jit.marks import Floats, Words, compilable, signed, word
 from nsort_cli.simulation.streams import GOLDEN, UNIT, mix
 

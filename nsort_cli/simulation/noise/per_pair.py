@@ -1,6 +1,6 @@
 """Each pair has its own chance of a wrong answer, uniform on p +- spread, for a whole trial."""
 
-from nsort_cli.algorithms.parts.definition import Option, OptionError, tidy
+from nsort_cli.core.options import Option, OptionError, tidy
 from nsort_cli.jit.marks import compilable
 from nsort_cli.simulation.noise.model import Noise, NoiseModel, pair_uniform
 

@@ -7,7 +7,7 @@ random on a line. Their mean is such that an answer about neighbours is wrong wi
 import math
 from functools import cache
 
-from nsort_cli.algorithms.parts.definition import tidy
+from nsort_cli.core.options import tidy
 from nsort_cli.jit.marks import compilable
 from nsort_cli.simulation.noise.model import Noise, NoiseModel, hashed_uniform
 

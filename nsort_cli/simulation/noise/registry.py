@@ -5,8 +5,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from nsort_cli.cell import Cell
-from nsort_cli.errors import RunError
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import RunError
 from nsort_cli.jit.marks import compilable, compilable_call, word
 from nsort_cli.simulation.noise import bradley_terry, flip, per_pair, persistent, random_scores
 from nsort_cli.simulation.noise.model import Noise

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.parts import estimate
-from nsort_cli.cell import Cell
+from nsort_cli.algorithms.common import p_estimate
+from nsort_cli.core.cell import Cell
 from nsort_cli.jit.marks import Floats, Ints
 
 FromShare = Callable[[float, int], float]  # from the minority's share of n votes, to p_hat
@@ -36,7 +36,7 @@ def groups(cell: Cell, from_share: FromShare, per_deviation: int) -> list[Group]
     """In rising order, and at least `per_deviation` to a standard deviation of the estimate."""
     n, p = cell.n, cell.p
     if cell.task == "search" or cell.options["p_known"]:
-        return only(estimate.given_p(n, p))
+        return only(p_estimate.given_p(n, p))
     chances = p_hat_chances(n, p, from_share)
     values, weights = np.array(sorted(chances.items())).T
     width = max(1, int(math.sqrt(n * p * (1 - p)) / per_deviation))

@@ -3,9 +3,9 @@
 import numpy as np
 
 from nsort_cli.algorithms import bz
-from nsort_cli.algorithms.parts import estimate, rate_budget
-from nsort_cli.algorithms.parts.definition import Options
-from nsort_cli.cell import Cell
+from nsort_cli.algorithms.common import p_estimate, rate_budget
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes import beliefs
 from nsort_cli.simulation.probes.estimate import Effort, Estimate, refined
@@ -32,7 +32,7 @@ class _Sampler:
             self.rules = Rules(rate_budget.per_insertion(cell.n, options["rate"]))
             self.groups = [
                 group._replace(values=np.array([*map(bz.best_alpha, group.values)]))
-                for group in beliefs.groups(cell, estimate.clamp, per_deviation=2)
+                for group in beliefs.groups(cell, p_estimate.clamp, per_deviation=2)
             ]
         self.searcher = Searcher(cell.p, cell.n, float(self.groups[-1].values[-1]), effort)
         self.lean, self.tunings = np.full(len(self.groups), FIRST_LEAN), np.zeros(len(self.groups))

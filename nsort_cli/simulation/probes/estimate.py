@@ -7,7 +7,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.streams import stream_key
 
 REVISION = 1  # change it whenever the estimate for a given seed changes

@@ -5,7 +5,7 @@ from typing import Protocol
 
 import numpy as np
 
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes.estimate import Effort
 

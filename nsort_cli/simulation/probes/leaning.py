@@ -9,14 +9,15 @@ from typing import NamedTuple
 import numpy as np
 
 from nsort_cli.algorithms import vlbz
-from nsort_cli.algorithms.parts.posterior import (
+from nsort_cli.algorithms.common.posterior import (
     Posterior,
+    Powers,
     Query,
+    allocate_posterior,
+    powers,
     reweigh,
-    room_for_posterior,
     uniform,
 )
-from nsort_cli.algorithms.parts.powers import Powers, powers
 from nsort_cli.jit.cache import compiled
 from nsort_cli.jit.marks import Floats, Ints, compilable, compilable_call, pick, pointers
 from nsort_cli.simulation.probes.estimate import Effort, OutOfSteps
@@ -75,7 +76,7 @@ class InOrder(NamedTuple):
 
 class Searcher:
     def __init__(self, p: float, most_slots: int, highest_alpha: float, effort: Effort) -> None:
-        stacks = room_for_posterior(most_slots, highest_alpha)
+        stacks = allocate_posterior(most_slots, highest_alpha)
         self.effort, self.bench = (
             effort,
             Bench(p, powers(p / (1 - p)), powers(level_ratio(p)), stacks, stream()),

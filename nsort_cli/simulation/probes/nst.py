@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from nsort_cli.algorithms import nst
-from nsort_cli.algorithms.parts import rate_budget
-from nsort_cli.algorithms.parts.definition import Options
-from nsort_cli.cell import Cell
+from nsort_cli.algorithms.common import rate_budget
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes.estimate import Effort, Estimate, refined
 from nsort_cli.simulation.probes.insertions import Insertions

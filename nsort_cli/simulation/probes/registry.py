@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from nsort_cli.algorithms import bz, nst, vlbz
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import PLUGIN_ENGINE, Cell
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
 from nsort_cli.simulation.probes import bz as bz_probes
 from nsort_cli.simulation.probes import nst as nst_probes
 from nsort_cli.simulation.probes import vlbz as vlbz_probes

@@ -11,7 +11,7 @@ from functools import cache
 
 import numpy as np
 
-from nsort_cli import theory
+from nsort_cli.core import theory
 from nsort_cli.jit.marks import Floats
 from nsort_cli.simulation.probes.estimate import Effort
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from nsort_cli.algorithms import vlbz
-from nsort_cli.algorithms.parts.definition import Options
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes import beliefs, vlbz_cost
 from nsort_cli.simulation.probes.cap import Cap

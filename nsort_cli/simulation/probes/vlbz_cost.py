@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from nsort_cli.algorithms import vlbz
-from nsort_cli.algorithms.parts.definition import Options
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.options import Options
 from nsort_cli.simulation.engines.compiled import bench_for, scalar_loop
 from nsort_cli.simulation.probes import beliefs
 from nsort_cli.simulation.probes.estimate import Effort

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from nsort_cli.algorithms.parts import rate_budget
-from nsort_cli.algorithms.parts.definition import Options
+from nsort_cli.algorithms.common import rate_budget
+from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.engines.dense import posterior
 from nsort_cli.simulation.engines.dense.insertion import (

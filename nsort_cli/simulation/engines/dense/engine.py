@@ -7,7 +7,7 @@ import numpy as np
 
 from nsort_cli.algorithms import bz, nst, vlbz
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.jit.marks import Flags, Ints
 from nsort_cli.simulation.engines.dense import bz as dense_bz
 from nsort_cli.simulation.engines.dense import nst as dense_nst

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from nsort_cli.algorithms.parts import rate_budget
-from nsort_cli.algorithms.parts.definition import Options
+from nsort_cli.algorithms.common import rate_budget
+from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Flags, Ints
 from nsort_cli.simulation.engines.dense.insertion import Judges, Outcomes, Randoms, insert
 

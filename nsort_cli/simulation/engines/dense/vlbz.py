@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from nsort_cli.algorithms.parts.definition import Options
+from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.engines.dense import posterior
 from nsort_cli.simulation.engines.dense.insertion import (

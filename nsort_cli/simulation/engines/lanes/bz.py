@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from nsort_cli.algorithms import bz
-from nsort_cli.algorithms.parts import estimate
+from nsort_cli.algorithms.common import p_estimate
 from nsort_cli.jit.marks import Ints
 from nsort_cli.jit.tracing.control import each
 from nsort_cli.jit.tracing.kernel import traced
@@ -17,9 +17,9 @@ from nsort_cli.simulation.trials import Trials
 
 
 def sort(bench: Bench, first: int, trials: Trials) -> Ints:
-    work: bz.Sort = bench.work
+    work: bz.BzSortWork = bench.work
     hand = deal(bench, first, len(trials.queries), bench.n if math.isnan(work.p) else 0)
-    trials.p_hat[:] = assumed_p(hand, work.p, lambda share: estimate.clamp(share, hand.n))
+    trials.p_hat[:] = assumed_p(hand, work.p, lambda share: p_estimate.clamp(share, hand.n))
     room = room_for(trials.p_hat, bz.best_alpha, min(hand.n, work.queries), np.arange(hand.trials))
     traced("lanes_bz", _sort, hand, room._replace(trials=0), work.queries)(hand, room, work.queries)
     return hand.results()

@@ -5,8 +5,8 @@ from contextlib import contextmanager
 from typing import Any
 
 from nsort_cli.jit.tracing.control import each
+from nsort_cli.jit.tracing.kernel import vector_size
 from nsort_cli.jit.tracing.memory import Array, Index, Span, Variable, local_array
-from nsort_cli.jit.tracing.processor import vector_size
 from nsort_cli.jit.tracing.values import INT, Value, spread
 from nsort_cli.simulation.engines.lanes.fit import MOST_LANES
 

@@ -6,9 +6,8 @@ import numpy as np
 
 from nsort_cli.jit.marks import Ints
 from nsort_cli.jit.tracing.control import each
-from nsort_cli.jit.tracing.kernel import traced
+from nsort_cli.jit.tracing.kernel import traced, vector_size
 from nsort_cli.jit.tracing.memory import Array, Span, Variable
-from nsort_cli.jit.tracing.processor import vector_size
 from nsort_cli.jit.tracing.values import FLOAT, INT, INT32, Value, call, ramp, spread
 from nsort_cli.simulation.engines.lanes import streams
 from nsort_cli.simulation.engines.loops import Bench

@@ -8,7 +8,7 @@ from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.engines.lanes.fit import FEWEST_LANES, IDLE_LANES, Fit
 from nsort_cli.simulation.engines.loops import SKIP, Bench, Loop
 from nsort_cli.simulation.trials import Trials, blank, part
@@ -42,7 +42,7 @@ _seconds_asked: dict[str, float] = defaultdict(float)  # of each twin
 
 
 def _share_of_speed() -> float:
-    from nsort_cli.jit.tracing.processor import register_bits
+    from nsort_cli.jit.tracing.kernel import register_bits
 
     return SHARE_OF_SPEED[register_bits()]
 

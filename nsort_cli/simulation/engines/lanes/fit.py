@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from nsort_cli.algorithms import bz, nst, vlbz
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.cell import Cell
+from nsort_cli.core.cell import Cell
 
 MOST_LANES = 64  # so that a set of lanes is the bits of one integer
 FEWEST_LANES = 8

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.parts.powers import powers
+from nsort_cli.algorithms.common.posterior import powers
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.jit.tracing.control import as_long_as, each, each_bit, when
 from nsort_cli.jit.tracing.memory import Index, Variable

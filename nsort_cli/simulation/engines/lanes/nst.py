@@ -3,9 +3,8 @@
 from nsort_cli.algorithms import nst
 from nsort_cli.jit.marks import Ints
 from nsort_cli.jit.tracing.control import as_long_as, each
-from nsort_cli.jit.tracing.kernel import traced
+from nsort_cli.jit.tracing.kernel import traced, vector_size
 from nsort_cli.jit.tracing.memory import Array, Span, Variable
-from nsort_cli.jit.tracing.processor import vector_size
 from nsort_cli.jit.tracing.values import INT, Value, ramp, spread, where
 from nsort_cli.simulation.engines.lanes import streams
 from nsort_cli.simulation.engines.lanes.deal import UNFINISHED, Hand, deal, flip_judge, idle
@@ -14,7 +13,7 @@ from nsort_cli.simulation.trials import Trials
 
 
 def sort(bench: Bench, first: int, trials: Trials) -> Ints:
-    work: nst.Sort = bench.work
+    work: nst.NstSortWork = bench.work
     hand = deal(bench, first, len(trials.queries), votes=0)
     settings = work.search.steps, work.search.beta, flip_judge(bench).wrong_below
     traced("lanes_nst", _sort, idle(hand), *settings)(hand, *settings)

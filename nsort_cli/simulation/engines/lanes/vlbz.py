@@ -34,7 +34,7 @@ class _Job(NamedTuple):
 
 
 def sort(bench: Bench, first: int, trials: Trials) -> Ints:
-    work: vlbz.Sort = bench.work
+    work: vlbz.VlbzSortWork = bench.work
     hand = deal(bench, first, len(trials.queries), bench.n if math.isnan(work.p) else 0)
     n, judge = bench.n, flip_judge(bench)
     if hand.votes >= work.cap:

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
+from nsort_cli.files.spreadsheet import CsvRecord, read_records
 from nsort_cli.jit.marks import Ints
-from nsort_cli.spreadsheet import Record, read_records
 
 MOST_COUNT = 10**10  # in one row; all the rows of the largest file then fit 64 bits
 NOT_ANSWERS = ("", "total", "totals", "grand total", "sum")  # all that such a row names
@@ -64,7 +64,7 @@ def _count_rows(path: Path) -> Counter[tuple[str, str]]:
     return counts
 
 
-def _count(record: Record, winner: str, loser: str) -> int:
+def _count(record: CsvRecord, winner: str, loser: str) -> int:
     count = record.whole("count")
     if not 0 <= count <= MOST_COUNT:
         problem = "negative" if count < 0 else f"above the limit of {MOST_COUNT:,}"

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
+from nsort_cli.files.spreadsheet import MOST_BYTES, unguarded
+from nsort_cli.files.text import read_text
 from nsort_cli.simulation.noise.recorded.answers import Answers
-from nsort_cli.spreadsheet import MOST_BYTES, unguarded
-from nsort_cli.textfile import read_text
 
 SEPARATORS = ",;\t|"
 MOST_COLUMNS = 50

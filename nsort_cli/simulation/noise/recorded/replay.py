@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from nsort_cli import limits
-from nsort_cli.algorithms.parts.definition import tidy
-from nsort_cli.errors import InputError
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError
+from nsort_cli.core.options import tidy
 from nsort_cli.jit.marks import Ints, compilable
 from nsort_cli.simulation.noise.model import Noise, NoiseModel, Recording, hashed_uniform
 from nsort_cli.simulation.noise.recorded.answers import read_answers

@@ -1,10 +1,12 @@
-"""Digests of the package's source: of all that simulates, and of what one function can reach."""
+"""Digests of nsort's own source: of all that decides a trial, and of what a function reaches."""
 
 import hashlib
 import inspect
 import re
 from collections.abc import Iterable, Iterator
 from pathlib import Path
+
+from nsort_cli.core.version import __version__
 
 PACKAGE = Path(__file__).parent.parent
 DIGITS = 12
@@ -65,3 +67,7 @@ def _imports(module: str) -> Iterator[str]:
 def _digest(modules: Iterable[str]) -> str:
     text = "\0".join(_TEXTS[module] for module in sorted(modules))
     return hashlib.sha256(text.encode()).hexdigest()[:DIGITS]
+
+
+SOURCE_DIGEST = digest_of_folders("algorithms", "core", "jit", "simulation")
+BUILD = f"{__version__} (source {SOURCE_DIGEST})"  # must be the same all over a cluster

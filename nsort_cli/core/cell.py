@@ -7,8 +7,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
-from nsort_cli.algorithms.parts.definition import Scalar
-from nsort_cli.jit.marks import Floats
+import numpy as np
+from numpy.typing import NDArray
+
+from nsort_cli.core.options import Scalar, option_text
 
 ENGINES = ("numba", "numpy")
 PLUGIN_ENGINE = "python"
@@ -30,7 +32,7 @@ class Cell:
     variant: str = ""  # the options as the spec gave them
     # For noise that is read from files. The table travels to workers; only its digest is stored.
     noise_digest: str | None = None
-    noise_table: Floats | tuple[()] = field(default=(), repr=False)
+    noise_table: NDArray[np.float64] | tuple[()] = field(default=(), repr=False)
 
     @cached_property
     def parameters(self) -> str:
@@ -61,16 +63,6 @@ class Plan:
     seed: int
     trials: range
     max_errors: int | None = None
-
-
-def scalar_text(value: Scalar) -> str:
-    if isinstance(value, float):
-        return f"{value:.12g}"
-    return value if isinstance(value, str) else str(value).lower()
-
-
-def option_text(options: Mapping[str, Scalar]) -> str:
-    return " ".join(f"{name}={scalar_text(value)}" for name, value in sorted(options.items()))
 
 
 def describe(cell: Mapping[str, Any]) -> str:

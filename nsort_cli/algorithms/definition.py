@@ -1,36 +1,43 @@
-"""How an algorithm describes itself to the registry."""
+"""What an algorithm is given, what it gives back, and how it describes itself to the registry."""
 
-import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
-from nsort_cli import limits
-
-Scalar = bool | int | float | str | None
-Options = Mapping[str, Any]
-
-
-class OptionError(ValueError):
-    """Options that cannot be used together, or at this n and p."""
-
-    def __init__(self, key: str, problem: str) -> None:
-        super().__init__(problem)
-        self.key = key
+from nsort_cli.algorithms.common.posterior import Belief, Posterior
+from nsort_cli.core import limits
+from nsort_cli.core.options import Option, Options, Scalar
+from nsort_cli.jit.marks import compilable
 
 
-@dataclass(frozen=True)
-class Option:
-    """One setting: its kind, the values allowed, and its default in words."""
+class Judge(Protocol):
+    """The only source of knowledge about the order. Items are opaque handles."""
 
-    name: str
-    kind: Literal["flag", "integer", "number", "any"]
-    default: str = ""
-    meaning: str = ""
-    least: float = -math.inf
-    most: float = math.inf
-    allowed: str = ""  # the range in words, where least and most would read badly
-    words: tuple[str, ...] = ()  # accepted besides numbers
+    def less(self, a: int, b: int) -> bool:
+        """Ask once whether `a` is below `b`."""
+
+    def majority(self, a: int, b: int, votes: int) -> bool:
+        """Ask `votes` times, and say whether at least half of the answers were yes."""
+
+    def spent(self) -> int:
+        """The comparisons made so far."""
+
+    def exhausted(self) -> bool:
+        """Whether a loop of no fixed length must now give up."""
+
+    def witness(self, posterior: Posterior, belief: Belief, item: int) -> None:
+        """Show a finished search to the harness, which scores it and tells nothing back."""
+
+
+class Random(Protocol):
+    def random(self) -> float:
+        """A uniform number in [0, 1)."""
+
+
+@compilable
+class SortOutcome(NamedTuple):
+    p_hat: float  # NaN if the algorithm has no use for p
+    truncated: bool
 
 
 class Guarantee(NamedTuple):
@@ -86,11 +93,6 @@ class Algorithm:
 
     def knows_p(self, options: Options) -> bool:
         return self.always_knows_p or bool(options.get("p_known"))
-
-
-def tidy(value: float) -> float:
-    """Round away floating-point dust, so that equal settings name the same cell anywhere."""
-    return float(f"{value:.12g}") + 0.0
 
 
 def error_target_option(

@@ -1,19 +1,22 @@
-"""Reads run folders one file at a time, and gives each trial only once."""
+"""An index of what some folders hold. It reads one file at a time, and counts each trial once."""
 
 from bisect import bisect_left, insort
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.cell import Cell, Plan
-from nsort_cli.store import layout, manifest, trial_file
-from nsort_cli.store.manifest import Manifest
-from nsort_cli.store.names import Naming
-from nsort_cli.store.trial_file import DamagedFile, Segment
+from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.simulation.probes.estimate import REVISION
+from nsort_cli.store import layout, manifest, probe_file, trial_file
+from nsort_cli.store.layout import DamagedFile
+from nsort_cli.store.manifest import Manifest, Naming
+from nsort_cli.store.probe_file import ProbeRecord
+from nsort_cli.store.tally import Tally
+from nsort_cli.store.trial_file import Segment
 
 
-class Span(NamedTuple):
+class TrialSpan(NamedTuple):
     first: int
     stop: int
     errors: int
@@ -23,7 +26,7 @@ class Coverage:
     """Which trials of one cell and seed have been seen."""
 
     def __init__(self) -> None:
-        self.spans: list[Span] = []  # sorted and disjoint
+        self.spans: list[TrialSpan] = []  # sorted and disjoint
 
     def gaps(self, wanted: range) -> list[range]:
         gaps, position = [], wanted.start
@@ -50,7 +53,7 @@ class Coverage:
         return sum(span.stop - span.first for span in self.spans)
 
 
-class Inventory:
+class TrialIndex:
     """What some folders hold and what they were asked to hold, without the trials themselves."""
 
     def __init__(self) -> None:
@@ -81,7 +84,9 @@ class Inventory:
         gaps = coverage.gaps(range(segment.first, segment.stop))
         new = [segment.clipped(gap.start, gap.stop) for gap in gaps]
         for piece in new:
-            insort(coverage.spans, Span(piece.first, piece.stop, int(piece.trials.error.sum())))
+            insort(
+                coverage.spans, TrialSpan(piece.first, piece.stop, int(piece.trials.error.sum()))
+            )
         return new
 
     def read(self, folders: Iterable[Path]) -> Iterator[Segment]:
@@ -99,3 +104,34 @@ class Inventory:
                         yield from self.admit(segment)
                 except DamagedFile as error:
                     self.damaged[path] = str(error)
+
+
+class ResultsIndex:
+    def __init__(self, folders: Sequence[Path]) -> None:
+        self.inventory = TrialIndex()
+        self.tallies: dict[str, Tally] = defaultdict(Tally)
+        for segment in self.inventory.read(folders):
+            self.tallies[segment.cell.id].add(segment)
+        self._probed: dict[str, list[ProbeRecord]] = defaultdict(list)
+        for path in (path for folder in folders for path in layout.probe_files(folder)):
+            try:
+                for probed in probe_file.read(path):
+                    self.add_probed(probed)
+            except DamagedFile as error:
+                self.inventory.damaged[path] = str(error)
+
+    def add_probed(self, probed: ProbeRecord) -> None:
+        if probed.revision == REVISION:
+            self._probed[probed.cell].append(probed)
+
+    def probed(self, cell_id: str) -> Sequence[ProbeRecord]:
+        return self._probed.get(cell_id, ())
+
+    def add(self, segment: Segment) -> None:
+        for new in self.inventory.admit(segment):
+            self.tallies[new.cell.id].add(new)
+
+    def incomplete(self) -> set[str]:
+        """The cells that lack some of the trials their spec asked for."""
+        inventory = self.inventory
+        return {plan.cell.id for plan in inventory.plans if inventory.of(plan).missing(plan)}

@@ -2,9 +2,9 @@
 
 from bisect import bisect_left
 
-from nsort_cli import limits, theory
-from nsort_cli.algorithms.parts.definition import Guarantee, Option, Options, Scalar
-from nsort_cli.algorithms.parts.interface import Judge, Random
+from nsort_cli.algorithms.definition import Guarantee, Judge, Random
+from nsort_cli.core import limits, theory
+from nsort_cli.core.options import Option, Options, Scalar
 from nsort_cli.jit.marks import compilable
 
 DEFAULT_ERROR = 0.01

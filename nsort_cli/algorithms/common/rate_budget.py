@@ -2,8 +2,8 @@
 
 import math
 
-from nsort_cli import limits
-from nsort_cli.algorithms.parts.definition import Option, OptionError, Options
+from nsort_cli.core import limits
+from nsort_cli.core.options import Option, OptionError, Options
 
 DEFAULT_FRACTION = 0.9
 RATE_OPTIONS = (

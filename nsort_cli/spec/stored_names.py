@@ -6,22 +6,21 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from nsort_cli.algorithms.parts.definition import Algorithm
+from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.cell import PLUGIN_ENGINE, Cell
-from nsort_cli.errors import InputError
-from nsort_cli.plugins.catalogue import Catalogue
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
+from nsort_cli.core.errors import InputError
 from nsort_cli.spec import experiment
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import Spec
-from nsort_cli.store.manifest import Manifest
-from nsort_cli.store.names import Naming, naming_of, still_in_use
-from nsort_cli.store.reader import Inventory
+from nsort_cli.store.index import TrialIndex
+from nsort_cli.store.manifest import Manifest, Naming, naming_of, still_in_use
 
 NOT_LOADED = "?"  # the revision of a plugin that is known only from its results
 
 
 def recorded_groups(
-    inventory: Inventory, scratch: bool = False, scratch_of: Sequence[Path] = ()
+    inventory: TrialIndex, scratch: bool = False, scratch_of: Sequence[Path] = ()
 ) -> list[list[Cell]]:
     """For each name that a folder records, its cells under that name."""
     stored = {cell for (cell, _), coverage in inventory.coverage.items() if coverage.spans}
@@ -40,7 +39,7 @@ def recorded_groups(
     return groups
 
 
-def spec_groups(spec: Spec, plugins: Iterable[Path], inventory: Inventory) -> list[list[Cell]]:
+def spec_groups(spec: Spec, plugins: Iterable[Path], inventory: TrialIndex) -> list[list[Cell]]:
     """The spec's cells under its own names, in its order. Some may never have run."""
     loaded = experiment.load(spec, _PluginsFromResults(plugins, inventory), trials=1)
     at_point = defaultdict(list)
@@ -64,7 +63,7 @@ def spec_groups(spec: Spec, plugins: Iterable[Path], inventory: Inventory) -> li
 class _PluginsFromResults(Catalogue):
     """Lets a spec that names a plugin be read without the plugin's file."""
 
-    def __init__(self, files: Iterable[Path], inventory: Inventory) -> None:
+    def __init__(self, files: Iterable[Path], inventory: TrialIndex) -> None:
         super().__init__(files)
         cells = inventory.cells.values()
         self.stored = {cell.algorithm for cell in cells if cell.engine == PLUGIN_ENGINE}
@@ -86,7 +85,7 @@ class _PluginsFromResults(Catalogue):
         )
 
 
-def _namings(inventory: Inventory, folder: Path, scratch: bool) -> list[Naming]:
+def _namings(inventory: TrialIndex, folder: Path, scratch: bool) -> list[Naming]:
     manifest = inventory.manifests.get(folder, Manifest())
     namings = list(manifest.namings)
     if manifest.first_names_only:

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.parts.scores.answers import END
-from nsort_cli.algorithms.parts.scores.draws import DRAWS, Draws
+from nsort_cli.algorithms.bayes_rank.mcmc import DRAWS, END, Draws
 from nsort_cli.jit.marks import Floats, Items, compilable, compilable_call, signed
 
 OFFERS = 16  # rivals weighed for each item

@@ -9,14 +9,61 @@ integers, so ties are exact and nothing needs rescaling, however long the search
 from the outer ends, in units of a nearby slot, so a tiny 1 - q never comes from a subtraction.
 """
 
+import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nsort_cli.algorithms.parts.powers import Powers, room_for_powers
-from nsort_cli.jit.marks import Floats, Ints, compilable, pick, rarely
+from nsort_cli.jit.marks import Floats, Ints, compilable, compilable_call, pick, rarely, word
+
+# Powers stop shrinking near here: far below any error target, and far above the slow subnormals.
+FAINTEST = 1e-130
 
 STRIDE = 6  # a run takes up to three elements of each array, and the two stacks interleave
+
+
+@compilable
+class Powers(NamedTuple):
+    table: Floats
+    reach: int
+
+    def of(self, exponent: int) -> float:
+        return float(self.table[min(word(exponent + self.reach), word(2 * self.reach))])
+
+    def refilled(self, ratio: float) -> "Powers":
+        """Reuse the table for a ratio no higher than the one it was made for."""
+        return Powers(self.table, _fill(self.table, ratio))
+
+
+def powers(ratio: float) -> Powers:
+    if ratio == 0:
+        return Powers(np.array([1 / FAINTEST, 1.0, 0.0]), 1)
+    reach = _reach(ratio)
+    # As `_fill` rounds them, since a cumulative product multiplies in order.
+    up, down = (np.full(reach, factor).cumprod() for factor in (1 / ratio, ratio))
+    return Powers(np.concatenate([up[::-1], [1.0], down]), reach)
+
+
+def allocate_powers(highest_ratio: float) -> Powers:
+    """A table that must be refilled before it is read."""
+    return Powers(np.empty(2 * _reach(highest_ratio) + 3), 0)
+
+
+@compilable
+def _reach(ratio: float) -> int:
+    return int(math.log(FAINTEST) / math.log(ratio)) + 1
+
+
+@compilable_call
+def _fill(table: Floats, ratio: float) -> int:
+    reach, inverse = _reach(ratio), 1 / ratio
+    down = up = 1.0
+    for exponent in range(reach + 1):
+        table[reach + exponent] = down
+        table[reach - exponent] = up
+        down *= ratio
+        up *= inverse
+    return reach
 
 
 class Points(Protocol):
@@ -149,13 +196,13 @@ class Posterior(NamedTuple):
 
 def posterior(slots: int, alpha: float) -> Posterior:
     """Weigh a slot by alpha when an answer is against it, and by 1 - alpha when not."""
-    return room_for_posterior(slots, alpha).assuming(alpha)
+    return allocate_posterior(slots, alpha).assuming(alpha)
 
 
-def room_for_posterior(slots: int, highest_alpha: float) -> Posterior:
+def allocate_posterior(slots: int, highest_alpha: float) -> Posterior:
     """For a sort, which learns its alpha in each trial and must then call `assuming`."""
     size = STRIDE * (slots + 1)  # a search touches only the first few pages
-    table = room_for_powers(highest_alpha / (1 - highest_alpha))
+    table = allocate_powers(highest_alpha / (1 - highest_alpha))
     return Posterior(np.empty(size, np.int64), np.empty(size), table)
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
 
-from nsort_cli.errors import InputError, RunError
+from nsort_cli.core.errors import InputError, RunError
 
 PAUSES = (0.01, 0.05, 0.2, 0.5, 1.0, 2.0)  # seconds before each further try
 ABSENT = (FileNotFoundError, NotADirectoryError)

@@ -1,4 +1,4 @@
-"""A Markov chain over the items' scores and the noise.
+"""A Markov chain over the items' scores and the noise, its draws, and the order they favour.
 
 Scores are uniform on a grid. Across a gap g, an answer is right with the chance
 
@@ -15,8 +15,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from nsort_cli.algorithms.parts.scores.answers import END, Answers
 from nsort_cli.jit.marks import Floats, Items, Words, compilable, compilable_call, signed, word
+
+END = -1
 
 WINDOW = 64
 POINTS_PER_ITEM = 8  # at least
@@ -28,6 +29,54 @@ MOST_BLUR = 2.0  # in lengths of the grid
 LEAST_BLUR = 0.25  # in grid points
 LAPSE, BLUR = 0, 1
 MULTIPLIER, INCREMENT = np.uint64(6364136223846793005), np.uint64(1442695040888963407)  # Knuth's
+
+DRAWS = 128
+BURN_IN = 8  # sweeps; the chain carries on from the last round
+NOISE_SPACING = 16  # sweeps between moves of the noise
+
+
+@compilable
+class AnswerGraph(NamedTuple):
+    """Each distinct answer has two entries: an even one in its lower item's list, and the odd one
+    after it in its upper item's."""
+
+    first: Items  # each item's latest entry
+    following: Items
+    rival: Items
+    times: Items
+    entries: Items  # one element
+
+    def forget(self, n: int) -> None:
+        self.entries[0] = 0
+        for item in range(n):
+            self.first[item] = END
+
+    def note(self, lower: int, upper: int, times: int) -> None:
+        entry = signed(self.first[lower])
+        while entry != END and (entry & 1 or self.rival[entry] != upper):
+            entry = signed(self.following[entry])
+        self.add_times(self.open_pair(lower, upper) if entry == END else entry, times)
+
+    def add_times(self, entry: int, times: int) -> None:
+        self.times[entry] += times
+        self.times[entry + 1] += times
+
+    def open_pair(self, lower: int, upper: int) -> int:
+        """Make the entries for an answer that has not been given before."""
+        entry = self.open_entry(lower, upper)
+        self.open_entry(upper, lower)
+        return entry
+
+    def open_entry(self, item: int, rival: int) -> int:
+        entry = signed(self.entries[0])
+        self.entries[0] += 1
+        self.following[entry], self.first[item] = self.first[item], entry
+        self.rival[entry], self.times[entry] = rival, 0
+        return entry
+
+
+def answer_graph(n: int, distinct: int) -> AnswerGraph:
+    return AnswerGraph(*(np.zeros(size, np.int32) for size in (n, *[2 * distinct] * 3, 1)))
 
 
 @compilable
@@ -109,7 +158,7 @@ def tabulate(chain: Chain) -> None:
 
 
 @compilable_call
-def move_scores(chain: Chain, answers: Answers, level: int) -> None:
+def move_scores(chain: Chain, answers: AnswerGraph, level: int) -> None:
     """Draw every item's score afresh, within a window that holds its present one."""
     shift = signed(chain.shifts[level])
     for item in range(chain.n):
@@ -123,7 +172,7 @@ def move_scores(chain: Chain, answers: Answers, level: int) -> None:
 
 
 @compilable
-def _weigh_window(chain: Chain, answers: Answers, level: int, item: int, start: int) -> None:
+def _weigh_window(chain: Chain, answers: AnswerGraph, level: int, item: int, start: int) -> None:
     window, surprise = chain.window, chain.surprise
     for point in range(WINDOW):
         window[point] = 0
@@ -144,7 +193,7 @@ def _weigh_window(chain: Chain, answers: Answers, level: int, item: int, start: 
 
 @compilable
 def _term(
-    chain: Chain, answers: Answers, level: int, start: int, entry: int
+    chain: Chain, answers: AnswerGraph, level: int, start: int, entry: int
 ) -> tuple[int, int, int]:
     """An entry's row of the table, its weight, and the next entry."""
     if entry == END:
@@ -168,7 +217,7 @@ def _draw(chain: Chain, size: int) -> int:
 
 
 @compilable_call
-def move_noise(chain: Chain, answers: Answers) -> None:
+def move_noise(chain: Chain, answers: AnswerGraph) -> None:
     """Metropolis steps, under priors that are flat in the logarithms."""
     lapse, blur = chain.noise[LAPSE], chain.noise[BLUR]
     fit = _log_likelihood(chain, answers, lapse, blur)
@@ -187,7 +236,7 @@ def move_noise(chain: Chain, answers: Answers) -> None:
 
 
 @compilable_call
-def _log_likelihood(chain: Chain, answers: Answers, lapse: float, blur: float) -> float:
+def _log_likelihood(chain: Chain, answers: AnswerGraph, lapse: float, blur: float) -> float:
     total, product = 0.0, 1.0
     for entry in range(0, answers.entries[0], 2):
         gap = chain.scores[answers.rival[entry]] - chain.scores[answers.rival[entry + 1]]
@@ -199,3 +248,93 @@ def _log_likelihood(chain: Chain, answers: Answers, lapse: float, blur: float) -
         if product < 1e-200:
             total, product = total + math.log(product), 1.0
     return total + math.log(product)
+
+
+@compilable
+class Draws(NamedTuple):
+    answers: AnswerGraph
+    chain: Chain
+    scores: Items  # [item * DRAWS + draw]
+    ranks: Floats  # likewise; items with one score share their mean rank
+    mean_rank: Floats
+    order: Items
+    below: Items  # [score]: how many items have a lower one
+
+    def begin_draws(self, seed: float) -> None:
+        self.answers.forget(self.chain.n)
+        self.chain.begin_chain(seed)
+        for item in range(self.chain.n):
+            self.order[item] = item
+
+
+def draws(n: int, distinct_answers: int) -> Draws:
+    walk = chain(n)
+    return Draws(
+        answers=answer_graph(n, distinct_answers),
+        chain=walk,
+        scores=np.zeros(n * DRAWS, np.int32),
+        ranks=np.zeros(n * DRAWS),
+        mean_rank=np.zeros(n),
+        order=np.zeros(n, np.int32),
+        below=np.zeros(walk.points + 1, np.int32),
+    )
+
+
+@compilable_call
+def redraw(draws: Draws, spacing: int) -> None:
+    """Replace the draws with new ones, `spacing` sweeps apart, and order the items by mean rank."""
+    chain = draws.chain
+    tabulate(chain)
+    for sweep in range(-BURN_IN, DRAWS * spacing):
+        move_scores(chain, draws.answers, sweep % chain.levels)
+        if sweep % NOISE_SPACING == 0:
+            move_noise(chain, draws.answers)
+        if sweep >= 0 and sweep % spacing == 0:
+            _keep(draws, sweep // spacing)
+    for item in range(chain.n):
+        total = 0.0
+        for draw in range(DRAWS):
+            total += draws.ranks[item * DRAWS + draw]
+        draws.mean_rank[item] = total / DRAWS
+    for end in range(1, chain.n):  # an insertion sort, since the last order is nearly right
+        item, place = draws.order[end], end
+        while place and draws.mean_rank[draws.order[place - 1]] > draws.mean_rank[item]:
+            draws.order[place] = draws.order[place - 1]
+            place -= 1
+        draws.order[place] = item
+
+
+@compilable
+def _keep(draws: Draws, draw: int) -> None:
+    chain, below = draws.chain, draws.below
+    for score in range(chain.points + 1):
+        below[score] = 0
+    for item in range(chain.n):
+        below[chain.scores[item] + 1] += 1
+    total = 0
+    for score in range(chain.points + 1):
+        total += below[score]
+        below[score] = total
+    for item in range(chain.n):
+        score = signed(chain.scores[item])
+        draws.scores[item * DRAWS + draw] = score
+        draws.ranks[item * DRAWS + draw] = (below[score] + below[score + 1] - 1) / 2
+
+
+@compilable_call
+def follow_majorities(draws: Draws) -> None:
+    """Swap neighbours that most draws have the other way round.
+
+    Each swap lowers the expected Kendall distance. A mean rank is pulled by far, unlikely places.
+    """
+    order, place = draws.order, 1
+    while place < draws.chain.n:
+        lower, upper, lead = order[place - 1], order[place], 0
+        for draw in range(DRAWS):
+            gap = draws.scores[upper * DRAWS + draw] - draws.scores[lower * DRAWS + draw]
+            lead += int(gap > 0) - int(gap < 0)
+        if lead < 0:
+            order[place - 1], order[place] = upper, lower
+            place = max(1, place - 1)
+        else:
+            place += 1

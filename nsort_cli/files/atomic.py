@@ -7,18 +7,18 @@ import secrets
 import shutil
 from pathlib import Path
 
-from nsort_cli.errors import RunError
-from nsort_cli.store import patient
+from nsort_cli.core.errors import RunError
+from nsort_cli.files import retry
 
 PARTIAL = ".nsort-partial"  # pandas and nsort both skip names that start with a dot
 NO_FSYNC = (errno.EINVAL, errno.ENOSYS, errno.ENOTSUP)
 
 
-class _InUse(PermissionError):
+class _RenameRefused(PermissionError):
     """A rename was refused."""
 
 
-class Held(RunError):
+class FileInUse(RunError):
     """The old file could not be replaced. On Windows, some other process has it open."""
 
 
@@ -27,7 +27,7 @@ def write_whole(path: Path, data: bytes | memoryview) -> None:
     try:
         replace_file(path, data)
     except OSError as error:
-        raise (Held if isinstance(error, _InUse) else RunError)(
+        raise (FileInUse if isinstance(error, _RenameRefused) else RunError)(
             f"cannot write {path}: {error.strerror}. Earlier results are whole; "
             "once that is put right, the same command resumes"
         ) from None
@@ -42,7 +42,7 @@ def write_if_changed(path: Path, data: bytes) -> None:
 
 def replace_file(path: Path, data: bytes | memoryview) -> None:
     """Raises OSError, with any older file kept."""
-    patient.retried(lambda: _write_and_rename(path, data), _is_stale)
+    retry.retried(lambda: _write_and_rename(path, data), _is_stale)
 
 
 def rename(source: Path, target: Path) -> None:
@@ -52,9 +52,9 @@ def rename(source: Path, target: Path) -> None:
         try:
             source.replace(target)
         except PermissionError as error:
-            raise _InUse(error.errno, error.strerror, str(target)) from None
+            raise _RenameRefused(error.errno, error.strerror, str(target)) from None
 
-    patient.retried(attempt, lambda error: isinstance(error, _InUse))
+    retry.retried(attempt, lambda error: isinstance(error, _RenameRefused))
 
 
 def remove_partials(folder: Path) -> None:

@@ -7,10 +7,11 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
-from nsort_cli import theory
-from nsort_cli.algorithms.parts.definition import Algorithm, Option, OptionError, Options, Scalar
+from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.errors import InputError, ResultsWarning
+from nsort_cli.core import theory
+from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.core.options import Option, OptionError, Options, Scalar
 from nsort_cli.plugins import marking, plugin
 from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.plugins.survey import is_option_value

@@ -9,8 +9,8 @@ from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
-from nsort_cli.errors import InputError
-from nsort_cli.textfile import read_text
+from nsort_cli.core.errors import InputError
+from nsort_cli.files.text import read_text
 
 MOST_BYTES = 200_000_000
 MOST_TITLE_LINES = 200
@@ -48,7 +48,7 @@ class _Locale:
 
 
 @dataclass(frozen=True, slots=True)
-class Record:
+class CsvRecord:
     """One row. `fields` has those of the wanted columns that the file has, and the row reaches."""
 
     where: str
@@ -94,7 +94,7 @@ class Record:
 
 def read_records(
     path: Path, required: Sequence[str], optional: Sequence[str] = (), numeric: Sequence[str] = ()
-) -> list[Record]:
+) -> list[CsvRecord]:
     """The rows under the header that names the `required` columns, in lower case with _.
 
     `numeric` names the columns that hold numbers; the first to show a decimal mark sets the file's.
@@ -109,7 +109,7 @@ def parse_records(
     optional: Sequence[str] = (),
     numeric: Sequence[str] = (),
     comments: bool = False,
-) -> list[Record]:
+) -> list[CsvRecord]:
     """With `comments`, any row that starts with # is skipped; without, only one of one field."""
     wanted, lines = [*required, *optional], io.StringIO(text).readlines()
     title, separator = _find_header(lines, source, required, wanted)
@@ -124,7 +124,7 @@ def parse_records(
             found = {name: unguarded(fields[i]) for name, i in places.items() if i < len(fields)}
             misshapen = any(fields[width:]) or len(found) < len(places)
             problem = f"{len(fields)} fields under {width} headings" if misshapen else ""
-            records.append(Record(f"{source}:{line}", line, found, problem, locale))
+            records.append(CsvRecord(f"{source}:{line}", line, found, problem, locale))
     locale.rows = [record.fields for record in records]
     return records
 
@@ -134,14 +134,14 @@ def from_mappings(
     what: str,
     required: Sequence[str],
     optional: Sequence[str],
-) -> list[Record]:
+) -> list[CsvRecord]:
     """The same records from the objects of a JSON file. Each is called `what` and its number."""
     records, locale = [], _Locale(",", ())
     for number, row in enumerate(rows, 1):
         texts = {_key(name): "" if value is None else str(value) for name, value in row.items()}
         fields = {name: texts[name].strip() for name in (*required, *optional) if name in texts}
         missing = [f"the column {name} is missing" for name in required if name not in texts]
-        records.append(Record(f"{what} {number}", number, fields, "".join(missing[:1]), locale))
+        records.append(CsvRecord(f"{what} {number}", number, fields, "".join(missing[:1]), locale))
     return records
 
 

@@ -3,7 +3,7 @@
 import codecs
 from pathlib import Path
 
-from nsort_cli.errors import InputError
+from nsort_cli.core.errors import InputError
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),

@@ -10,13 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.parts.definition import Algorithm, Option, OptionError, Options, Scalar
-from nsort_cli.algorithms.parts.interface import Judge, Outcome, Random
-from nsort_cli.algorithms.parts.scores.chain import MOST_ANSWERS
-from nsort_cli.algorithms.parts.scores.draws import Draws, draws, follow_majorities, redraw
-from nsort_cli.algorithms.parts.scores.questions import Questions, choose, questions
+from nsort_cli.algorithms.bayes_rank.mcmc import (
+    MOST_ANSWERS,
+    Draws,
+    draws,
+    follow_majorities,
+    redraw,
+)
+from nsort_cli.algorithms.bayes_rank.questions import Questions, choose, questions
+from nsort_cli.algorithms.definition import Algorithm, Judge, Random, SortOutcome
+from nsort_cli.core.options import Option, OptionError, Options, Scalar
+from nsort_cli.jit.cache import native
 from nsort_cli.jit.marks import Items, compilable, compilable_call, copy, signed
-from nsort_cli.jit.native import native
 
 LARGEST_N = 10_000
 FINAL_SPACING = 8  # sweeps between the draws that decide the order
@@ -25,7 +30,7 @@ PLANNED, ASKED = 0, 1
 
 
 @compilable
-class Work(NamedTuple):
+class BayesRankWork(NamedTuple):
     budget: int
     draws: Draws
     plan: Questions
@@ -34,7 +39,7 @@ class Work(NamedTuple):
 
 
 @compilable_call
-def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome:
+def sort(items: Items, n: int, judge: Judge, rng: Random, work: BayesRankWork) -> SortOutcome:
     """Ask until the budget is spent, and return the order that the draws favour."""
     copy(work.handles, 0, items, 0, n)
     work.draws.begin_draws(rng.random())
@@ -42,15 +47,15 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: Work) -> Outcome
     conclude(work)
     for place in range(n):
         items[place] = work.handles[work.draws.order[place]]
-    return Outcome(math.nan, False)
+    return SortOutcome(math.nan, False)
 
 
 @compilable
-def spend(judge: Judge, work: Work) -> None:
+def spend(judge: Judge, work: BayesRankWork) -> None:
     """Add the budget's worth of answers to those in hand. A round's questions are independent."""
     spent = 0
     while spent < work.budget and not judge.exhausted():
-        _think(work, min(_round_size(work.draws.chain.n, spent), work.budget - spent))
+        _update(work, min(_round_size(work.draws.chain.n, spent), work.budget - spent))
         for question in range(work.round[PLANNED]):
             work.round[ASKED] = question
             a, b = signed(work.plan.first[question]), signed(work.plan.second[question])
@@ -61,9 +66,9 @@ def spend(judge: Judge, work: Work) -> None:
 
 
 @compilable
-def conclude(work: Work) -> None:
+def conclude(work: BayesRankWork) -> None:
     """Make careful draws from the answers in hand, and leave their order in `work.draws`."""
-    _think(work, signed(CONCLUDE))
+    _update(work, signed(CONCLUDE))
 
 
 @compilable
@@ -73,7 +78,7 @@ def _round_size(n: int, spent: int) -> int:
 
 
 @native
-def _think(work: Work, wanted: int) -> None:
+def _update(work: BayesRankWork, wanted: int) -> None:
     """All the heavy work, behind one door so that it is compiled once."""
     if wanted > 0:
         redraw(work.draws, signed(1))
@@ -83,13 +88,15 @@ def _think(work: Work, wanted: int) -> None:
         follow_majorities(work.draws)
 
 
-def work_for(n: int, budget: int, repeat: bool, answers_in_hand: int = 0) -> Work:
+def work_for(n: int, budget: int, repeat: bool, answers_in_hand: int = 0) -> BayesRankWork:
     room = min(budget + answers_in_hand, n * (n - 1))
     plan = questions(n, _round_size(n, budget), repeat)
-    return Work(budget, draws(n, room), plan, np.zeros(2, np.int32), np.arange(n, dtype=np.int32))
+    return BayesRankWork(
+        budget, draws(n, room), plan, np.zeros(2, np.int32), np.arange(n, dtype=np.int32)
+    )
 
 
-def _upcoming(work: Work) -> Iterator[tuple[int, int, int]]:
+def _upcoming(work: BayesRankWork) -> Iterator[tuple[int, int, int]]:
     for question in range(work.round[ASKED], work.round[PLANNED]):
         yield work.handles[work.plan.first[question]], work.handles[work.plan.second[question]], 1
 

@@ -7,8 +7,8 @@ import math
 from functools import cache
 from typing import NamedTuple
 
-from nsort_cli import limits
-from nsort_cli.errors import InputError
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError
 
 LN2 = math.log(2)
 

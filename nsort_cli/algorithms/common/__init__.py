@@ -1,0 +1,1 @@
+"""What several algorithms share: data structures, budgets, and the estimate of p."""

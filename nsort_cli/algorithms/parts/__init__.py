@@ -1,1 +1,0 @@
-"""What several algorithms share: the contract, structures, budgets and estimates."""

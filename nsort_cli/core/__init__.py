@@ -1,0 +1,1 @@
+"""What every other part uses: cells, options, limits, errors, and the mathematics."""

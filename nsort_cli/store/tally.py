@@ -1,0 +1,116 @@
+"""Sums over trials. They add up in any order, so pooling and resuming need no special code."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from nsort_cli.core import intervals
+from nsort_cli.store.trial_file import Segment
+
+MOST_VALUES = 16_384
+MOST_PENDING = 256
+
+
+class Histogram:
+    """Exact up to MOST_VALUES different values. Past that, each is rounded up to fewer bits.
+
+    The bits kept depend only on the set of values, so the order in which they came does not show.
+    """
+
+    def __init__(self) -> None:
+        self.highest = 0
+        self._bits = 40
+        self._values: NDArray[np.int64] = np.zeros(0, np.int64)
+        self._counts = self._values
+        self._pending: list[int] = []  # spares a cell of few trials the cost of arrays
+
+    def add(self, values: NDArray[np.int64]) -> None:
+        if len(self._pending) + len(values) <= MOST_PENDING:
+            self._pending += values.tolist()
+            self.highest = max(self.highest, *self._pending)
+        else:
+            self.highest = max(self.highest, int(values.max()))
+            self._merge(values)
+
+    def quantile(self, percent: int) -> int:
+        """The least value that this share of the trials did not exceed."""
+        if not len(self._values):
+            return sorted(self._pending)[-(-len(self._pending) * percent // 100) - 1]
+        self._merge(self._values[:0])
+        reached = self._counts.cumsum()
+        place = np.searchsorted(reached, -(-int(reached[-1]) * percent // 100))
+        return min(int(self._values[place]), self.highest)
+
+    def times(self, value: int) -> int:
+        return self._pending.count(value) + int(self._counts[self._values == value].sum())
+
+    def _merge(self, added: NDArray[np.int64]) -> None:
+        if not len(added) and not self._pending:
+            return
+        new, counts = np.unique(np.append(added, np.array(self._pending, int)), return_counts=True)
+        values, counts = np.append(self._values, new), np.append(self._counts, counts)
+        while len(distinct := np.unique(rounded := _rounded_up(values, self._bits))) > MOST_VALUES:
+            self._bits = min(self._bits, self.highest.bit_length()) - 1
+        self._values, self._pending = distinct, []
+        self._counts = np.bincount(np.searchsorted(distinct, rounded), counts).astype(np.int64)
+
+
+def _rounded_up(values: NDArray[np.int64], bits: int) -> NDArray[np.int64]:
+    dropped = np.maximum(np.frexp(values)[1] - bits, 0).astype(np.int64)
+    rounded: NDArray[np.int64] = -(-values >> dropped << dropped)
+    return rounded
+
+
+@dataclass
+class Tally:
+    trials: int = 0
+    errors: int = 0
+    truncated: int = 0
+    queries: int = 0
+    queries_squared: int = 0
+    lengths: Histogram = field(default_factory=Histogram)
+    kendall: int = 0
+    kendall_squared: int = 0
+    displacement: int = 0
+    estimate: float = 0.0  # NaN where the cell has no error estimate
+    estimate_squared: float = 0.0
+    cpu_microseconds: int = 0
+    seeds: set[int] = field(default_factory=set)
+
+    def add(self, segment: Segment) -> None:
+        trials = segment.trials
+        self.trials += segment.count
+        self.errors += int(np.count_nonzero(trials.error))
+        self.truncated += int(np.count_nonzero(trials.truncated))
+        self.queries += int(trials.queries.sum())
+        self.queries_squared += _sum_of_squares(trials.queries)
+        self.lengths.add(trials.queries)
+        self.kendall += int(trials.kendall.sum())
+        self.kendall_squared += _sum_of_squares(trials.kendall)
+        self.displacement = max(self.displacement, int(trials.displacement.max()))
+        self.estimate += float(trials.error_estimate.sum())
+        self.estimate_squared += float(np.square(trials.error_estimate).sum())
+        self.cpu_microseconds += segment.cpu_microseconds
+        self.seeds.add(segment.seed)
+
+    def precision(self) -> float:
+        return intervals.counted_precision(self.errors, self.trials)
+
+    def queries_variance(self) -> float | None:
+        return self._variance(self.queries, self.queries_squared)
+
+    def kendall_variance(self) -> float | None:
+        return self._variance(self.kendall, self.kendall_squared)
+
+    def _variance(self, total: int, squares: int) -> float | None:
+        if self.trials < 2:
+            return None
+        return (self.trials * squares - total**2) / (self.trials * (self.trials - 1))
+
+
+def _sum_of_squares(values: NDArray[np.int64]) -> int:
+    """Exact, so that a fixed-length sort has a deviation of exactly 0 at any size."""
+    if int(values.max()) ** 2 * len(values) < 2**63:
+        return int(np.square(values).sum())
+    return sum(value * value for value in values.tolist())
