@@ -5,8 +5,8 @@ from itertools import permutations
 
 import numpy as np
 
-from nsort_cli.analysis.gate import error_tests, length_tests
-from nsort_cli.analysis.gate.evidence import Evidence
+from nsort_cli.analysis.check import error_significance, length_significance
+from nsort_cli.analysis.check.tails import Evidence
 from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.core.cell import Cell
 from nsort_cli.jit.marks import Ints
@@ -52,7 +52,7 @@ def comparisons(cell: Cell) -> None:
     print(cell)
     for factor, new, old in [*((1, *sizes) for sizes in SIZES), (10, 25, 25)]:
         pairs = zip(reruns(factor * costs, new, rng), reruns(costs, old, rng), strict=True)
-        share = failing(length_tests.against_baseline, pairs)
+        share = failing(length_significance.against_baseline, pairs)
         print(f"  {factor} times the cost, {new} trials against {old}: {share} fail")
 
 
@@ -70,7 +70,8 @@ def errors(cell: Cell) -> None:
             for each in estimates
         ]
         pairs = ((new[0], old[1]) for new, old in permutations(rows, 2))
-        print(f"  {factor} times the errors: {failing(error_tests.against_baseline, pairs)} fail")
+        share = failing(error_significance.against_baseline, pairs)
+        print(f"  {factor} times the errors: {share} fail")
 
 
 if __name__ == "__main__":

@@ -13,8 +13,8 @@ from nsort_cli.plugins.marking import algorithm
 if TYPE_CHECKING:
     from nsort_cli.api import load_trials, plot, run, summarize
     from nsort_cli.core.theory import Bounds, bounds
-    from nsort_cli.real_items.result import SortResult
-    from nsort_cli.real_items.sorting import sort
+    from nsort_cli.sorting.result import SortResult
+    from nsort_cli.sorting.sort import sort
 
 __all__ = [
     "Bounds",
@@ -35,8 +35,8 @@ __all__ = [
 
 _HOMES = {
     **dict.fromkeys(("run", "summarize", "load_trials", "plot"), "api"),
-    "sort": "real_items.sorting",
-    "SortResult": "real_items.result",
+    "sort": "sorting.sort",
+    "SortResult": "sorting.result",
     **dict.fromkeys(("bounds", "Bounds"), "core.theory"),
 }
 

@@ -7,14 +7,14 @@ import signal
 import sys
 import threading
 
-from nsort_cli.runner import stderr
-from nsort_cli.runner.signals import BATCH_THREAD, INTERRUPTED, stop_signals
+from nsort_cli.runner import interruptions
+from nsort_cli.runner.interruptions import BATCH_THREAD, INTERRUPTED, stop_signals
 
 
 def main() -> None:
     for number in stop_signals():
         signal.signal(number, signal.default_int_handler)
-    stderr.outlive_reader()
+    interruptions.ignore_stderr_errors()
     # nsort does no linear algebra, and starting BLAS threads costs time on every core.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Collecting garbage while Numba is imported, and again on exit, takes a fifth of a short run.

@@ -16,7 +16,6 @@ from nsort_cli.analysis.summary.summary import Summary, read_summary
 from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError, ResultsWarning
 from nsort_cli.runner.session import Resources
-from nsort_cli.runner.sweep import default_folder, run_sweep
 from nsort_cli.simulation.trials import Trials, blank, join
 from nsort_cli.spec import experiment
 from nsort_cli.spec.catalogue import Catalogue
@@ -24,12 +23,13 @@ from nsort_cli.spec.experiment import Spec
 from nsort_cli.store.arrow import from_rows
 from nsort_cli.store.index import TrialIndex
 from nsort_cli.store.layout import Paths, find_runs
+from nsort_cli.sweep import default_folder, run_sweep
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from nsort_cli.analysis.figures.look import Limits
+    from nsort_cli.analysis.plots.options import Limits
 
 OF_THE_CELL = (
     *("algorithm", "n", "p", "task", "noise", "spread"),
@@ -112,11 +112,11 @@ def plot(
 
     `ax` is the caller's Axes, or one for each panel. The keywords match the command's flags.
     """
-    from nsort_cli.analysis.figures import kinds
-    from nsort_cli.analysis.figures.look import Look
+    from nsort_cli.analysis.plots import kinds
+    from nsort_cli.analysis.plots.options import PlotOptions
 
     axes = [] if ax is None else [*np.asarray([*ax] if isinstance(ax, Iterable) else ax).flat]
-    look = Look(title, size, dpi, xlim, ylim, log_x, bounds, math_labels, axes)
+    look = PlotOptions(title, size, dpi, xlim, ylim, log_x, bounds, math_labels, axes)
     summary = read_summary(path, _selection(algorithm, where, spec, plugins, scratch))
     _warn(summary.warnings(), depth=3)
     return kinds.draw(kind, summary, look)
@@ -124,14 +124,14 @@ def plot(
 
 def load_trials(path: Paths) -> pd.DataFrame:
     """Return one row a trial, each trial once, with its cell's parameters and options."""
-    inventory = TrialIndex()
+    trial_index = TrialIndex()
     segments = sorted(
-        inventory.read(find_runs(path)), key=lambda each: (each.cell.id, each.seed, each.first)
+        trial_index.read(find_runs(path)), key=lambda each: (each.cell.id, each.seed, each.first)
     )
-    _warn(inventory.damaged.values())
+    _warn(trial_index.damaged.values())
     records: list[dict[str, Any]] = []
     for segment in segments:
-        cell = inventory.cells[segment.cell.id]
+        cell = trial_index.cells[segment.cell.id]
         options = {_beside_measures(name): value for name, value in cell.options.items()}
         record = {name: getattr(cell, name) for name in OF_THE_CELL}
         records.append({"cell": cell.id, **record, **options, "seed": segment.seed})

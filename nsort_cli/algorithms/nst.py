@@ -1,4 +1,8 @@
-"""Insertion sort by a walk on a noisy search tree, after Feige, Raghavan, Peleg and Upfal."""
+"""Insertion sort by a walk on a noisy search tree, after Feige, Raghavan, Peleg and Upfal.
+
+Tests hold three twins under simulation/ to this source: engines/lanes/nst_lanes.py for speed,
+engines/dense_sorts.py as a cross-check, and probes/nst_probes.py for rare errors.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,8 @@
-"""Insertion sort with the variable-length search of Burnashev and Zigangirov."""
+"""Insertion sort with the variable-length search of Burnashev and Zigangirov.
+
+Tests hold three twins under simulation/ to this source: engines/lanes/vlbz_lanes.py for speed,
+engines/dense_sorts.py as a cross-check, and probes/vlbz_probes.py for rare errors.
+"""
 
 import math
 from typing import NamedTuple

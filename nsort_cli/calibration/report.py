@@ -7,7 +7,7 @@ from nsort_cli.analysis.tables import cells, digits, grids, picked, pivot
 from nsort_cli.analysis.tables.layout import Layout
 from nsort_cli.analysis.tables.report import count, rate
 from nsort_cli.analysis.tables.sheet import Columns, Text
-from nsort_cli.calibration.request import Request
+from nsort_cli.calibration.request import CalibrationRequest
 
 OWN = {"error_limit": float, "goal": float, "confidence": float, "method": str, "setting": str}
 KNOWN = LEADING | PAPER_OPTIONS | TRAILING | OWN | {"given": str}
@@ -18,13 +18,13 @@ FOR_PROGRAMS = (
 UNMEASURED = {"errors": 0, "trials": 1, "error_prob": 0.0, "error_lo": 0.0, "error_hi": 1.0}
 
 
-def check(request: Request, layout: Layout) -> None:
+def check(request: CalibrationRequest, layout: Layout) -> None:
     """Refuse a table that cannot be made, before the work that it is to show."""
     firsts = [problem.cell(1) for problem in request.problems]
     render([cell.record() | {"cell": cell.id} | UNMEASURED for cell in firsts], request, layout)
 
 
-def render(found: Sequence[Row], request: Request, layout: Layout) -> str:
+def render(found: Sequence[Row], request: CalibrationRequest, layout: Layout) -> str:
     rows = [_completed(row, request) for row in found]
     if layout.pivots():
         return pivot.render(rows, KNOWN, layout)
@@ -44,7 +44,7 @@ def render(found: Sequence[Row], request: Request, layout: Layout) -> str:
     return grids.for_reading(columns, layout.format, notes if layout.notes else (), keys=3)
 
 
-def _completed(row: Row, request: Request) -> Row:
+def _completed(row: Row, request: CalibrationRequest) -> Row:
     """Each algorithm is one series, whatever setting it needs at each n and p."""
     given = ", ".join(word.replace("=", ": ", 1) for word in row["variant"].split())
     return {

@@ -41,7 +41,7 @@ class Problem(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Request:
+class CalibrationRequest:
     problems: list[Problem]
     target: float
     confidence: float
@@ -70,7 +70,7 @@ def parse(
     trials: str | None,
     p_known: bool,
     seed: str,
-) -> Request:
+) -> CalibrationRequest:
     def flag(name: str, value: object) -> Node:
         return from_python(value, "", name)
 
@@ -89,7 +89,7 @@ def parse(
     )
     problems = [Problem(known[name], n, p, p_known) for n, p, name in grid]
     first_seed = values.integer(flag("--seed", seed), experiment.SEED)
-    request = Request(problems, target, confidence, count, first_seed)
+    request = CalibrationRequest(problems, target, confidence, count, first_seed)
     for problem in problems:
         problem.cell(1)  # refuses an n or a p that is out of reach, before any work
         if not request.estimates(problem):
@@ -97,7 +97,7 @@ def parse(
     return request
 
 
-def _require_countable(request: Request, problem: Problem) -> None:
+def _require_countable(request: CalibrationRequest, problem: Problem) -> None:
     target, needed = request.target, request.trials_needed()
     if target < SMALLEST_COUNTED:
         raise InputError(

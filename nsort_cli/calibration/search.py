@@ -1,30 +1,123 @@
-"""Bisects on the budget, then confirms the result on evidence that had no part in choosing it."""
+"""Bisects on the budget, then confirms the result on evidence that had no part in choosing it.
 
+A budget is shown to meet the target by counting errors, or by probing them.
+"""
+
+import hashlib
+import math
+from bisect import bisect_right
 from collections.abc import Generator
+from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
+from statistics import NormalDist
 
-from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.calibration.evidence import Counted, Estimated
-from nsort_cli.calibration.request import Problem, Request
+from nsort_cli.analysis.summary.rows import Row, cell_row
+from nsort_cli.calibration.request import COST_TRIALS, CalibrationRequest, Problem
 from nsort_cli.core import limits
+from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.errors import RunError
+from nsort_cli.core.intervals import error_upper
+from nsort_cli.runner.scheduling.probe_schedule import ProbePlan
 from nsort_cli.runner.session import Resources, open_session
 from nsort_cli.spec.catalogue import Catalogue
-from nsort_cli.store.index import TrialIndex
+from nsort_cli.store.index import ResultsIndex, TrialIndex
+from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.tally import Tally
+
+SEARCH_PRECISION = 0.1
+CONFIRMING_PRECISION = 0.05
 
 MOST_CONFIRMATIONS = 30
 MOST_STEPS = 2**24
 
+
+@dataclass(frozen=True)
+class BudgetTest:
+    """One test of one budget. Stage 0 is the search, and each later stage a confirmation."""
+
+    request: CalibrationRequest
+    cell: Cell
+    stage: int
+
+    @property
+    def risk(self) -> float:
+        """Each confirmation gets half of what is left, so together they stay within the whole."""
+        return (1 - self.request.confidence) / 2.0**self.stage
+
+    def seed(self, size: float) -> int:
+        """It names the whole test, so that no other calibration's results can mix into it."""
+        name = f"{self.request.seed} {self.stage} {size} {self.risk:.9g} {self.request.target}"
+        return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]) & limits.SEED
+
+
+class CountedTest(BudgetTest):
+    def plans(self) -> list[Plan]:
+        # More trials at each stage, so that a budget which just passed still can.
+        trials = self.request.counted_trials() * (1 + self.stage)
+        failing = _errors_that_fail(trials, self.request.target, self.risk)
+        return [Plan(self.cell, self.seed(trials), range(trials), failing)]
+
+    def probes(self) -> list[ProbePlan]:
+        return []
+
+    def passed(self, results: ResultsIndex) -> bool:
+        [plan] = self.plans()
+        return results.trial_index.of(plan).errors() < (plan.max_errors or 0)
+
+    def row(self, tally: Tally, results: ResultsIndex) -> Row:
+        limit = error_upper(tally.errors, tally.trials, self.risk)
+        return cell_row(self.cell, tally) | {"error_limit": limit, "method": "counted"}
+
+
+class ProbedTest(BudgetTest):
+    def plans(self) -> list[Plan]:
+        """A confirmation also runs some trials, to measure its comparisons."""
+        trials = range(self.request.trials or COST_TRIALS)
+        return [Plan(self.cell, self.seed(len(trials)), trials)] if self.stage else []
+
+    def probes(self) -> list[ProbePlan]:
+        precision = CONFIRMING_PRECISION if self.stage else SEARCH_PRECISION
+        return [ProbePlan(self.cell, self.seed(precision), precision, unless_counted=False)]
+
+    def passed(self, results: ResultsIndex) -> bool:
+        return self._limit(results) <= self.request.target
+
+    def row(self, tally: Tally, results: ResultsIndex) -> Row:
+        row = cell_row(self.cell, tally, probed=[self._probed(results)])
+        return row | {"error_limit": self._limit(results), "method": "estimated"}
+
+    def _probed(self, results: ResultsIndex) -> ProbeRecord:
+        [plan] = self.probes()
+        return next(each for each in results.probed(self.cell.id) if each.seed == plan.seed)
+
+    def _limit(self, results: ResultsIndex) -> float:
+        """One-sided, and on the log scale, which allows for the estimate's skew."""
+        found = self._probed(results).estimate
+        if found is None or found.error is None or (self.stage and not found.reliable):
+            return 1.0
+        relative = (found.standard_error or 0) / found.error if found.error else 0
+        return found.error * math.exp(min(50, -NormalDist().inv_cdf(self.risk) * relative))
+
+
+@cache
+def _errors_that_fail(trials: int, target: float, tail: float) -> int:
+    """The fewest errors that put the upper limit above the target."""
+    counts = range(trials + 1)
+    return max(
+        1, bisect_right(counts, target, key=lambda errors: error_upper(errors, trials, tail))
+    )
+
+
 # Yields an attempt, is told whether it passed, and returns the one that confirmed its budget.
-Search = Generator[Counted | Estimated, bool, Counted | Estimated]
+BudgetSearch = Generator[CountedTest | ProbedTest, bool, CountedTest | ProbedTest]
 
 
-def calibrate(request: Request, folder: Path, resources: Resources) -> list[Row]:
+def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -> list[Row]:
     """Run all the searches in step, so that their work shares the workers."""
     searches = dict(enumerate(_search(problem, request) for problem in request.problems))
     waiting = {index: next(search) for index, search in searches.items()}
-    confirmed: dict[int, Counted | Estimated] = {}
+    confirmed: dict[int, CountedTest | ProbedTest] = {}
     spec = {"calibrate": {"error_target": request.target, "confidence": request.confidence}}
     with open_session(folder, Catalogue(), resources) as session:
         while waiting:
@@ -34,7 +127,7 @@ def calibrate(request: Request, folder: Path, resources: Resources) -> list[Row]
             session.probe([plan for attempt in waiting.values() for plan in attempt.probes()])
             for index, attempt in list(waiting.items()):
                 try:
-                    waiting[index] = searches[index].send(attempt.passed(session.census))
+                    waiting[index] = searches[index].send(attempt.passed(session.results))
                 except StopIteration as finished:
                     confirmed[index] = finished.value
                     del waiting[index]
@@ -46,14 +139,14 @@ def calibrate(request: Request, folder: Path, resources: Resources) -> list[Row]
             if (tally := tallies.get((segment.cell.id, segment.seed))) is not None:
                 tally.add(segment)
     return [
-        each.row(tallies[key], session.census) for each, key in zip(attempts, keys, strict=True)
+        each.row(tallies[key], session.results) for each, key in zip(attempts, keys, strict=True)
     ]
 
 
-def _search(problem: Problem, request: Request) -> Search:
-    def attempt(step: int, stage: int = 0) -> Counted | Estimated:
+def _search(problem: Problem, request: CalibrationRequest) -> BudgetSearch:
+    def attempt(step: int, stage: int = 0) -> CountedTest | ProbedTest:
         _require_reachable(problem, step)
-        kind = Estimated if request.estimates(problem) else Counted
+        kind = ProbedTest if request.estimates(problem) else CountedTest
         return kind(request, problem.cell(step), stage)
 
     failing, passing = 0, 1

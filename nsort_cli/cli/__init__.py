@@ -11,7 +11,7 @@ from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run,
 from nsort_cli.cli.output import accept_any_text, say, warn
 from nsort_cli.core.errors import NsortError, ResultsWarning
 from nsort_cli.core.version import __version__
-from nsort_cli.runner.signals import INTERRUPTED
+from nsort_cli.runner.interruptions import INTERRUPTED
 
 
 class Commands(click.Group):

@@ -48,9 +48,9 @@ def command(
     points = values.axis(flags.listed("-p", chances), option) if chances else USUAL
     finite = _sizes_and_errors(sizes, errors)
     if plot is not None:
-        from nsort_cli.analysis.figures import canvas, rate_against_p
+        from nsort_cli.analysis.plots import canvas, rate_plots
 
-        write_file(plot, canvas.encode(rate_against_p.draw([]), canvas.file_format(plot)))
+        write_file(plot, canvas.encode(rate_plots.rate_against_p([]), canvas.file_format(plot)))
         if not chances and not sizes:
             return
     rows = [theory.bounds(p)._asdict() for p in points if isinstance(p, float)]

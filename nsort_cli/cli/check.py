@@ -57,16 +57,18 @@ def command(
     Example:
       nsort check results/regression --baseline configs/regression-baseline.csv
     """
-    from nsort_cli.analysis.gate import gate
-    from nsort_cli.analysis.gate.baseline import read_baseline
-    from nsort_cli.analysis.gate.matching import latest_summary
-    from nsort_cli.analysis.gate.report import Report
+    from nsort_cli.analysis.check import findings
+    from nsort_cli.analysis.check.baseline import read_baseline
+    from nsort_cli.analysis.check.matching import latest_summary
+    from nsort_cli.analysis.check.report import CheckReport
 
     expected = None if baseline is None else read_baseline(baseline)
     summary, earlier = latest_summary(paths)
     if earlier:
         say(f"Left out: {earlier} cell(s) of other revisions than the one that ran last.")
-    report = Report(gate.check(summary, expected, alpha, tolerance), alpha, tolerance, strict)
+    report = CheckReport(
+        findings.check(summary, expected, alpha, tolerance), alpha, tolerance, strict
+    )
     click.echo(report.as_text(verbose))
     if junit is not None:
         write_file(junit, report.as_junit())

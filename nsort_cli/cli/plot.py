@@ -87,11 +87,11 @@ def command(
     Example:
       nsort plot results/sweep --kind error-n -p 0.1 --size 3.5x2.5 -o error.pdf
     """
-    from nsort_cli.analysis.figures import canvas, kinds
-    from nsort_cli.analysis.figures.look import Look
+    from nsort_cli.analysis.plots import canvas, kinds
+    from nsort_cli.analysis.plots.options import PlotOptions
     from nsort_cli.analysis.summary.summary import read_summary
 
-    file_format, wanted = canvas.file_format(out), Look(bounds=not no_bounds, **look)
+    file_format, wanted = canvas.file_format(out), PlotOptions(bounds=not no_bounds, **look)
     summary = read_summary(paths, selection)
     for message in summary.warnings():
         warn(message)

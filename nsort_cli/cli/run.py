@@ -68,8 +68,9 @@ def command(
     for note in experiment.notes:
         warn(note)
 
+    from nsort_cli import sweep
     from nsort_cli.analysis.tables.report import render
-    from nsort_cli.runner import outlook, sweep
+    from nsort_cli.runner import outlook
     from nsort_cli.runner.session import Resources
 
     folder = out or sweep.default_folder(experiment.name, shard)
@@ -121,7 +122,7 @@ def _cells(count: int) -> str:
 
 def _cost_text(forecast: "Forecast") -> str:
     from nsort_cli.runner.forecast import duration_text, workers_text
-    from nsort_cli.runner.room import size_text
+    from nsort_cli.runner.memory import size_text
 
     if forecast.untimed is not None:
         return f"no forecast, as a trial of {forecast.untimed} takes too long to wait for"

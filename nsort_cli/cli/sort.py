@@ -16,8 +16,8 @@ from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
-    from nsort_cli.real_items.request import Request
-    from nsort_cli.real_items.shell.session import Session
+    from nsort_cli.sorting.autosave import SavedSort
+    from nsort_cli.sorting.request import SortRequest
 
 PROVING, BUDGETED = "certify-robust", "bayes-rank"
 COUNT = click.IntRange(min=1)
@@ -97,11 +97,11 @@ def command(
       nsort sort films.txt --budget 60
       nsort sort essays.txt --judge "python judge.py" --jobs 8 --journal essays.journal
     """
-    from nsort_cli.real_items.shell import keeping
-    from nsort_cli.real_items.shell.command_judge import CommandJudge
-    from nsort_cli.real_items.shell.item_file import read_items
-    from nsort_cli.real_items.shell.report import Report, forecast
-    from nsort_cli.real_items.shell.session import Session
+    from nsort_cli.sorting import autosave
+    from nsort_cli.sorting.autosave import SavedSort
+    from nsort_cli.sorting.item_file import read_items
+    from nsort_cli.sorting.judges.command import CommandJudge
+    from nsort_cli.sorting.report import SortReport, forecast
 
     if judge is None and jobs > 1:
         raise InputError("--jobs needs --judge: a person answers one question at a time")
@@ -110,17 +110,17 @@ def command(
     items = list(copies)
     request = _request(len(items), algorithm, error_target, budget, no_repeat, max_queries)
     _check_destination(save_answers, (source, journal))
-    kept_in = journal or keeping.own_journal(
+    kept_in = journal or autosave.automatic_journal(
         str(source.absolute()), items, request.settings(), seed, judge
     )
-    session = Session(request, items, seed, kept_in)
+    session = SavedSort(request, items, seed, kept_in)
 
     if repeated := copies.total() - len(items):
         say(f"{repeated:,} of the lines repeat another, and will be printed beside it.")
     say(forecast(request, len(items)))
     with _answers_kept(session, save_answers, own=journal is None):
         result = session.ask_command(program, jobs) if program else session.ask_person()
-        report = Report(request, result, copies, reverse)
+        report = SortReport(request, result, copies, reverse)
         # As bytes, which no locale refuses and from which click strips no escape codes.
         click.echo((report.as_json() if format == "json" else "\n".join(report.items())).encode())
         for line in report.lines():
@@ -130,7 +130,7 @@ def command(
     if journal is None and result.stopped == "max_queries":
         say(f"The answers are kept in {kept_in}, from which a higher --max-queries carries on.")
     elif journal is None:
-        keeping.discard(kept_in)
+        autosave.discard(kept_in)
     if request.proves and not result.certified:
         click.get_current_context().exit(1)
 
@@ -142,9 +142,9 @@ def _request(
     budget: int | None,
     no_repeat: bool,
     max_queries: int | None,
-) -> "Request":
+) -> "SortRequest":
     from nsort_cli.core.options import Scalar
-    from nsort_cli.real_items.request import ASSUMED_P, checked_request
+    from nsort_cli.sorting.request import ASSUMED_P, checked_request
 
     options: dict[str, Scalar] = {} if budget is None else {"budget": budget}
     options |= {"repeat": False} if no_repeat else {}
@@ -169,27 +169,27 @@ def _check_destination(path: Path | None, others: Sequence[Path | None]) -> None
 
 
 @contextmanager
-def _answers_kept(session: "Session", save_answers: Path | None, own: bool) -> Iterator[None]:
+def _answers_kept(session: "SavedSort", save_answers: Path | None, own: bool) -> Iterator[None]:
     """Say where earlier answers come from, and where those of a run that stops early are."""
-    from nsort_cli.real_items.shell import keeping
+    from nsort_cli.sorting import autosave
 
-    if earlier := len(keeping.answers_in(session.journal)):
+    if earlier := len(autosave.answers_in(session.journal)):
         say(f"Found {earlier:,} answers in {session.journal}.")
     try:
         yield
     except (RunError, KeyboardInterrupt):
-        if count := len(keeping.answers_in(session.journal)):
+        if count := len(autosave.answers_in(session.journal)):
             say(f"\n{count:,} answers are kept in {session.journal}. The same command carries on.")
             if save_answers:
-                answers = keeping.counted(session.journal, session.items)
+                answers = autosave.counted(session.journal, session.items)
                 _save(answers, len(session.items), save_answers)
         elif own:
-            keeping.discard(session.journal)
+            autosave.discard(session.journal)
         raise
 
 
 def _save(answers: Sequence[tuple[str, str, int]], n: int, path: Path) -> None:
-    from nsort_cli.real_items.answer_file import answers_csv
+    from nsort_cli.sorting.result import answers_csv
 
     write_file(path, answers_csv(answers))
     asked, pairs = len({frozenset(answer[:2]) for answer in answers}), math.comb(n, 2)

@@ -3,12 +3,12 @@
 import math
 
 from nsort_cli.runner import overhead
-from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.scheduling.trial_schedule import TrialSchedule
 
 SETTLING_SECONDS = 2.0  # of further timing, once each sampled cell has reported
 
 
-def seconds_left(planner: Planner, workers: int, cores: float = math.inf) -> float:
+def seconds_left(planner: TrialSchedule, workers: int, cores: float = math.inf) -> float:
     """By the clock. `cores` are shared by the workers and this process, unless on a cluster."""
     work = planner.seconds_left()
     # A plugin may spend its time waiting, and then more workers than cores do help.

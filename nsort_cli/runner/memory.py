@@ -1,11 +1,15 @@
-"""How much memory a run needs, measured on its largest cells with fewer items."""
+"""How much memory is available, on this machine and in its cgroups, and how much a run needs.
+
+The need is measured on the run's largest cells, with fewer items.
+"""
 
 import math
 import sys
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -14,9 +18,11 @@ from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
 from nsort_cli.core.errors import RunError
 from nsort_cli.runner.rehearsal import LONGEST_SECONDS, guessed
-from nsort_cli.runner.room import Room, room, size_text
 from nsort_cli.simulation.batch import sampler
-from nsort_cli.simulation.engines.compiled import bench_for, lane_bytes
+from nsort_cli.simulation.engines.compiled import context_for, lane_bytes
+
+MEMBERSHIP = Path("/proc/self/cgroup")
+CGROUPS = Path("/sys/fs/cgroup")
 
 WORKER_BYTES = 150 * 10**6  # Python with Numba, before any trial
 STORING_BYTES = 100 * 10**6
@@ -24,7 +30,77 @@ SAMPLE_BYTES = 16 * 10**6  # enough that fixed tables no longer hide the growth 
 WORTH_A_TRIAL_BYTES = 200 * 10**6
 
 
-class Need(NamedTuple):
+class AvailableMemory(NamedTuple):
+    free: int  # bytes, counting caches that the kernel would give up
+    limit: int
+    owner: str
+
+    def usable(self) -> int:
+        """Less a margin, for the kernel and for what happens between two looks."""
+        return self.free - min(self.limit // 20, 10**9)
+
+    def __str__(self) -> str:
+        return f"{self.owner} has {size_text(max(0, self.usable()))} to spare"
+
+
+class _CgroupFiles(NamedTuple):
+    mount: str
+    limits: tuple[str, ...]
+    usage: str
+    caches: tuple[str, ...]
+
+
+_V1 = _CgroupFiles(
+    "memory",
+    ("memory.limit_in_bytes",),
+    "memory.usage_in_bytes",
+    ("total_active_file", "total_inactive_file"),
+)
+_V2 = _CgroupFiles(
+    "", ("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file")
+)
+
+
+def available_memory() -> AvailableMemory:
+    import psutil
+
+    machine = psutil.virtual_memory()
+    rooms = [
+        AvailableMemory(machine.available, machine.total, "this machine"),
+        *_available_in_cgroups(),
+    ]
+    return min(rooms, key=AvailableMemory.usable)
+
+
+def size_text(size: float) -> str:
+    return f"{size / 1e9:,.1f} GB" if size >= 995e6 else f"{round(size / 1e6, -1):.0f} MB"
+
+
+def _available_in_cgroups() -> Iterator[AvailableMemory]:
+    """A batch system sets its limit on an ancestor, and a container shows only the root."""
+    try:
+        lines = [line.split(":", 2) for line in MEMBERSHIP.read_text().splitlines()]
+    except OSError:
+        return
+    for _, controllers, path in lines:
+        if not controllers or "memory" in controllers.split(","):
+            names, own = _V1 if controllers else _V2, Path(path.lstrip("/"))
+            for group in (own, *own.parents):
+                with suppress(OSError, ValueError):  # ValueError: no limit there
+                    yield _available_in(CGROUPS / names.mount / group, names)
+
+
+def _available_in(group: Path, names: _CgroupFiles) -> AvailableMemory:
+    texts = [(group / name).read_text().strip() for name in names.limits if (group / name).exists()]
+    limit = min(int(text) for text in texts if text != "max")
+    used = int((group / names.usage).read_text())
+    with suppress(OSError):
+        stats = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+        used -= sum(int(stats.get(name, 0)) for name in names.caches)
+    return AvailableMemory(limit - used, limit, "this job's cgroup")
+
+
+class MemoryNeed(NamedTuple):
     cell: Cell | None = None  # whose trials take the most
     trial: float = 0  # bytes
     trials: float = math.inf  # that are left, since a worker without one takes little
@@ -32,7 +108,7 @@ class Need(NamedTuple):
     def of(self, workers: int) -> float:
         return STORING_BYTES + workers * WORKER_BYTES + min(workers, self.trials) * self.trial
 
-    def workers_within(self, room: Room, wanted: int) -> int:
+    def workers_within(self, room: AvailableMemory, wanted: int) -> int:
         """Raises RunError if not even one fits."""
         fitting = [count for count in range(2, wanted + 1) if self.of(count) <= room.usable()]
         alone = self.trial + (0 if "numba" in sys.modules else WORKER_BYTES)
@@ -45,7 +121,7 @@ class Need(NamedTuple):
         return max(fitting, default=1)
 
 
-def need_of(cells: Iterable[Cell], trials: int) -> Need:
+def memory_need(cells: Iterable[Cell], trials: int) -> MemoryNeed:
     """A plugin's need is unknown until it runs. `Guard` looks after that."""
     kinds: dict[tuple[str, ...], list[Cell]] = defaultdict(list)
     for cell in cells:
@@ -53,7 +129,7 @@ def need_of(cells: Iterable[Cell], trials: int) -> Need:
             kinds[cell.algorithm, cell.task, cell.noise].append(cell)
     sizes = [(_trial_bytes(cell), cell) for cell in map(_largest, kinds.values())]
     size, largest = max(sizes, key=lambda each: each[0], default=(0, None))
-    return Need(largest, size, trials)
+    return MemoryNeed(largest, size, trials)
 
 
 def _largest(cells: Sequence[Cell]) -> Cell:
@@ -76,7 +152,7 @@ def _reserved(cell: Cell) -> float:
     halvings = max(0, cell.n.bit_length() - 5)
     while True:
         smaller = replace(cell, n=cell.n >> halvings)
-        sizes.append(_bytes_in(bench_for(built_in(cell.task)[cell.algorithm], smaller, 0)))
+        sizes.append(_bytes_in(context_for(built_in(cell.task)[cell.algorithm], smaller, 0)))
         if not halvings:
             return sizes[-1]
         if sizes[-1] > SAMPLE_BYTES and len(sizes) > 2:
@@ -90,7 +166,7 @@ def _share_touched(cell: Cell, reserved: float) -> float:
     """Arrays are sized for the worst case, and pages that no trial reaches cost nothing."""
     import psutil
 
-    affordable = min(WORTH_A_TRIAL_BYTES, (room().usable() - WORKER_BYTES) / 2)
+    affordable = min(WORTH_A_TRIAL_BYTES, (available_memory().usable() - WORKER_BYTES) / 2)
     while cell.n > 16 and (reserved > affordable or guessed(cell) > LONGEST_SECONDS):
         cell = replace(cell, n=cell.n // 2)
         reserved = _reserved(cell)

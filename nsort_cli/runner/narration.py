@@ -3,21 +3,20 @@
 import time
 
 from nsort_cli.runner import forecast, overhead
-from nsort_cli.runner.crew import Crew
+from nsort_cli.runner.executors.pool import Pool
 from nsort_cli.runner.forecast import duration_text, workers_text
-from nsort_cli.runner.memory import WORKER_BYTES
-from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.memory import WORKER_BYTES, size_text
 from nsort_cli.runner.probe_timing import WORTH_TIMING_SECONDS, ProbeTiming
-from nsort_cli.runner.probing import ProbePlanner
 from nsort_cli.runner.progress import TRUST_SECONDS, Pace, Progress
-from nsort_cli.runner.room import size_text
+from nsort_cli.runner.scheduling.probe_schedule import ProbeSchedule
+from nsort_cli.runner.scheduling.trial_schedule import TrialSchedule
 
 PATIENCE_SECONDS = 20  # for the first batches, before saying what is known without them
 
 
 class TrialNarrator:
     def __init__(
-        self, planner: Planner, crew: Crew, progress: Progress, probing: ProbeTiming | None
+        self, planner: TrialSchedule, crew: Pool, progress: Progress, probing: ProbeTiming | None
     ) -> None:
         """Without `probing`, which stands for the probes to come, no forecast is made."""
         self.planner, self.crew, self.progress, self.probing = planner, crew, progress, probing
@@ -50,7 +49,7 @@ class TrialNarrator:
 
 
 class ProbeNarrator:
-    def __init__(self, planner: ProbePlanner, crew: Crew, progress: Progress) -> None:
+    def __init__(self, planner: ProbeSchedule, crew: Pool, progress: Progress) -> None:
         self.planner, self.crew, self.progress = planner, crew, progress
         self._guessed, self._before = planner.seconds_left(), progress.probed
 
@@ -63,14 +62,14 @@ class ProbeNarrator:
         self.progress.show(f"{done:,} of {planner.cells:,} cells probed for rare errors", left)
 
 
-def foretell_probes(timing: ProbeTiming, crew: Crew, progress: Progress, workers: int) -> None:
+def foretell_probes(timing: ProbeTiming, crew: Pool, progress: Progress, workers: int) -> None:
     """For a run whose trials were too few to get a forecast."""
     left = timing.expected(min(max(1, workers), crew.cores))
     if left > WORTH_TIMING_SECONDS:
         _foretell(progress, crew, left, workers, at_most=False)
 
 
-def _foretell(progress: Progress, crew: Crew, left: float, workers: int, at_most: bool) -> None:
+def _foretell(progress: Progress, crew: Pool, left: float, workers: int, at_most: bool) -> None:
     if progress.foretold:
         return
     progress.foretold, memory = True, f"{size_text(crew.memory())} of memory"

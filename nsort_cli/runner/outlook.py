@@ -8,11 +8,11 @@ from typing import NamedTuple
 from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.errors import RunError
 from nsort_cli.runner import forecast, overhead
-from nsort_cli.runner.crew import Crew, Resources
-from nsort_cli.runner.dispatch import Dispatcher
-from nsort_cli.runner.planner import Planner
+from nsort_cli.runner.executors.pool import Pool, Resources
 from nsort_cli.runner.probe_timing import ProbeTiming
-from nsort_cli.runner.probing import ProbePlan
+from nsort_cli.runner.scheduling.dispatcher import Dispatcher
+from nsort_cli.runner.scheduling.probe_schedule import ProbePlan
+from nsort_cli.runner.scheduling.trial_schedule import TrialSchedule
 from nsort_cli.runner.session import is_brief, workers_for
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.store.index import ResultsIndex
@@ -45,15 +45,15 @@ def work_left(
     jobs: int | None,
 ) -> Outlook:
     """Nothing is written to the folder."""
-    census = ResultsIndex([folder] if folder.is_dir() else [])
-    left = [(plan, sum(map(len, census.inventory.of(plan).missing(plan)))) for plan in plans]
+    results = ResultsIndex([folder] if folder.is_dir() else [])
+    left = [(plan, sum(map(len, results.trial_index.of(plan).missing(plan)))) for plan in plans]
     planner, probing = (
-        Planner(plans, census.inventory, catalogue),
-        ProbeTiming(probes, plans, census),
+        TrialSchedule(plans, results.trial_index, catalogue),
+        ProbeTiming(probes, plans, results),
     )
     if planner.finished() and not probing.cells:
         return Outlook(left, 0, None, [])
-    crew = Crew(Resources(jobs))
+    crew = Pool(Resources(jobs))
     try:
         return Outlook(left, probing.cells, _measured(planner, probing, crew), planner.failures)
     except RunError as error:
@@ -62,7 +62,7 @@ def work_left(
         crew.close()
 
 
-def _measured(planner: Planner, probing: ProbeTiming, crew: Crew) -> Forecast:
+def _measured(planner: TrialSchedule, probing: ProbeTiming, crew: Pool) -> Forecast:
     planner.time_early(and_no_more=True)
     brief = is_brief(planner, planner.trusted())
     workers = crew.workers(is_brief(probing)) if brief else workers_for(planner, crew)

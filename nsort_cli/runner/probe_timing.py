@@ -8,8 +8,13 @@ from typing import NamedTuple
 from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.intervals import counted_precision
 from nsort_cli.runner.costs import spread_evenly
-from nsort_cli.runner.probing import ProbePlan, ProbePlanner
-from nsort_cli.simulation.probes.estimate import LOOSEST, STANDARD_ERRORS, Estimate, allowance
+from nsort_cli.runner.scheduling.probe_schedule import ProbePlan, ProbeSchedule
+from nsort_cli.simulation.probes.refinement import (
+    LOOSEST,
+    STANDARD_ERRORS,
+    ErrorEstimate,
+    allowance,
+)
 from nsort_cli.simulation.probes.registry import probe, seconds_guessed
 from nsort_cli.store.index import ResultsIndex
 
@@ -19,30 +24,30 @@ LONGEST_SECONDS = 1.0  # of a cell that may be picked
 
 
 class Timed(NamedTuple):
-    ticket: int
+    task_id: int
     seconds: float
-    estimate: Estimate
+    estimate: ErrorEstimate
 
 
 @dataclass(frozen=True)
 class LooseProbe:
-    ticket: int
+    task_id: int
     cell: Cell
 
     def run(self) -> Timed:
         probe(self.cell, 0, LOOSEST)  # the first may have to compile
         began = time.perf_counter()
         estimate = probe(self.cell, 0, LOOSEST)
-        return Timed(self.ticket, time.perf_counter() - began, estimate)
+        return Timed(self.task_id, time.perf_counter() - began, estimate)
 
 
 class ProbeTiming:
     def __init__(
-        self, probes: Sequence[ProbePlan], plans: Sequence[Plan], census: ResultsIndex
+        self, probes: Sequence[ProbePlan], plans: Sequence[Plan], results: ResultsIndex
     ) -> None:
         self.failures: list[str] = []  # stays empty, since the real probes will tell
         self.seconds_done = 0.0
-        wanted = [plan for plan in probes if ProbePlanner([plan], census).cells]
+        wanted = [plan for plan in probes if ProbeSchedule([plan], results).cells]
         self.cells, self._guessed = len(wanted), sum(map(_guess, wanted))
         self._longest = max(map(_guess, wanted), default=0.0)
         self._plans = {plan.cell.id: plan for plan in plans}
@@ -63,18 +68,18 @@ class ProbeTiming:
 
     def batches(self, workers: int) -> Iterator[LooseProbe]:
         while self._waiting:
-            ticket = len(self._waiting)
-            self._running[ticket] = plan = self._waiting.pop()
-            yield LooseProbe(ticket, plan.cell)
+            task_id = len(self._waiting)
+            self._running[task_id] = plan = self._waiting.pop()
+            yield LooseProbe(task_id, plan.cell)
 
     def accept(self, result: Timed) -> None:
-        plan = self._running.pop(result.ticket)
+        plan = self._running.pop(result.task_id)
         weight = max(_guess(plan), self._least_weight)
         self._weight += weight
         self._weighted_ratios += weight * self._seconds(plan, result) / _guess(plan)
 
-    def workers_died(self, cause: str, ticket: int) -> None:
-        del self._running[ticket]
+    def workers_died(self, cause: str, task_id: int) -> None:
+        del self._running[task_id]
 
     def seconds_left(self) -> float:
         return self.expected(1)

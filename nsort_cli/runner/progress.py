@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from nsort_cli.runner import stderr
+from nsort_cli.runner import interruptions
 from nsort_cli.runner.forecast import duration_text
 
 LOG_SECONDS = 30
@@ -87,4 +87,4 @@ class Progress:
         except (OSError, ValueError) as error:  # nobody is reading any more
             self.shown, self._bar = False, None
             if isinstance(error, OSError) and error.errno in (errno.EPIPE, errno.EIO):
-                stderr.give_up()
+                interruptions.discard_stderr()

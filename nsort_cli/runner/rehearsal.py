@@ -16,7 +16,7 @@ LONGEST_SECONDS = 2.5
 
 
 class Timing(NamedTuple):
-    ticket: int
+    task_id: int
     each: float | None  # seconds a trial, unless the cell cannot be made smaller
 
 
@@ -24,15 +24,15 @@ class Timing(NamedTuple):
 class Rehearsal:
     """Its trials are thrown away."""
 
-    ticket: int
+    task_id: int
     cell: Cell
     trials: int  # that the real cell runs in one call
 
     def run(self) -> Timing:
         try:
-            return Timing(self.ticket, self._extrapolated())
+            return Timing(self.task_id, self._extrapolated())
         except Exception:  # options or noise that hold only at the real n
-            return Timing(self.ticket, None)
+            return Timing(self.task_id, None)
 
     def _extrapolated(self) -> float:
         """Caches make a large n dearer than its guess says, so follow the trend of that ratio."""

@@ -11,22 +11,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from nsort_cli.analysis.summary.summary import Summary, summarize_census
+from nsort_cli.analysis.summary.summary import Summary, summarize_index
 from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.errors import ResultsWarning, RunError
 from nsort_cli.runner import forecast
-from nsort_cli.runner.crew import Crew
-from nsort_cli.runner.crew import Resources as Resources
-from nsort_cli.runner.dispatch import Dispatcher
-from nsort_cli.runner.memory import need_of
+from nsort_cli.runner.executors.pool import Pool
+from nsort_cli.runner.executors.pool import Resources as Resources
+from nsort_cli.runner.interruptions import StopRequests, stop_requests
+from nsort_cli.runner.memory import memory_need
 from nsort_cli.runner.narration import ProbeNarrator, TrialNarrator, foretell_probes
-from nsort_cli.runner.planner import Planner
 from nsort_cli.runner.probe_timing import ProbeTiming
-from nsort_cli.runner.probing import ProbePlan, ProbePlanner
 from nsort_cli.runner.progress import Progress
-from nsort_cli.runner.signals import StopRequests, stop_requests
-from nsort_cli.runner.work import Schedule
-from nsort_cli.runner.workers import Workers
+from nsort_cli.runner.scheduling.dispatcher import Dispatcher
+from nsort_cli.runner.scheduling.probe_schedule import ProbePlan, ProbeSchedule
+from nsort_cli.runner.scheduling.trial_schedule import TrialSchedule
+from nsort_cli.runner.tasks import Executor, Schedule
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.store import layout, manifest, writer
 from nsort_cli.store.index import ResultsIndex
@@ -45,11 +44,11 @@ class Session:
         self, store: Writer, catalogue: Catalogue, resources: Resources, stop: StopRequests
     ) -> None:
         self.store, self.catalogue, self.resources, self.stop = store, catalogue, resources, stop
-        self.census = ResultsIndex([store.folder])
+        self.results = ResultsIndex([store.folder])
         self.progress = Progress(resources.progress)
         self.probes = ProbeWriter(store.folder)
-        self.crew = Crew(resources)
-        for path, problem in self.census.inventory.damaged.items():
+        self.crew = Pool(resources)
+        for path, problem in self.results.trial_index.damaged.items():
             target = store.set_aside(path)
             redo = (
                 ""
@@ -57,15 +56,15 @@ class Session:
                 else f"; this spec's {path.parent.name} in it are redone"
             )
             warnings.warn(f"{problem}. It was moved to {target.parent}{redo}", ResultsWarning, 2)
-        self.census.inventory.damaged.clear()
+        self.results.trial_index.damaged.clear()
 
     def declare(
         self, spec: Mapping[str, Any], wanted: Sequence[Plan], named: Sequence[Cell] = ()
     ) -> None:
         """Record what this folder is meant to hold."""
         declared = manifest.write(self.store.folder, spec, wanted, named)
-        self.census.inventory.plans.clear()
-        self.census.inventory.adopt(self.store.folder, declared)
+        self.results.trial_index.plans.clear()
+        self.results.trial_index.adopt(self.store.folder, declared)
 
     def execute(self, plans: Sequence[Plan]) -> None:
         """Run and store the trials of these plans that the folder lacks."""
@@ -80,7 +79,7 @@ class Session:
         self._raise(self._run_trials(plans, probes) + self._run_probes(probes, foretell=True))
 
     def write_summary(self) -> Summary:
-        summary = summarize_census(self.census)
+        summary = summarize_index(self.results)
         self.store.write_summary(summary.rows, summary.columns)
         return summary
 
@@ -90,7 +89,7 @@ class Session:
 
     def _run_trials(self, plans: Sequence[Plan], probes: Sequence[ProbePlan] | None) -> list[str]:
         """`probes` are those that will follow. None: make no forecast."""
-        planner = Planner(plans, self.census.inventory, self.catalogue)
+        planner = TrialSchedule(plans, self.results.trial_index, self.catalogue)
         if planner.finished():
             return []
         if self.resources.scheduler is not None:
@@ -106,7 +105,7 @@ class Session:
         return self._drive(planner, workers, self._keep_trials, narrate)
 
     def _run_probes(self, plans: Sequence[ProbePlan], foretell: bool = False) -> list[str]:
-        planner = ProbePlanner(plans, self.census)
+        planner = ProbeSchedule(plans, self.results)
         self._keep_probes(planner.counted)
         self.probes.save()
         if planner.finished():
@@ -119,14 +118,14 @@ class Session:
         return self._drive(planner, workers, self._keep_probes, narrate)
 
     def _time_probes(
-        self, probes: Sequence[ProbePlan], plans: Sequence[Plan], workers: Workers
+        self, probes: Sequence[ProbePlan], plans: Sequence[Plan], workers: Executor
     ) -> ProbeTiming:
-        timing = ProbeTiming(probes, plans, self.census)
+        timing = ProbeTiming(probes, plans, self.results)
         self._drive(timing, workers, lambda _: None, lambda _: self.progress.show("probes", None))
         return timing
 
     def _drive(
-        self, schedule: Schedule, workers: Workers, keep: Callable[[Any], None], narrate: Narrator
+        self, schedule: Schedule, workers: Executor, keep: Callable[[Any], None], narrate: Narrator
     ) -> list[str]:
         """Run a schedule's batches, give `keep` what it accepts, and return its failures."""
         dispatcher = Dispatcher(schedule, workers, self.crew.guard, self._say_unless_stopping)
@@ -173,13 +172,13 @@ class Session:
 
     def _keep_trials(self, segments: Sequence[Segment]) -> None:
         for segment in segments:
-            self.census.add(segment)
+            self.results.add(segment)
             self.store.add(segment)
             self.progress.trials += segment.count
 
     def _keep_probes(self, records: Sequence[ProbeRecord]) -> None:
         for record in records:
-            self.census.add_probed(record)
+            self.results.add_probed(record)
             self.probes.add(record)
             self.progress.probed += record.estimate is not None
 
@@ -196,9 +195,9 @@ def is_brief(schedule: Schedule, trusted: bool = True) -> bool:
     return trusted and schedule.seconds_left() < NOT_WORTH_WORKERS_SECONDS
 
 
-def workers_for(planner: Planner, crew: Crew) -> Workers:
+def workers_for(planner: TrialSchedule, crew: Pool) -> Executor:
     brief = is_brief(planner, planner.trusted())
-    return crew.workers(brief, lambda: need_of(planner.cells(), planner.trials_left))
+    return crew.workers(brief, lambda: memory_need(planner.cells(), planner.trials_left))
 
 
 @contextmanager

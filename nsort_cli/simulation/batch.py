@@ -7,8 +7,8 @@ from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import NsortError
 from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.simulation.engines import compiled
+from nsort_cli.simulation.engines import dense as dense_engine
 from nsort_cli.simulation.engines import plugin as plugin_engine
-from nsort_cli.simulation.engines.dense import engine as dense_engine
 from nsort_cli.simulation.trials import Sampler, Trials, blank, join
 
 DENSE_SLOTS = 2**14  # trials times items that the NumPy engine takes at once
@@ -18,7 +18,7 @@ DENSE_SLOTS = 2**14  # trials times items that the NumPy engine takes at once
 class Batch:
     """A worker may stop early, on time or on errors; the rest is then handed out again."""
 
-    ticket: int
+    task_id: int
     cell: Cell
     seed: int
     trials: range
@@ -26,13 +26,13 @@ class Batch:
     enough_errors: int | None = None
     plugin: Plugin | None = None
 
-    def run(self) -> "Result":
+    def run(self) -> "BatchResult":
         return run_batch(self)
 
 
 @dataclass(frozen=True)
-class Result:
-    ticket: int
+class BatchResult:
+    task_id: int
     trials: Trials
     cpu_microseconds: int = 0
     seconds: float = 0.0  # by the clock, which a plugin may spend waiting
@@ -57,7 +57,7 @@ def smallest_chunk(cell: Cell) -> int:
     return compiled.smallest_chunk(cell)
 
 
-def run_batch(batch: Batch) -> Result:
+def run_batch(batch: Batch) -> BatchResult:
     chunks: list[Trials] = []
     cpu, seconds, failure, warm_up = 0.0, 0.0, None, (0, 0.0)
     try:
@@ -81,7 +81,7 @@ def run_batch(batch: Batch) -> Result:
     except MemoryError:
         failure = "a worker ran out of memory; try fewer workers with -j"
     trials = join(chunks or [blank(0)])
-    return Result(batch.ticket, trials, round(cpu * 1e6), seconds, failure, warm_up)
+    return BatchResult(batch.task_id, trials, round(cpu * 1e6), seconds, failure, warm_up)
 
 
 def _next_chunk(cell: Cell) -> int:

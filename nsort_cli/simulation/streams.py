@@ -103,7 +103,7 @@ def shuffle(rng: Stream, items: Items, n: int) -> None:
         items[other] = index
 
 
-class Streams:
+class StreamArray:
     """The streams of many trials side by side, for the NumPy engine."""
 
     def __init__(self, key: Words, first: int, count: int, purpose: int) -> None:

@@ -20,33 +20,33 @@ NOT_LOADED = "?"  # the revision of a plugin that is known only from its results
 
 
 def recorded_groups(
-    inventory: TrialIndex, scratch: bool = False, scratch_of: Sequence[Path] = ()
+    trial_index: TrialIndex, scratch: bool = False, scratch_of: Sequence[Path] = ()
 ) -> list[list[Cell]]:
     """For each name that a folder records, its cells under that name."""
-    stored = {cell for (cell, _), coverage in inventory.coverage.items() if coverage.spans}
-    known = stored | {plan.cell.id for plan in inventory.plans}
+    stored = {cell for (cell, _), coverage in trial_index.coverage.items() if coverage.spans}
+    known = stored | {plan.cell.id for plan in trial_index.plans}
     groups = []
-    for folder in dict.fromkeys([*inventory.manifests, *inventory.names_in_files]):
-        namings = _namings(inventory, folder, scratch or folder in scratch_of)
+    for folder in dict.fromkeys([*trial_index.manifests, *trial_index.names_in_files]):
+        namings = _namings(trial_index, folder, scratch or folder in scratch_of)
         for naming in still_in_use(namings, known):
             groups += [
-                [_called(inventory.cells[cell], *name) for cell in sorted(cells & known)]
+                [_called(trial_index.cells[cell], *name) for cell in sorted(cells & known)]
                 for name, cells in naming.items()
             ]
     if scratch:
         named = {cell.id for group in groups for cell in group}
-        groups += [[cell] for cell in inventory.cells.values() if cell.id not in named]
+        groups += [[cell] for cell in trial_index.cells.values() if cell.id not in named]
     return groups
 
 
-def spec_groups(spec: Spec, plugins: Iterable[Path], inventory: TrialIndex) -> list[list[Cell]]:
+def spec_groups(spec: Spec, plugins: Iterable[Path], trial_index: TrialIndex) -> list[list[Cell]]:
     """The spec's cells under its own names, in its order. Some may never have run."""
-    loaded = experiment.load(spec, _PluginsFromResults(plugins, inventory), trials=1)
+    loaded = experiment.load(spec, _PluginsFromResults(plugins, trial_index), trials=1)
     at_point = defaultdict(list)
-    for cell in inventory.cells.values():
+    for cell in trial_index.cells.values():
         at_point[_point(cell)].append(cell)
-    recorded = naming_of(cell for group in recorded_groups(inventory) for cell in group)
-    planned = {plan.cell.id for plan in inventory.plans}
+    recorded = naming_of(cell for group in recorded_groups(trial_index) for cell in group)
+    planned = {plan.cell.id for plan in trial_index.plans}
     groups: dict[tuple[str, str], list[Cell]] = defaultdict(list)
     for wanted in loaded.named:
         name, nearby = (wanted.label, wanted.variant), at_point[_point(wanted)]
@@ -63,9 +63,9 @@ def spec_groups(spec: Spec, plugins: Iterable[Path], inventory: TrialIndex) -> l
 class _PluginsFromResults(Catalogue):
     """Lets a spec that names a plugin be read without the plugin's file."""
 
-    def __init__(self, files: Iterable[Path], inventory: TrialIndex) -> None:
+    def __init__(self, files: Iterable[Path], trial_index: TrialIndex) -> None:
         super().__init__(files)
-        cells = inventory.cells.values()
+        cells = trial_index.cells.values()
         self.stored = {cell.algorithm for cell in cells if cell.engine == PLUGIN_ENGINE}
 
     def find(self, name: str, task: str = "sort") -> Algorithm | None:
@@ -85,14 +85,14 @@ class _PluginsFromResults(Catalogue):
         )
 
 
-def _namings(inventory: TrialIndex, folder: Path, scratch: bool) -> list[Naming]:
-    manifest = inventory.manifests.get(folder, Manifest())
+def _namings(trial_index: TrialIndex, folder: Path, scratch: bool) -> list[Naming]:
+    manifest = trial_index.manifests.get(folder, Manifest())
     namings = list(manifest.namings)
     if manifest.first_names_only:
         for name, cells in naming_of(_all_names(manifest)).items():
             namings[0] = namings[0] | {name: cells | namings[0].get(name, set())}
     if scratch or not manifest.calibrated:
-        namings.append(inventory.names_in_files.get(folder, {}))
+        namings.append(trial_index.names_in_files.get(folder, {}))
     return namings
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from nsort_cli.core.cell import Cell, Plan
-from nsort_cli.simulation.probes.estimate import REVISION
+from nsort_cli.simulation.probes.refinement import REVISION
 from nsort_cli.store import layout, manifest, probe_file, trial_file
 from nsort_cli.store.layout import DamagedFile
 from nsort_cli.store.manifest import Manifest, Naming
@@ -108,9 +108,9 @@ class TrialIndex:
 
 class ResultsIndex:
     def __init__(self, folders: Sequence[Path]) -> None:
-        self.inventory = TrialIndex()
+        self.trial_index = TrialIndex()
         self.tallies: dict[str, Tally] = defaultdict(Tally)
-        for segment in self.inventory.read(folders):
+        for segment in self.trial_index.read(folders):
             self.tallies[segment.cell.id].add(segment)
         self._probed: dict[str, list[ProbeRecord]] = defaultdict(list)
         for path in (path for folder in folders for path in layout.probe_files(folder)):
@@ -118,7 +118,7 @@ class ResultsIndex:
                 for probed in probe_file.read(path):
                     self.add_probed(probed)
             except DamagedFile as error:
-                self.inventory.damaged[path] = str(error)
+                self.trial_index.damaged[path] = str(error)
 
     def add_probed(self, probed: ProbeRecord) -> None:
         if probed.revision == REVISION:
@@ -128,10 +128,10 @@ class ResultsIndex:
         return self._probed.get(cell_id, ())
 
     def add(self, segment: Segment) -> None:
-        for new in self.inventory.admit(segment):
+        for new in self.trial_index.admit(segment):
             self.tallies[new.cell.id].add(new)
 
     def incomplete(self) -> set[str]:
         """The cells that lack some of the trials their spec asked for."""
-        inventory = self.inventory
-        return {plan.cell.id for plan in inventory.plans if inventory.of(plan).missing(plan)}
+        trial_index = self.trial_index
+        return {plan.cell.id for plan in trial_index.plans if trial_index.of(plan).missing(plan)}

@@ -10,7 +10,7 @@ from typing import Any
 
 from nsort_cli.core.errors import NsortError, RunError
 from nsort_cli.files import atomic, retry
-from nsort_cli.simulation.probes.estimate import REVISION, Estimate
+from nsort_cli.simulation.probes.refinement import REVISION, ErrorEstimate
 from nsort_cli.store import layout
 from nsort_cli.store.layout import DamagedFile, checksum
 
@@ -25,7 +25,7 @@ class ProbeRecord:
     cell: str  # its id
     seed: int
     precision: float
-    estimate: Estimate | None  # None if the trials' own count was that precise
+    estimate: ErrorEstimate | None  # None if the trials' own count was that precise
     revision: int = REVISION
 
 
@@ -90,5 +90,5 @@ def _record(
 ) -> ProbeRecord:
     if not 0 < precision < math.inf:
         raise ValueError("a precision is out of range")
-    found = None if estimate is None else Estimate(**estimate)
+    found = None if estimate is None else ErrorEstimate(**estimate)
     return ProbeRecord(str(cell), int(seed), precision, found, int(revision))

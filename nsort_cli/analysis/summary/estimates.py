@@ -7,7 +7,7 @@ from typing import Any
 from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.core import intervals
 from nsort_cli.core.cell import Cell
-from nsort_cli.simulation.probes.estimate import LOOSEST, STANDARD_ERRORS, Estimate
+from nsort_cli.simulation.probes.refinement import LOOSEST, STANDARD_ERRORS, ErrorEstimate
 from nsort_cli.simulation.probes.registry import method_of
 from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.tally import Tally
@@ -26,7 +26,7 @@ def error_columns(tally: Tally, cell: Cell, probed: Sequence[ProbeRecord]) -> di
     precision = min((each.precision for each in probed), default=None)
     if precision is not None and tally.precision() <= precision:
         counted = tally.errors / tally.trials
-        found = Estimate(counted, counted * tally.precision() / STANDARD_ERRORS, reliable=True)
+        found = ErrorEstimate(counted, counted * tally.precision() / STANDARD_ERRORS, reliable=True)
     else:
         found = _pooled(probed) or _from_trials(tally, cell)
     error, deviation = found.error, found.standard_error
@@ -76,13 +76,13 @@ def _around_probed_mean(
     return None
 
 
-def _one_for_each_seed(probed: Sequence[ProbeRecord]) -> list[tuple[float, Estimate]]:
+def _one_for_each_seed(probed: Sequence[ProbeRecord]) -> list[tuple[float, ErrorEstimate]]:
     """Two precisions from one seed share their randomness, so only the tighter counts."""
     ranked = sorted(probed, key=lambda each: (each.seed, -each.precision, each.revision))
     return list({x.seed: (x.precision, x.estimate) for x in ranked if x.estimate}.values())
 
 
-def _pooled(probed: Sequence[ProbeRecord]) -> Estimate | None:
+def _pooled(probed: Sequence[ProbeRecord]) -> ErrorEstimate | None:
     """Weighed by the precision asked for. The one reached would favour low estimates."""
     terms = [
         (min(precision, LOOSEST) ** -2, found.error, found.standard_error or 0.0, found.reliable)
@@ -95,12 +95,12 @@ def _pooled(probed: Sequence[ProbeRecord]) -> Estimate | None:
     shares = [weight / sum(weights) for weight in weights]
     error = sum(share * each for share, each in zip(shares, errors, strict=True))
     deviation = math.hypot(*(share * each for share, each in zip(shares, deviations, strict=True)))
-    return Estimate(error, deviation, all(reliable))
+    return ErrorEstimate(error, deviation, all(reliable))
 
 
-def _from_trials(tally: Tally, cell: Cell) -> Estimate:
+def _from_trials(tally: Tally, cell: Cell) -> ErrorEstimate:
     if math.isnan(tally.estimate):
-        return Estimate()
+        return ErrorEstimate()
     mean, method = tally.estimate / tally.trials, method_of(cell)
     spread = max(0.0, tally.estimate_squared / tally.trials - mean**2)
     if spread < 1e-12 * mean**2:
@@ -111,4 +111,4 @@ def _from_trials(tally: Tally, cell: Cell) -> Estimate:
         method and method.trials_see_every_risk(cell)
     )
     deviation = math.sqrt(spread / (tally.trials - 1)) if tally.trials > 1 else None
-    return Estimate(mean, deviation, even and seen and deviation is not None)
+    return ErrorEstimate(mean, deviation, even and seen and deviation is not None)

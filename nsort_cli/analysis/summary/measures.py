@@ -8,7 +8,7 @@ from nsort_cli.analysis.summary.rows import Row, best_error
 from nsort_cli.analysis.summary.series import series_name
 from nsort_cli.core import intervals
 from nsort_cli.core.errors import InputError, unknown
-from nsort_cli.simulation.probes.estimate import STANDARD_ERRORS
+from nsort_cli.simulation.probes.refinement import STANDARD_ERRORS
 
 DERIVED: dict[str, type] = {"series": str, "error": float, "error_kind": str}
 SHORT_NAMES = {"queries": "mean_queries", "kendall": "mean_kendall"}

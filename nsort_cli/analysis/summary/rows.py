@@ -10,7 +10,7 @@ from nsort_cli.analysis.summary import estimates
 from nsort_cli.core import intervals, theory
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, describe
 from nsort_cli.core.options import option_text
-from nsort_cli.simulation.probes.estimate import STANDARD_ERRORS
+from nsort_cli.simulation.probes.refinement import STANDARD_ERRORS
 from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.tally import Tally
 

@@ -56,31 +56,31 @@ class Summary:
 
 def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
     folders, asked_for = _folders(paths, selection.scratch)
-    census = ResultsIndex(folders)
-    summary = summarize_census(census, selection, asked_for)
+    results = ResultsIndex(folders)
+    summary = summarize_index(results, selection, asked_for)
     if selection.spec is not None and not summary.rows and not summary.damaged:
         filtered = " and the filter" if not summary.incomplete else ""
-        raise InputError(f"no cell with trials matches --spec{filtered}; {_contents(census)}")
-    if census.tallies and not summary.rows and not summary.incomplete:
-        raise InputError(f"no cell matches the filter; {_contents(census)}")
+        raise InputError(f"no cell with trials matches --spec{filtered}; {_contents(results)}")
+    if results.tallies and not summary.rows and not summary.incomplete:
+        raise InputError(f"no cell matches the filter; {_contents(results)}")
     return summary
 
 
-def summarize_census(
-    census: ResultsIndex, selection: Selection = EVERYTHING, scratch_of: Sequence[Path] = ()
+def summarize_index(
+    results: ResultsIndex, selection: Selection = EVERYTHING, scratch_of: Sequence[Path] = ()
 ) -> Summary:
     """Scratch cells are shown from the folders `scratch_of`, or from all if the selection says."""
-    everyone = _members(census, selection, scratch_of)
+    everyone = _members(results, selection, scratch_of)
     members = [member for member in everyone if selection.takes(member.cell)]
     cells = {cell.id: cell for cell, _ in members}
-    incomplete = census.incomplete() | (cells.keys() - census.tallies.keys())
+    incomplete = results.incomplete() | (cells.keys() - results.tallies.keys())
     measured = {
-        key: cell_row(cell, census.tallies[key], key not in incomplete, census.probed(key))
+        key: cell_row(cell, results.tallies[key], key not in incomplete, results.probed(key))
         for key, cell in cells.items()
-        if key in census.tallies
+        if key in results.tallies
     }
     columns = LEADING | _option_columns(measured.values()) | TRAILING
-    known = _every_option(census) | columns if selection.conditions else columns
+    known = _every_option(results) | columns if selection.conditions else columns
     conditions = [condition(text, known) for text in selection.conditions]
     typed = {key: _typed(row, columns) for key, row in measured.items()}
     named = (
@@ -91,16 +91,16 @@ def summarize_census(
     series_rows = [row for row in named if all(each.holds(row) for each in conditions)]
     shown = {row["cell"] for row in series_rows}
     return Summary(
-        rows=_one_a_cell(series_rows, census),
+        rows=_one_a_cell(series_rows, results),
         columns=columns,
-        damaged=list(census.inventory.damaged.values()),
+        damaged=list(results.trial_index.damaged.values()),
         incomplete=[
             cell
             for key, cell in cells.items()
             if key in incomplete and (key in shown if key in typed else _may_hold(conditions, cell))
         ],
         series_rows=series_rows,
-        folders=list(census.inventory.names_in_files),
+        folders=list(results.trial_index.names_in_files),
     )
 
 
@@ -118,28 +118,30 @@ def _folders(paths: Paths, scratch: bool) -> tuple[list[Path], list[Path]]:
 
 
 def _members(
-    census: ResultsIndex, selection: Selection, scratch_of: Sequence[Path]
+    results: ResultsIndex, selection: Selection, scratch_of: Sequence[Path]
 ) -> list[Member]:
-    inventory = census.inventory
+    trial_index = results.trial_index
     places: dict[tuple[str, str], int] = {}
     if selection.spec is None:
-        groups = stored_names.recorded_groups(inventory, selection.scratch, scratch_of)
+        groups = stored_names.recorded_groups(trial_index, selection.scratch, scratch_of)
     else:
-        groups = stored_names.spec_groups(selection.spec, selection.plugins, inventory)
+        groups = stored_names.spec_groups(selection.spec, selection.plugins, trial_index)
         places = {(group[0].label, group[0].variant): at for at, group in enumerate(groups)}
-    members = members_of([cell for cell in group if cell.id in census.tallies] for group in groups)
-    members += [Member(cell) for group in groups for cell in group if cell.id not in census.tallies]
+    members = members_of([cell for cell in group if cell.id in results.tallies] for group in groups)
+    members += [
+        Member(cell) for group in groups for cell in group if cell.id not in results.tallies
+    ]
     return sorted(
         members,
         key=lambda each: (places.get((each.cell.label, each.cell.variant), 0), _order(each)),
     )
 
 
-def _one_a_cell(series_rows: Sequence[Row], census: ResultsIndex) -> list[Row]:
+def _one_a_cell(series_rows: Sequence[Row], results: ResultsIndex) -> list[Row]:
     """A shared cell goes by the first name that the latest spec gave it."""
     chosen: dict[str, Row] = {}
     for row in series_rows:
-        cell = census.inventory.cells[row["cell"]]
+        cell = results.trial_index.cells[row["cell"]]
         if cell.id not in chosen or (row["label"], row["variant"]) == (cell.label, cell.variant):
             chosen[cell.id] = row
     rows = [row.copy() for row in series_rows if chosen[row["cell"]] is row]
@@ -155,8 +157,8 @@ def _parameters(cell: Cell) -> Row:
     } | options
 
 
-def _every_option(census: ResultsIndex) -> dict[str, type]:
-    return _option_columns(map(_parameters, census.inventory.cells.values()))
+def _every_option(results: ResultsIndex) -> dict[str, type]:
+    return _option_columns(map(_parameters, results.trial_index.cells.values()))
 
 
 def _may_hold(conditions: Sequence[Condition], cell: Cell) -> bool:
@@ -165,8 +167,8 @@ def _may_hold(conditions: Sequence[Condition], cell: Cell) -> bool:
     return all(each.holds(row) for each in conditions if each.column in row)
 
 
-def _contents(census: ResultsIndex) -> str:
-    cells = [census.inventory.cells[key] for key in census.tallies]
+def _contents(results: ResultsIndex) -> str:
+    cells = [results.trial_index.cells[key] for key in results.tallies]
     present = {key: sorted({getattr(cell, key) for cell in cells}) for key in LEADING}
     listed = (f"{key} {', '.join(map(str, found[:12]))}" for key, found in present.items())
     return f"the results have {'; '.join(listed) if cells else 'no trials'}"

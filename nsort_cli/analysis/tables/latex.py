@@ -33,7 +33,7 @@ SIZES = (
 )
 
 
-class Column(NamedTuple):
+class _LatexColumn(NamedTuple):
     heading: str
     cells: Sequence[str]
     natural: float  # the width at 10 pt of its widest cell
@@ -55,7 +55,7 @@ def fits(columns: Columns, math: bool) -> bool:
     return _spare(_measured(columns, math), SIZES[-1]) >= 0
 
 
-def _measured(columns: Columns, math: bool) -> list[Column]:
+def _measured(columns: Columns, math: bool) -> list[_LatexColumn]:
     measured = []
     for heading, cells in columns.items():
         natural = max((_width(cell, math) for cell in cells), default=0.0)
@@ -63,7 +63,7 @@ def _measured(columns: Columns, math: bool) -> list[Column]:
         names = {heading, *(cell for cell in cells if isinstance(cell, Text))}
         pieces = (_unbreakable(name, math) for name in names)
         least = max(least, tex.text_width(heading, math) / MOST_HEADING_LINES, *pieces)
-        measured.append(Column(heading, cells, natural, min(least, 0.9 * TEXT_WIDTH)))
+        measured.append(_LatexColumn(heading, cells, natural, min(least, 0.9 * TEXT_WIDTH)))
     return measured
 
 
@@ -75,7 +75,7 @@ def _unbreakable(name: str, math: bool) -> float:
     return max([0.0, *whole, *(min(width, WIDEST_WORD) for width in widths.values())])
 
 
-def _size_for(columns: Sequence[Column], math: bool) -> Size:
+def _size_for(columns: Sequence[_LatexColumn], math: bool) -> Size:
     """The largest at which nothing has to wrap."""
     unwrapped = [
         column._replace(least=max(column.natural, tex.text_width(column.heading, math)))
@@ -84,13 +84,13 @@ def _size_for(columns: Sequence[Column], math: bool) -> Size:
     return next((size for size in SIZES if _spare(unwrapped, size) >= 0), SIZES[-1])
 
 
-def _spare(columns: Sequence[Column], size: Size) -> float:
+def _spare(columns: Sequence[_LatexColumn], size: Size) -> float:
     """The room left, at 10 pt, when every column is as narrow as it can be."""
     room = (TEXT_WIDTH - 2 * size.gap * (len(columns) - 1)) / size.scale
     return room - sum(column.least for column in columns)
 
 
-def _widths(columns: Sequence[Column], size: Size, math: bool) -> list[float]:
+def _widths(columns: Sequence[_LatexColumn], size: Size, math: bool) -> list[float]:
     """Share out the spare room: to the names first, and then to the headings."""
     widths, spare = [column.least for column in columns], max(0.0, _spare(columns, size))
     for wishes in (
@@ -104,7 +104,7 @@ def _widths(columns: Sequence[Column], size: Size, math: bool) -> list[float]:
     return widths
 
 
-def _tabulars(columns: Sequence[Column], size: Size, math: bool) -> list[str]:
+def _tabulars(columns: Sequence[_LatexColumn], size: Size, math: bool) -> list[str]:
     widths = _widths(columns, size, math)
     lefts = [holds_text(column.cells) for column in columns]
 

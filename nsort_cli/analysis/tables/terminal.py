@@ -14,7 +14,7 @@ WIDEST_WORD = 20  # of a heading, before it is broken
 WIDEST_TEXT = 40  # in a table that has to be split
 
 
-class Column(NamedTuple):
+class _TerminalColumn(NamedTuple):
     heading: str
     cells: Sequence[str]
     width: int
@@ -22,7 +22,9 @@ class Column(NamedTuple):
 
 def lines(columns: Columns, keys: int) -> list[str]:
     columns = {name: _ascii(cells) for name, cells in columns.items()}
-    natural = [Column(name, cells, _widest([name, *cells])) for name, cells in columns.items()]
+    natural = [
+        _TerminalColumn(name, cells, _widest([name, *cells])) for name, cells in columns.items()
+    ]
     narrow = [_narrowed(column) for column in natural]
     for choice in (natural, narrow):
         if _fits(choice):
@@ -49,16 +51,16 @@ def _ascii(cells: list[str]) -> list[str]:
     return [cell if isinstance(cell, Text) else cell.replace("±", "+-") for cell in cells]
 
 
-def _narrowed(column: Column) -> Column:
+def _narrowed(column: _TerminalColumn) -> _TerminalColumn:
     word = min(_widest(column.heading.split()), WIDEST_WORD)
     return column._replace(width=max(_widest(column.cells), word))
 
 
-def _fits(columns: Sequence[Column]) -> bool:
+def _fits(columns: Sequence[_TerminalColumn]) -> bool:
     return sum(column.width + len(GAP) for column in columns) - len(GAP) <= WIDTH
 
 
-def _under_headings(names: Sequence[str], columns: Sequence[Column]) -> list[str]:
+def _under_headings(names: Sequence[str], columns: Sequence[_TerminalColumn]) -> list[str]:
     """Names too long for a column stand above their rows."""
     output = _heading(columns)
     for name, group in groupby(zip(names, _body(columns), strict=True), key=lambda pair: pair[0]):
@@ -66,14 +68,14 @@ def _under_headings(names: Sequence[str], columns: Sequence[Column]) -> list[str
     return output
 
 
-def _heading(columns: Sequence[Column]) -> list[str]:
+def _heading(columns: Sequence[_TerminalColumn]) -> list[str]:
     upwards = [
         _padded(column.heading, column, holds_text(column.cells))[::-1] for column in columns
     ]
     return _side_by_side(upwards, columns)[::-1]
 
 
-def _body(columns: Sequence[Column]) -> list[str]:
+def _body(columns: Sequence[_TerminalColumn]) -> list[str]:
     stacks = []
     for column in columns:
         left = holds_text(column.cells)
@@ -82,13 +84,13 @@ def _body(columns: Sequence[Column]) -> list[str]:
     return [line for row in zip(*stacks, strict=True) for line in _side_by_side(row, columns)]
 
 
-def _padded(text: str, column: Column, left: bool) -> list[str]:
+def _padded(text: str, column: _TerminalColumn, left: bool) -> list[str]:
     """The text's lines, each as wide as the column."""
     spaced = [(line, " " * (column.width - _length(line))) for line in _wrapped(text, column.width)]
     return [line + space if left else space + line for line, space in spaced]
 
 
-def _side_by_side(stacks: Sequence[list[str]], columns: Sequence[Column]) -> list[str]:
+def _side_by_side(stacks: Sequence[list[str]], columns: Sequence[_TerminalColumn]) -> list[str]:
     return [
         GAP.join(
             [part or " " * column.width for part, column in zip(parts, columns, strict=True)]

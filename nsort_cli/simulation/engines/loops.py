@@ -5,14 +5,13 @@ from typing import Any, NamedTuple
 
 from nsort_cli.algorithms.common.blocked_list import BlockedList
 from nsort_cli.jit.marks import Items, Words, compilable, compilable_call, pointers
-from nsort_cli.simulation.metrics import disorder
 from nsort_cli.simulation.noise.judges import SimulatedJudge
 from nsort_cli.simulation.streams import NATURE, Coins, shuffle, start
-from nsort_cli.simulation.trials import Trials
+from nsort_cli.simulation.trials import Trials, disorder
 
 
 @compilable
-class Bench(NamedTuple):
+class TrialContext(NamedTuple):
     """What the trials of one cell share."""
 
     n: int
@@ -25,13 +24,13 @@ class Bench(NamedTuple):
     points: BlockedList  # for a search: the n - 1 odd numbers that separate the slots
 
 
-Loop = Callable[[Bench, int, int, Trials], None]
+Loop = Callable[[TrialContext, int, int, Trials], None]
 SKIP = -1  # in a row's queries: a sort's loop leaves that row alone
 
 
 def sort_loop(sort: Callable[..., Any]) -> Loop:
-    def sort_trials(bench: Bench, first: int, count: int, trials: Trials) -> None:
-        n, key, judge, rng, work, items, scratch, _ = pointers(bench)
+    def sort_trials(context: TrialContext, first: int, count: int, trials: Trials) -> None:
+        n, key, judge, rng, work, items, scratch, _ = pointers(context)
         out = pointers(trials)
         for row in range(count):
             if out.queries[row] == SKIP:
@@ -55,8 +54,8 @@ def sort_loop(sort: Callable[..., Any]) -> Loop:
 
 
 def search_loop(search: Callable[..., Any]) -> Loop:
-    def search_trials(bench: Bench, first: int, count: int, trials: Trials) -> None:
-        n, key, judge, rng, work, _, _, points = pointers(bench)
+    def search_trials(context: TrialContext, first: int, count: int, trials: Trials) -> None:
+        n, key, judge, rng, work, _, _, points = pointers(context)
         out = pointers(trials)
         if points.blocks[0] == 0:
             _lay_points(points, n)

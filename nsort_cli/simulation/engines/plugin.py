@@ -12,11 +12,10 @@ from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import RunError
 from nsort_cli.jit.marks import Words
 from nsort_cli.plugins.plugin import Plugin, own_traceback
-from nsort_cli.simulation.metrics import record_order
 from nsort_cli.simulation.noise.model import Noise
 from nsort_cli.simulation.noise.registry import FLIP, MODELS, begin_trial, noise_of
 from nsort_cli.simulation.streams import ALGORITHM, NATURE, stream_key
-from nsort_cli.simulation.trials import Sampler, Trials, blank
+from nsort_cli.simulation.trials import Sampler, Trials, blank, record_order
 
 
 class Runaway(BaseException):

@@ -1,1 +1,1 @@
-"""The noise models, one a file, their registry, and the simulated judges that answer under them."""
+"""The noise models, their registry, and the simulated judges that answer under them."""

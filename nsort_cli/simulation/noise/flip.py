@@ -1,12 +1,48 @@
-"""The paper's noise: every answer is wrong with probability p, independently."""
+"""The paper's noise, and two variants in which an answer's chance of a flip depends on its pair.
 
+flip        Every answer is wrong with probability p, independently.
+per-pair    Each pair has its own chance, uniform on p +- spread, for a whole trial.
+persistent  A pair's first answer is wrong with probability p, and is then always repeated.
+"""
+
+from nsort_cli.core.options import Option, OptionError, tidy
 from nsort_cli.jit.marks import compilable
-from nsort_cli.simulation.noise.model import Noise, NoiseModel
+from nsort_cli.simulation.noise.model import Noise, NoiseModel, pair_uniform
 
 
 @compilable
-def chance(noise: Noise, a: int, b: int) -> float:
+def flip_chance(noise: Noise, a: int, b: int) -> float:
     return noise.p
 
 
-MODEL = NoiseModel("flip", chance)
+FLIP_MODEL = NoiseModel("flip", flip_chance)
+
+
+@compilable
+def per_pair_chance(noise: Noise, a: int, b: int) -> float:
+    return noise.p + noise.scale * (2 * pair_uniform(noise, a, b) - 1)
+
+
+def _resolve_spread(p: float, given: float | None) -> float:
+    widest = tidy(min(p, 0.5 - p))
+    if given is not None and given > widest:
+        problem = f"p +- spread must stay within 0 and 0.5, so at p={p:g} it is at most {widest:g}"
+        raise OptionError("spread", problem)
+    return tidy(widest / 2) if given is None else given
+
+
+PER_PAIR = NoiseModel(
+    "per-pair",
+    per_pair_chance,
+    scale=lambda cell: cell.spread or 0.0,
+    spread=Option("spread", "number", least=0, most=0.25),
+    resolve_spread=_resolve_spread,
+)
+
+
+@compilable
+def persistent_chance(noise: Noise, a: int, b: int) -> float:
+    return 1.0 if pair_uniform(noise, a, b) < noise.p else 0.0
+
+
+PERSISTENT = NoiseModel("persistent", persistent_chance)

@@ -8,21 +8,20 @@ import numpy as np
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import RunError
 from nsort_cli.jit.marks import compilable, compilable_call, word
-from nsort_cli.simulation.noise import bradley_terry, flip, per_pair, persistent, random_scores
+from nsort_cli.simulation.noise import bradley_terry, flip, recorded
 from nsort_cli.simulation.noise.model import Noise
-from nsort_cli.simulation.noise.recorded import replay
 
 MODELS = (
-    flip.MODEL,
-    per_pair.MODEL,
-    bradley_terry.MODEL,
-    persistent.MODEL,
-    random_scores.MODEL,
-    replay.MODEL,
+    flip.FLIP_MODEL,
+    flip.PER_PAIR,
+    bradley_terry.EVEN_SCORES,
+    flip.PERSISTENT,
+    bradley_terry.RANDOM_SCORES,
+    recorded.RECORDED,
 )
 NOISES = {model.name: model for model in MODELS}
 NOISE_OPTIONS = tuple(dict.fromkeys(name for model in MODELS for name in model.option_names()))
-FLIP = MODELS.index(flip.MODEL)
+FLIP = MODELS.index(flip.FLIP_MODEL)
 
 _Result = TypeVar("_Result")
 _Hook = Callable[[Noise, int, int], _Result]
@@ -62,7 +61,9 @@ def _draw_nothing(noise: Noise, salt: int, n: int) -> None:
     pass
 
 
-_chance = _switch({k: model.chance for k, model in enumerate(MODELS) if k != FLIP}, flip.chance)
+_chance = _switch(
+    {k: model.chance for k, model in enumerate(MODELS) if k != FLIP}, flip.flip_chance
+)
 _draw = _switch({k: model.draw for k, model in enumerate(MODELS) if model.draw}, _draw_nothing)
 
 

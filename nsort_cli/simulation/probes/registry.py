@@ -6,17 +6,22 @@ from typing import Any, NamedTuple
 from nsort_cli.algorithms import bz, nst, vlbz
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
-from nsort_cli.simulation.probes import bz as bz_probes
-from nsort_cli.simulation.probes import nst as nst_probes
-from nsort_cli.simulation.probes import vlbz as vlbz_probes
-from nsort_cli.simulation.probes import vlbz_cost
-from nsort_cli.simulation.probes.estimate import LOOSEST, Effort, Estimate, OutOfSteps, allowance
+from nsort_cli.simulation.probes import bz_probes as bz_probes
+from nsort_cli.simulation.probes import nst_probes as nst_probes
+from nsort_cli.simulation.probes import vlbz_probes
+from nsort_cli.simulation.probes.refinement import (
+    LOOSEST,
+    Effort,
+    ErrorEstimate,
+    OutOfSteps,
+    allowance,
+)
 
 STEP_SECONDS = 1.3e-7
 
 
-class Method(NamedTuple):
-    probe: Callable[[Cell, Effort], Estimate]
+class ProbeMethod(NamedTuple):
+    probe: Callable[[Cell, Effort], ErrorEstimate]
     searches: int  # about how many a precision of 0.1 takes, or their worth
     # For the estimate that some algorithms make in each trial.
     trials_see_every_risk: Callable[[Cell], bool] = lambda cell: False
@@ -24,22 +29,22 @@ class Method(NamedTuple):
     fewest_fair_trials: Callable[[Cell], float] = lambda cell: 0
 
 
-METHODS: dict[Callable[..., Any], Method] = {
-    **dict.fromkeys((bz.sort, bz.search), Method(bz_probes.probe, 10_000)),
-    **dict.fromkeys((nst.sort, nst.search), Method(nst_probes.probe, 2_500)),
+METHODS: dict[Callable[..., Any], ProbeMethod] = {
+    **dict.fromkeys((bz.sort, bz.search), ProbeMethod(bz_probes.probe, 10_000)),
+    **dict.fromkeys((nst.sort, nst.search), ProbeMethod(nst_probes.probe, 2_500)),
     **dict.fromkeys(
         (vlbz.sort, vlbz.search),
-        Method(
+        ProbeMethod(
             vlbz_probes.probe,
             8_000,
             vlbz_probes.trials_see_every_risk,
-            vlbz_cost.fewest_fair_trials,
+            vlbz_probes.fewest_fair_trials,
         ),
     ),
 }
 
 
-def method_of(cell: Cell) -> Method | None:
+def method_of(cell: Cell) -> ProbeMethod | None:
     algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
     return METHODS.get(algorithm.run) if algorithm else None
 
@@ -58,11 +63,11 @@ def seconds_guessed(cell: Cell, precision: float) -> float:
     return 0.01 + STEP_SECONDS * min(steps, allowance(precision))
 
 
-def probe(cell: Cell, seed: int, precision: float) -> Estimate:
+def probe(cell: Cell, seed: int, precision: float) -> ErrorEstimate:
     """The cell's whole error probability. It depends on nothing but these three arguments."""
     method = method_of(cell)
     assert method is not None
     try:
         return method.probe(cell, Effort(cell, seed, precision))
     except OutOfSteps:
-        return Estimate()
+        return ErrorEstimate()

@@ -11,49 +11,53 @@ from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.jit.tracing.control import as_long_as, each, each_bit, when
 from nsort_cli.jit.tracing.memory import Index, Variable
 from nsort_cli.jit.tracing.values import FLOAT, INT, Value, least, where
-from nsort_cli.simulation.engines.lanes.chance import Chance
-from nsort_cli.simulation.engines.lanes.columns import Columns, LaneSet
-from nsort_cli.simulation.engines.lanes.deal import UNFINISHED, Hand
-from nsort_cli.simulation.engines.lanes.fit import MOST_LANES
-from nsort_cli.simulation.engines.lanes.posterior import Beliefs, Tables
-from nsort_cli.simulation.engines.lanes.runs import room_for_runs
+from nsort_cli.simulation.engines.lanes.lane_posterior import (
+    LaneBeliefs,
+    PowerTables,
+    allocate_stacks,
+)
+from nsort_cli.simulation.engines.lanes.sizing import MOST_LANES
+from nsort_cli.simulation.engines.lanes.state import LaneColumns, LaneSet, RandomDraws
+from nsort_cli.simulation.engines.lanes.trial_setup import UNFINISHED, TrialSetup
 
 
-class Room(NamedTuple):
+class LaneWork(NamedTuple):
     order: Any  # in which trials take a lane
     trials: Any  # how many do
-    tables: Tables
+    tables: PowerTables
     stacks: Any
 
 
-def assumed_p(hand: Hand, p: float, estimate: Callable[[float], float]) -> Floats:
+def assumed_p(setup: TrialSetup, p: float, estimate: Callable[[float], float]) -> Floats:
     """For each trial: `p` if it is known, or else the estimate from its share of rarer answers."""
-    if not hand.votes:
-        return np.full(hand.trials, p)
-    counts, which = np.unique(hand.flips[: hand.trials], return_inverse=True)
-    shares = (min(count, hand.votes - count) / hand.votes for count in counts.tolist())
+    if not setup.votes:
+        return np.full(setup.trials, p)
+    counts, which = np.unique(setup.flips[: setup.trials], return_inverse=True)
+    shares = (min(count, setup.votes - count) / setup.votes for count in counts.tolist())
     return np.array([estimate(share) for share in shares])[which]
 
 
-def room_for(p_hats: Floats, alpha: Callable[[float], float], runs: int, order: Ints) -> Room:
+def allocate_work(
+    p_hats: Floats, alpha: Callable[[float], float], runs: int, order: Ints
+) -> LaneWork:
     distinct, which = np.unique(p_hats, return_inverse=True)
     weights = map(alpha, distinct.tolist())
     each_p = [powers(weight / (1 - weight)) for weight in weights] or [powers(0)]
     sizes: Ints = np.array([len(one.table) for one in each_p])
-    tables = Tables(
+    tables = PowerTables(
         powers=np.concatenate([one.table for one in each_p]),
         start=(np.cumsum(sizes) - sizes)[which],
         reach=np.array([one.reach for one in each_p])[which],
     )
-    return Room(order, len(order), tables, room_for_runs(runs))
+    return LaneWork(order, len(order), tables, allocate_stacks(runs))
 
 
 class InsertionLanes(ABC):
-    def __init__(self, hand: Hand, room: Room) -> None:
-        self.hand, self.room = hand, room
-        self.columns = columns = Columns(least(room.trials, MOST_LANES))
-        self.beliefs = Beliefs(columns, room.tables, room.stacks)
-        self.chance = Chance(columns, hand)
+    def __init__(self, setup: TrialSetup, shared: LaneWork) -> None:
+        self.setup, self.shared = setup, shared
+        self.columns = columns = LaneColumns(least(shared.trials, MOST_LANES))
+        self.beliefs = LaneBeliefs(columns, shared.tables, shared.stacks)
+        self.draws = RandomDraws(columns, setup)
         self.edges = columns.add(FLOAT)
         self.trial, self.waiting, self.true_slot = (columns.add(kind) for kind in (INT, INT, FLOAT))
         self.started = Variable(0)
@@ -88,42 +92,42 @@ class InsertionLanes(ABC):
         """Each lane asks about its edge, and takes in the answer. `look` is as for `settle`."""
         with self.columns.each_group() as group:
             edge = self.edges[group]
-            above = (edge <= self.true_slot[group]) ^ self.chance.flipped(group)
+            above = (edge <= self.true_slot[group]) ^ self.draws.flipped(group)
             self.beliefs.update(group, edge, above)
         self.beliefs.settle(look)
 
     def spent(self, lane: Value) -> Value:
-        votes: Value = self.hand.votes
-        return self.chance.questions(lane) + votes
+        votes: Value = self.setup.votes
+        return self.draws.questions(lane) + votes
 
     def _insert(self, lane: Value) -> Value:
         """End a search and begin the next. Returns whether the trial has ended instead."""
         right = self.may_go_on(lane)
         ended = ~right | self.waiting[lane].equals(0)
         with when(ended, likely=False):
-            self.hand.queries[self.trial[lane]] = where(right, self.spent(lane), UNFINISHED)
+            self.setup.queries[self.trial[lane]] = where(right, self.spent(lane), UNFINISHED)
         with when(~ended, likely=True):
             self._next_search(lane, self.beliefs.slots[lane] + 1)
         return ended
 
     def _next_search(self, lane: Value, slots: Value | float) -> None:
         self.waiting[lane] -= 1
-        place = self.trial[lane] * self.hand.n + self.waiting[lane]
-        self.true_slot[lane] = self.hand.true_slots[place].to(FLOAT)
-        self.hand.true_slots.prefetch(place - 16)
+        place = self.trial[lane] * self.setup.n + self.waiting[lane]
+        self.true_slot[lane] = self.setup.true_slots[place].to(FLOAT)
+        self.setup.true_slots.prefetch(place - 16)
         self.beliefs.make_uniform(lane, slots)
 
     def _start_trial(self, lane: Value) -> None:
-        trial = self.room.order[self.started.value]
+        trial = self.shared.order[self.started.value]
         self.started.value += 1
-        self.chance.begin(lane, trial)
-        self.trial[lane], self.waiting[lane] = trial, self.hand.n - 1
+        self.draws.begin(lane, trial)
+        self.trial[lane], self.waiting[lane] = trial, self.setup.n - 1
         self.beliefs.assume(lane, trial)
         self.prepare(lane, trial)
         self._next_search(lane, 2.0)
 
     def _replace(self, lane: Value) -> None:
-        more = self.started.value < self.room.trials
+        more = self.started.value < self.shared.trials
         with when(more):
             self._start_trial(lane)
         with when(~more):

@@ -1,0 +1,1 @@
+"""`nsort check`: are results significantly worse than a baseline, or than what is proven?"""

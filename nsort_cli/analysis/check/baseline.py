@@ -1,0 +1,154 @@
+"""Reads the baseline of a check: a results folder, or a summary saved as CSV or JSON.
+
+People add totals and remarks to a baseline. A cell taken for one could go missing unnoticed, so
+each sign of one must be clear.
+"""
+
+import json
+import re
+import warnings
+from collections import Counter
+from collections.abc import Sequence
+from pathlib import Path
+
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.analysis.check.matching import latest_summary
+from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.core import limits
+from nsort_cli.core.cell import PLUGIN_ENGINE
+from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.files import spreadsheet
+from nsort_cli.files.spreadsheet import CsvRecord
+from nsort_cli.files.text import read_text
+from nsort_cli.store.layout import MANIFEST, SUMMARY
+
+MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
+REQUIRED = ("algorithm", "options", *MEASURES)
+ESTIMATE = ("error_estimate", "error_estimate_se")
+PROBED = "precision_reached"
+QUANTILES = ("queries_median", "queries_max")
+TEXTS = ("task", "noise", "noise_digest", "engine", "revision", "cell")
+OPTIONAL = (*TEXTS, *ESTIMATE, "spread", "error_estimate_reliable", PROBED, *QUANTILES)
+NUMERIC = (*MEASURES, *ESTIMATE, "spread")
+TRUE = ("true", "1", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda")
+REMEDY = "write a baseline with `nsort summarize RESULTS --format csv`"
+
+TOTAL = re.compile(
+    r"(?<![\w-])((sub|grand)?[ -]?tota(ls?|l[ei]|al|ux)|sums?|summary|overall|all|averages?|avg"
+    r"|mean|median|summe|gesamt\w*|ergebnis|mittelwert|somme|moyenne|suma|soma|razem|\u03c3|\u2211"
+    r"|\u0438\u0442\u043e\u0433\u043e|\u5408\u8a08|\u5408\u8ba1|\u603b\u8ba1)(?![\w-])",
+    re.IGNORECASE,
+)
+
+
+def read_baseline(path: Path) -> list[Row]:
+    if path.is_dir() or path.name in (SUMMARY, MANIFEST):
+        summary, _ = latest_summary(path)
+        if summary.damaged:
+            raise InputError(f"the baseline cannot be used: {summary.damaged[0]}")
+        return summary.rows
+    records = _records(read_text(path, spreadsheet.MOST_BYTES), str(path))
+    added = added_rows(records)
+    rows = [_row(record) for index, record in enumerate(records) if index not in added]
+    if not rows:
+        raise InputError(f"{path}: the baseline has no cells; {REMEDY}")
+    if added:
+        first = records[min(added)].error("left out as a total or a remark, since it is no cell")
+        more = f", like {len(added) - 1} more" if len(added) > 1 else ""
+        warnings.warn(f"{first}{more}", ResultsWarning, stacklevel=2)
+    return rows
+
+
+def _records(text: str, source: str) -> list[CsvRecord]:
+    start = text.lstrip()
+    if start[:1] == "{" or (start[:1] == "[" and not start[1:2].isalpha()):  # not "[draft] title"
+        return _json_records(text, source)
+    try:
+        return spreadsheet.parse_records(text, source, REQUIRED, OPTIONAL, NUMERIC, comments=True)
+    except InputError as error:
+        raise InputError(f"{error}; {REMEDY}") from None
+
+
+def _json_records(text: str, source: str) -> list[CsvRecord]:
+    try:
+        cells = json.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{source}: not valid JSON ({error})") from None
+    if not isinstance(cells, list) or not all(isinstance(cell, dict) for cell in cells):
+        raise InputError(f"{source}: expected a list of objects; {REMEDY}")
+    return spreadsheet.from_mappings(cells, f"{source}: cell", REQUIRED, OPTIONAL)
+
+
+def _row(record: CsvRecord) -> Row:
+    def number(name: str, most: float, least: float = 0, whole: bool = False) -> float:
+        value = record.whole(name) if whole else record.number(name)
+        if not least <= value <= most:
+            raise record.error(f"{name}: expected {least:g} to {most:g}, not {value:g}")
+        return value
+
+    def optional(name: str, most: float) -> float | None:
+        return number(name, most) if _is_filled(record.text(name)) else None
+
+    if not record.text("algorithm"):
+        raise record.error("algorithm: expected a name, not nothing")
+    trials, errors = (number(name, 1e15, whole=True) for name in ("trials", "errors"))
+    if not errors <= trials > 0:
+        raise record.error(f"{errors} errors in {trials} trials is impossible")
+    texts = {name: record.text(name).lower() for name in TEXTS if _is_filled(record.text(name))}
+    row = texts | {
+        "algorithm": record.text("algorithm").lower(),
+        "options": record.text("options") if _is_filled(record.text("options")) else "",
+        "task": texts.get("task", "sort"),
+        "noise": texts.get("noise", "flip"),
+        "n": number("n", limits.ITEMS, whole=True),
+        "p": number("p", 1),
+        "spread": optional("spread", 1e18),
+        "trials": trials,
+        "errors": errors,
+        "mean_queries": number("mean_queries", 1e18),
+        # Dust would underflow when squared, and no real deviation is so small.
+        "sd_queries": round(number("sd_queries", 1e18), 15) if trials > 1 else None,
+        **{name: optional(name, 1e18) for name in QUANTILES},
+    }
+    # Version 0.1, which has no such column, left truncated trials out of its estimates.
+    if PROBED in record.fields and record.text("error_estimate_reliable").lower() in TRUE:
+        row |= {name: optional(name, 1e18) for name in ESTIMATE} | {"error_estimate_reliable": True}
+    return row
+
+
+def _is_filled(text: str) -> bool:
+    """R and pandas may spell out what is missing."""
+    return text.lower() not in ("", "na", "n/a", "#n/a", "nan", "null", "none", "<na>", "-")
+
+
+def added_rows(records: Sequence[CsvRecord]) -> set[int]:
+    """The indices of the records that are no cells."""
+    names = Counter(record.fields.get("algorithm", "").lower() for record in records)
+    identities = Counter(record.fields.get("cell", "") for record in records)
+    counts = [(_count(record, "trials"), _count(record, "errors")) for record in records]
+    halves = tuple(sum(column) / 2 for column in zip(*counts, strict=True))
+    added = set()
+    for index, record in enumerate(records):
+        name, identity, engine = (
+            record.fields.get(column, "") for column in ("algorithm", "cell", "engine")
+        )
+        has_identity = bool(re.fullmatch("[0-9a-f]{16}", identity)) and identities[identity] == 1
+        if name.lower() in (*built_in(), *built_in("search")) or (
+            has_identity and engine == PLUGIN_ENGINE and name == name.lower()
+        ):
+            continue
+        no_place = not record.fields.get("n") or not record.fields.get("p")
+        # With one other row, equal counts are no sign unless that row alone has an identity.
+        adds_up = counts[index] == halves and (len(records) > 2 or len(identities) > 1)
+        alone = not name or names[name.lower()] == 1
+        nameless = not name and not identity and len(identities) > 1
+        if TOTAL.search(name) or nameless or (not has_identity and alone and (no_place or adds_up)):
+            added.add(index)
+    return added
+
+
+def _count(record: CsvRecord, name: str) -> int:
+    try:
+        return record.whole(name)
+    except InputError:
+        return 0

@@ -1,1 +1,0 @@
-"""The regression gate behind `nsort check`."""

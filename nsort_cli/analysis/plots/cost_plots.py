@@ -1,0 +1,136 @@
+"""What a sort costs: its mean comparisons against the least possible, and their distribution."""
+
+import math
+from collections import Counter, defaultdict
+from collections.abc import Collection, Sequence
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nsort_cli.analysis.plots import labels, marks, ticks
+from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
+from nsort_cli.analysis.plots.options import PlotOptions
+from nsort_cli.analysis.plots.styles import Series, legend_key, split_series
+from nsort_cli.analysis.summary.measures import ESTIMATED, measure
+from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.tables import digits
+from nsort_cli.analysis.tables.sheet import with_thousands
+from nsort_cli.store.index import TrialIndex
+
+MEAN_QUERIES = AxisLabel("mean comparisons (fewer is better)", "comparisons")
+LEAST = "the limit: the fewest that any sort needs at that error"
+THICKNESS = 0.62
+WIDEST_NAME = 1.5  # inches
+
+MISSED = 0.01  # the chance that a band leaves out some of the true curve
+QUERIES = AxisLabel("comparisons in a trial", "comparisons")
+SHARE = AxisLabel("share of trials with at most as many", "share of trials")
+
+
+def cost_bars(rows: Sequence[Row], options: PlotOptions) -> Figure:
+    canvas = Canvas(options)
+    for axes, series in canvas.panels(split_series(rows), by=["p", "n"], share_y=False):
+        ranked = sorted(series, key=lambda each: each.rows[0]["mean_queries"])
+        for place, each in enumerate(ranked):
+            _draw_bar(canvas, axes, each, -place)
+        _name_bars(canvas, axes, ranked)
+        canvas.last_touches.append(partial(_make_room, canvas, axes))
+        canvas.fit_ticks(axes.xaxis, ticks.counts)
+    canvas.series_keys.clear()
+    return canvas.finish(MEAN_QUERIES, AxisLabel("", ""))
+
+
+def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
+    [row] = series.rows
+    cost = measure(row, "mean_queries")
+    axes.barh(y, cost.value, THICKNESS, color=series.colour, zorder=2)
+    axes.plot([cost.low or cost.value, cost.high or cost.value], [y, y], color="0.25", lw=0.9)
+    words = with_thousands(digits.figure(cost), ",")
+    if canvas.options.bounds and (least := row["least_queries"]):
+        axes.plot([least, least], [y - 0.4, y + 0.4], color="black", lw=1.6, solid_capstyle="butt")
+        canvas.keys.append(legend_key(LEAST, color="black", marker="|", markersize=10, mew=1.6))
+        words += f" = {cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the limit"
+    axes.annotate(
+        f"{words}\n{_error(row)}{', truncated' if row['truncated'] else ''}",
+        (cost.high or cost.value, y),
+        (4, 0),
+        textcoords="offset points",
+        va="center",
+        fontsize=canvas.font_size - 1,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0},
+        in_layout=False,
+    )
+
+
+def _error(row: Row) -> str:
+    best = measure(row, "error")
+    if best.kind == ESTIMATED:
+        return f"estimated error {digits.significant(best.value, 2)}"
+    return f"wrong in {row['errors']:,} of {row['trials']:,} trials"
+
+
+def _name_bars(canvas: Canvas, axes: Axes, ranked: Sequence[Series]) -> None:
+    math = canvas.options.math_labels
+    room = WIDEST_NAME * (0.75 if canvas.compact else 1)
+    names = [
+        labels.for_matplotlib(labels.wrapped(each.name, canvas.font_size, room, math), math)
+        for each in ranked
+    ]
+    axes.set_yticks([-place for place in range(len(ranked))], [str(name["text"]) for name in names])
+    for text, name in zip(axes.get_yticklabels(), names, strict=True):
+        text.set(**name)
+    axes.set_ylim(0.5 - len(ranked), 0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.yaxis.grid(False)
+
+
+def _make_room(canvas: Canvas, axes: Axes) -> None:
+    """For the words after the longest bar."""
+    if canvas.options.xlim and canvas.options.xlim[1] is not None:
+        return
+    width = axes.get_window_extent().width / canvas.figure.dpi
+    words = max(labels.inches(text.get_text(), canvas.font_size - 1) for text in axes.texts)
+    stretch = 1 / max(0.3, 1 - (words + 0.1) / width)
+    low, longest = axes.get_xlim()[0], axes.dataLim.xmax
+    logarithmic = axes.get_xscale() == "log"
+    axes.set_xlim(low, low * (longest / low) ** stretch if logarithmic else longest * stretch or 1)
+
+
+def queries_distribution(
+    folders: Sequence[Path], rows: Sequence[Row], options: PlotOptions
+) -> Figure:
+    """Cumulative curves: they need no bins, and show a fixed length as well as a spread."""
+    counts = _counts(folders, {row["cell"] for row in rows})
+    canvas = Canvas(options)
+    for axes, series in canvas.panels(split_series(rows), by=["p", "n"]):
+        for each in series:
+            for row in each.rows:
+                _draw_curve(canvas, axes, each, counts[row["cell"]])
+        marks.use_comparisons(canvas, axes)
+    canvas.keys.append(
+        legend_key("99% band", color="0.8", linestyle="-", lw=6, solid_capstyle="butt")
+    )
+    return canvas.finish(QUERIES, SHARE)
+
+
+def _draw_curve(canvas: Canvas, axes: Axes, series: Series, counts: Counter[int]) -> None:
+    values, times = np.array(sorted(counts.items())).T
+    x, share = np.r_[values[0], values], np.r_[0, times.cumsum() / times.sum()]
+    band = math.sqrt(math.log(2 / MISSED) / (2 * times.sum()))  # Dvoretzky et al.
+    limits = np.clip(share - band, 0, 1), np.clip(share + band, 0, 1)
+    axes.fill_between(x, *limits, step="post", color=series.colour, alpha=0.2, lw=0)
+    axes.step(x, share, where="post", color=series.colour, linestyle=series.dashes, linewidth=1.2)
+    median = values[np.searchsorted(share[1:], 0.5)]
+    axes.plot(median, 0.5, color=series.colour, marker=series.marker, markersize=canvas.marker_size)
+
+
+def _counts(folders: Sequence[Path], cells: Collection[str]) -> dict[str, Counter[int]]:
+    counts: dict[str, Counter[int]] = defaultdict(Counter)
+    for segment in TrialIndex().read(folders):
+        if segment.cell.id in cells:
+            values, times = np.unique(segment.trials.queries, return_counts=True)
+            counts[segment.cell.id].update(dict(zip(values.tolist(), times.tolist(), strict=True)))
+    return counts

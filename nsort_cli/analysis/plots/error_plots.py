@@ -1,0 +1,131 @@
+"""How wrong the orders are: the error probability on a log scale, and the Kendall distance."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter
+
+from nsort_cli.analysis.plots import marks, ticks
+from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
+from nsort_cli.analysis.plots.options import PlotOptions
+from nsort_cli.analysis.plots.styles import BUDGETS, Series, legend_key, split_series
+from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, Measure, measure
+from nsort_cli.analysis.summary.rows import Row
+
+ERROR = AxisLabel("error probability", "P(error)")
+MARKS: dict[str, tuple[str, dict[str, Any]]] = {
+    COUNTED: ("filled: counted", {}),
+    ESTIMATED: ("hollow: estimated", {"markerfacecolor": "white"}),
+    LIMIT: ("no error seen: 95% upper limit", {"marker": "v", "markerfacecolor": "white"}),
+}
+SMALLEST = 1e-300
+
+QUERIES = AxisLabel("mean comparisons", "comparisons")
+KENDALL = AxisLabel("mean Kendall distance (pairs in the wrong order)", "Kendall distance")
+
+
+def error_against_n(rows: Sequence[Row], options: PlotOptions) -> Figure:
+    canvas = Canvas(options)
+    for axes, series in canvas.panels(split_series(rows), by=["p"]):
+        # Series stand slightly apart, or their intervals would hide each other.
+        sizes = [row["n"] for each in series for row in each.rows]
+        apart = max(4, max(sizes) / min(sizes)) ** min(0.02, 0.1 / len(series))
+        for index, each in enumerate(series):
+            _draw(canvas, axes, each, "n", apart ** (index - (len(series) - 1) / 2))
+        marks.use_sizes(canvas, axes, series)
+    return _finish(canvas, rows, AxisLabel("$n$ (series offset for clarity)", "$n$"))
+
+
+def error_against_rate(rows: Sequence[Row], options: PlotOptions) -> Figure:
+    """A curve joins the cells that differ only in their budget."""
+    canvas = Canvas(options)
+    rows = [row for row in rows if row["rate"]] or rows
+    for axes, series in canvas.panels(split_series(rows, BUDGETS), by=["p", "n"]):
+        for each in series:
+            _draw(canvas, axes, each, "rate")
+        for rate in marks.capacities(canvas, series):
+            canvas.keys.append(axes.axvline(rate, **marks.CAPACITY))
+        if not options.log_x:
+            axes.set_xlim(0, 1.04 * axes.get_xlim()[1])
+    return _finish(canvas, rows, marks.rate_label(rows))
+
+
+def point_of(row: Row) -> Measure:
+    """The best figure known. An estimate of 0 has no place on a log scale, but its limit has."""
+    best = measure(row, "error")
+    if best.kind == LIMIT or best.value < SMALLEST:
+        return Measure(row["error_hi"], kind=LIMIT)
+    return best
+
+
+def _draw(canvas: Canvas, axes: Axes, series: Series, column: str, offset: float = 1.0) -> None:
+    axes.set_yscale("log")
+    rows = sorted(series.rows, key=lambda row: row[column] or 0)
+    xs, points = [offset * (row[column] or 0) for row in rows], [*map(point_of, rows)]
+    marks.line(axes, series, xs, [math.nan if y.kind == LIMIT else y.value for y in points])
+    for row, x, y in zip(rows, xs, points, strict=True):
+        marks.point(canvas, axes, series, x, y, **MARKS[y.kind][1])
+        if row["truncated"]:
+            marks.warn(canvas, axes, x, y.value, marks.TRUNCATED)
+    if canvas.options.bounds and any(
+        row["task"] == "search" and row["error_bound"] for row in rows
+    ):
+        bounds = [row["error_bound"] or math.nan for row in rows]
+        axes.plot(xs, bounds, color=series.colour, linestyle=":", marker="_")
+        canvas.keys.append(legend_key("the lemma's bound", color="0.3", linestyle=":", marker="_"))
+
+
+def _finish(canvas: Canvas, rows: Sequence[Row], x: AxisLabel) -> Figure:
+    points = [*map(point_of, rows)]
+    kinds = {point.kind for point in points}
+    canvas.keys[:0] = [
+        legend_key(label, color="black", **{"marker": "o", **style})
+        for kind, (label, style) in MARKS.items()
+        if kind in kinds and (kind != COUNTED or ESTIMATED in kinds)
+    ]
+    # Matplotlib's own limits fail when every point is at one height, as upper limits often are.
+    drawn = [end for point in points for end in point[:3] if end]
+    low = min(*drawn, *(axes.dataLim.minposy for axes in canvas.axes))
+    high = max(*drawn, *(axes.dataLim.ymax for axes in canvas.axes))
+    margin = max((high / low) ** 0.04, math.sqrt(12 * low / high), 1.3)
+    for axes in canvas.axes:
+        axes.set_ylim(low / margin, min(high * margin, max(1.3, (1 / low) ** 0.03)))
+        canvas.fit_ticks(axes.yaxis, ticks.probabilities)
+    return canvas.finish(x, ERROR)
+
+
+def kendall_against_queries(rows: Sequence[Row], options: PlotOptions) -> Figure:
+    """A curve joins the cells that differ only in their budget."""
+    canvas = Canvas(options)
+    for axes, series in canvas.panels(split_series(rows, BUDGETS), by=["p", "n"], share_y=False):
+        for each in series:
+            cells = sorted(each.rows, key=lambda row: row["mean_queries"])
+            xs = [row["mean_queries"] for row in cells]
+            marks.line(axes, each, xs, [row["mean_kendall"] for row in cells])
+            for x, row in zip(xs, cells, strict=True):
+                marks.point(canvas, axes, each, x, measure(row, "mean_kendall"))
+                if row["truncated"]:
+                    marks.warn(canvas, axes, x, row["mean_kendall"], marks.TRUNCATED)
+        _scale_distances(axes, [row["mean_kendall"] for each in series for row in each.rows])
+        marks.use_comparisons(canvas, axes)
+    return canvas.finish(QUERIES, KENDALL)
+
+
+def _scale_distances(axes: Axes, distances: Sequence[float]) -> None:
+    """Logarithmic if they differ widely, but with a place for 0: the goal, and often reached."""
+    least = min((distance for distance in distances if distance), default=1.0)
+    top = max(axes.dataLim.ymax, least)
+    if top < 20 * least:
+        axes.set_ylim(-0.03 * top, 1.06 * top)
+        return
+    if min(distances):
+        axes.set_yscale("log")
+        axes.set_ylim(least / 1.6, 1.4 * top)
+    else:
+        linear_to = 10.0 ** math.floor(math.log10(least))
+        axes.set_yscale("symlog", linthresh=linear_to, linscale=0.6)
+        axes.set_ylim(-0.25 * linear_to, 1.4 * top)
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))

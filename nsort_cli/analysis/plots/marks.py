@@ -1,0 +1,77 @@
+"""The marks that several kinds of figure share."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.axes import Axes
+
+from nsort_cli.analysis.plots import ticks
+from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
+from nsort_cli.analysis.plots.styles import Series, legend_key
+from nsort_cli.analysis.summary.measures import Measure, measure
+from nsort_cli.analysis.summary.rows import Row
+
+CAPACITY: dict[str, Any] = {"color": "0.45", "linestyle": "-.", "lw": 1.2, "label": "capacity C(p)"}
+TRUNCATED, MOSTLY_WRONG = "trials were truncated", "most trials were wrong"
+WARNINGS = {TRUNCATED: ("o", 2.2), MOSTLY_WRONG: ("x", 1.8)}  # a marker, and its relative size
+
+
+def line(axes: Axes, series: Series, xs: Sequence[float], ys: Sequence[float]) -> None:
+    axes.plot(xs, ys, color=series.colour, linestyle=series.dashes, linewidth=1)
+
+
+def point(canvas: Canvas, axes: Axes, series: Series, x: float, y: Measure, **style: Any) -> None:
+    """A marker with its interval."""
+    below = 0.0 if y.low is None else max(0.0, y.value - y.low)
+    above = 0.0 if y.high is None else max(0.0, y.high - y.value)
+    usual: dict[str, Any] = {
+        "marker": series.marker,
+        "markersize": canvas.marker_size,
+        "color": series.colour,
+    }
+    axes.errorbar(x, y.value, [[below], [above]], elinewidth=0.9, zorder=3, **(usual | style))
+
+
+def warn(canvas: Canvas, axes: Axes, x: float, y: float, what: str) -> None:
+    marker, scale = WARNINGS[what]
+    style: dict[str, Any] = {"marker": marker, "markersize": scale * canvas.marker_size}
+    style |= {"color": "black", "fillstyle": "none", "markeredgewidth": 0.8}
+    axes.plot(x, y, zorder=4, **style)
+    canvas.keys.append(legend_key(what, **style))
+
+
+def rates(canvas: Canvas, axes: Axes, series: Series, against: str) -> None:
+    rows = sorted((row for row in series.rows if row["rate"]), key=lambda row: row[against])
+    line(axes, series, [row[against] for row in rows], [row["rate"] for row in rows])
+    for row in rows:
+        amiss = {MOSTLY_WRONG: row["error_prob"] > 0.5, TRUNCATED: row["truncated"]}
+        face = "white" if any(amiss.values()) else series.colour
+        point(canvas, axes, series, row[against], measure(row, "rate"), markerfacecolor=face)
+        for what in filter(amiss.get, amiss):
+            warn(canvas, axes, row[against], row["rate"], what)
+
+
+def use_sizes(canvas: Canvas, axes: Axes, series: Sequence[Series]) -> None:
+    sizes = sorted({row["n"] for each in series for row in each.rows})
+    axes.set_xscale("log")
+    if len(sizes) == 1 and not canvas.options.axes:
+        axes.set_xlim(sizes[0] / 2, sizes[0] * 2)
+    canvas.fit_ticks(axes.xaxis, lambda axis, room: ticks.at_sizes(axis, sizes, room))
+
+
+def use_comparisons(canvas: Canvas, axes: Axes) -> None:
+    low, high = axes.dataLim.intervalx
+    if high > 5 * low > 0:
+        axes.set_xscale("log")
+    canvas.fit_ticks(axes.xaxis, ticks.counts)
+
+
+def capacities(canvas: Canvas, series: Sequence[Series]) -> list[float]:
+    """C(p) for a panel; nothing where the theory does not apply."""
+    found = {row["capacity"] for each in series for row in each.rows} - {None}
+    return sorted(found) if canvas.options.bounds else []
+
+
+def rate_label(rows: Sequence[Row]) -> AxisLabel:
+    bits = r"\log_2 n" if rows and rows[0]["task"] == "search" else r"n\,\log_2 n"
+    return AxisLabel(rf"rate,  ${bits}$ / mean comparisons", "rate")

@@ -1,0 +1,100 @@
+"""The rate against p or against n, with the paper's bounds."""
+
+import warnings
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from nsort_cli.analysis.plots import marks
+from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
+from nsort_cli.analysis.plots.options import PLAIN, PlotOptions
+from nsort_cli.analysis.plots.styles import legend_key, split_series, style_of
+from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.core import theory
+from nsort_cli.core.errors import InputError, ResultsWarning
+
+CONVERSES = {
+    "converse": ("converse I(p)", "black", "-"),
+    "capacity": ("insertion converse C(p)", "0.45", "-."),
+}
+# The columns of theory.Bounds that hold a proven rate, by the algorithm that they name.
+PROVEN = {name.removesuffix("_rate"): name for name in theory.Bounds._fields if "_rate" in name}
+WIDEST = 0.495
+
+
+def rate_against_p(rows: Sequence[Row], options: PlotOptions = PLAIN) -> Figure:
+    """With no rows, the bounds alone."""
+    if options.log_x and any(row["p"] == 0 for row in rows):
+        rows = _without_zero(rows)
+    canvas = Canvas(options)
+    grid = _grid([row["p"] for row in rows], options)
+    for axes, series in canvas.panels(split_series(rows), by=["n"]):
+        # The theory is about the paper's noise, and all but I(p) about sorting.
+        covered = [row for each in series for row in each.rows if row["noise"] == "flip"]
+        if not rows:
+            _draw_bounds(canvas, axes, grid, CONVERSES, PROVEN, named=True)
+        elif options.bounds and covered and rows[0]["task"] == "sort":
+            proven = [name for name in PROVEN if any(row["algorithm"] == name for row in covered)]
+            _draw_bounds(canvas, axes, grid, CONVERSES, proven, named=not canvas.compact)
+        elif options.bounds and covered:
+            _draw_bounds(canvas, axes, grid, ["converse"], [], named=True)
+        for each in series:
+            marks.rates(canvas, axes, each, "p")
+        axes.set_xlim(grid[0] or -0.01 * grid[-1], grid[-1])
+    for axes in canvas.axes:
+        axes.set_ylim(0, None if rows else 1)
+    return canvas.finish(AxisLabel("flip probability $p$", "$p$"), marks.rate_label(rows))
+
+
+def _without_zero(rows: Sequence[Row]) -> list[Row]:
+    if not any(row["p"] for row in rows):
+        raise InputError("--log-x: every cell has p = 0, which a logarithmic axis lacks")
+    warnings.warn("p = 0 is left out, as a logarithmic axis lacks it", ResultsWarning, 2)
+    return [row for row in rows if row["p"]]
+
+
+def _grid(chances: Sequence[float], options: PlotOptions) -> list[float]:
+    low, high = options.xlim or (None, None)
+    widest = min(0.5, max(1.15 * max(chances, default=0.5) + 0.02, high or 0))
+    if options.log_x:
+        least = min(min(chances) / 1.5, low if low and low > 0 else 1)
+        return [*map(float, np.geomspace(least, widest, 120))]
+    return [*map(float, np.linspace(0, 1, 120) ** 2 * widest)]  # dense where they are steep
+
+
+def _draw_bounds(
+    canvas: Canvas,
+    axes: Axes,
+    grid: Sequence[float],
+    converses: Collection[str],
+    proven: Collection[str],
+    named: bool,
+) -> None:
+    chances = [min(p, WIDEST) for p in grid]
+    bounds = [theory.bounds(p)._asdict() for p in chances]
+    curves = {column: CONVERSES[column] for column in converses}
+    curves |= {
+        PROVEN[name]: (f"proven for {name}", style_of(name, name)[0], ":") for name in proven
+    }
+    for column, (label, colour, dashes) in curves.items():
+        axes.plot(chances, [at[column] for at in bounds], color=colour, linestyle=dashes, lw=1.2)
+        if column not in CONVERSES and not named:
+            label, colour = "proven rate", "0.3"
+        canvas.keys.append(legend_key(label, color=colour, linestyle=dashes, lw=1.2))
+
+
+def rate_against_n(rows: Sequence[Row], options: PlotOptions) -> Figure:
+    canvas = Canvas(options)
+    for axes, series in canvas.panels(split_series(rows), by=["p"], share_y=False):
+        for each in series:
+            marks.rates(canvas, axes, each, "n")
+            if options.bounds and (proven := each.rows[0]["proven_rate"]):
+                axes.axhline(proven, color=each.colour, linestyle=":", linewidth=1.2)
+                canvas.keys.append(legend_key("proven rate", color="0.3", linestyle=":"))
+        for rate in marks.capacities(canvas, series):
+            canvas.keys.append(axes.axhline(rate, **marks.CAPACITY))
+        marks.use_sizes(canvas, axes, series)
+        axes.set_ylim(0, 1.05 * axes.get_ylim()[1])
+    return canvas.finish(AxisLabel("$n$", "$n$"), marks.rate_label(rows))

@@ -1,0 +1,73 @@
+"""The NumPy engine: dense posteriors, vectorised across trials. It never imports Numba."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from nsort_cli.algorithms import bz, nst, vlbz
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.core.cell import Cell
+from nsort_cli.jit.marks import Flags, Ints
+from nsort_cli.simulation.engines import dense_sorts as dense_bz
+from nsort_cli.simulation.engines import dense_sorts as dense_nst
+from nsort_cli.simulation.engines import dense_sorts as dense_vlbz
+from nsort_cli.simulation.engines.dense_sorts import probabilities
+from nsort_cli.simulation.streams import ALGORITHM, NATURE, StreamArray, stream_key
+from nsort_cli.simulation.trials import Sampler, Trials, blank, record_order
+
+TWINS: dict[Callable[..., Any], Callable[..., Any]] = {
+    bz.sort: dense_bz.bz_sort,
+    vlbz.sort: dense_vlbz.vlbz_sort,
+    nst.sort: dense_nst.nst_sort,
+}
+
+
+class FlipJudges:
+    """One judge for each trial. An item's handle is its true rank."""
+
+    def __init__(self, rng: StreamArray, p: float, count: int) -> None:
+        self.rng, self.p = rng, p
+        self.spent: Ints = np.zeros(count, np.int64)
+        self.risk = np.zeros(count)
+        self.misplaced = np.zeros(count, bool)
+
+    def less(self, rows: Ints, a: Ints, b: Ints) -> Flags:
+        self.spent[rows] += 1
+        answers: Flags = (a < b) != (self.rng.random(rows) < self.p)
+        return answers
+
+    def witness(self, rows: Ints, against: Ints, slot: Ints, ordered: Ints, item: Ints) -> None:
+        if self.p > 0:
+            q = probabilities(against, np.full(len(rows), self.p))
+            wrong = q.sum(axis=1, where=np.arange(q.shape[1]) != slot[:, None])
+            self.risk[rows] += np.where(self.misplaced[rows], 0, wrong)
+        self.misplaced[rows] |= slot != (ordered < item[:, None]).sum(axis=1)
+
+
+def sampler(cell: Cell, seed: int) -> Sampler:
+    algorithm, key = built_in()[cell.algorithm], stream_key(seed, cell.parameters)
+    known_p = cell.p if algorithm.knows_p(cell.options) else None
+
+    def sample(first: int, count: int) -> Trials:
+        nature, coins = (
+            StreamArray(key, first, count, NATURE),
+            StreamArray(key, first, count, ALGORITHM),
+        )
+        items, rows = np.zeros((count, cell.n), np.int64), np.arange(count)
+        for index in range(cell.n):
+            other = (nature.random(rows) * (index + 1)).astype(np.int64)
+            items[:, index] = items[rows, other]
+            items[rows, other] = index
+        judges = FlipJudges(nature, cell.p, count)
+        p_hat, truncated = TWINS[algorithm.run](items, judges, coins, cell.options, known_p)
+
+        trials = blank(count)
+        trials.queries[:], trials.p_hat[:] = judges.spent, p_hat
+        for row in np.flatnonzero(truncated | (items != np.arange(cell.n)).any(axis=1)):
+            record_order(trials, int(row), items[row].astype(np.int32), truncated[row])
+        if algorithm.estimates_error:
+            trials.error_estimate[:] = judges.risk + (truncated & ~judges.misplaced)
+        return trials
+
+    return sample

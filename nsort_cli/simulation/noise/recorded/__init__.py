@@ -1,1 +1,0 @@
-"""Replays real answers: the model, and the readers of its two files."""

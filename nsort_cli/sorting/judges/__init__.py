@@ -1,0 +1,1 @@
+"""Who answers: the caller's function, a program, or the person at the terminal."""

@@ -1,0 +1,102 @@
+"""The arguments of `nsort_cli.sort`, checked and completed."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from nsort_cli.algorithms.definition import Algorithm, error_target_option
+from nsort_cli.algorithms.registry import built_in, canonical
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError, unknown
+from nsort_cli.core.options import OptionError, Options, Scalar
+from nsort_cli.sorting.audit import audit_size
+from nsort_cli.spec import experiment, values
+from nsort_cli.spec.tree import from_python
+
+ASSUMED_P = 0.1  # sizes a fixed-length sort that is given neither p nor a budget
+
+
+@dataclass(frozen=True)
+class SortRequest:
+    algorithm: Algorithm
+    n: int  # at least 2
+    options: Options
+    p: float  # as believed
+    error_target: float
+    max_queries: int | None
+    audit: bool
+
+    @property
+    def proves(self) -> bool:
+        """Whether the sort sets out to certify its order."""
+        bound = self.algorithm.guarantee(self.n, self.p, self.options).error
+        return "error_target" in self.options and bound is not None
+
+    @property
+    def audited_pairs(self) -> int:
+        return audit_size(self.n) if self.audit and self.proves else 0
+
+    @property
+    def limit(self) -> int:
+        if self.max_queries is not None:
+            return self.max_queries
+        # Enough for noise of about 0.43, and for any fixed budget.
+        patient = 20_000 + 100 * self.n * math.log2(self.n / self.error_target)
+        planned = self.algorithm.cost(self.n, self.p, self.options)
+        return min(int(max(patient, 10 * planned)), limits.trial_queries(self.n))
+
+    def likely_queries(self, p: float) -> int:
+        audit = min(self.audited_pairs, math.comb(self.n, 2) // 2) / (1 - 2 * p)
+        return min(round(self.algorithm.cost(self.n, p, self.options) + audit), self.limit)
+
+    def settings(self) -> dict[str, Scalar]:
+        """What a journal must share with this request. The limit may be raised on the way."""
+        told = {"p": self.p} if self.algorithm.knows_p(self.options) else {}
+        return {"algorithm": self.algorithm.name, **self.options, **told}
+
+    def prepare(self) -> Any:
+        told = self.p if self.algorithm.knows_p(self.options) else None
+        return self.algorithm.prepare(self.n, self.options, told)
+
+
+def checked_request(
+    n: int,
+    name: str,
+    error_target: float,
+    options: dict[str, Scalar],
+    p: float | None = None,
+    max_queries: int | None = None,
+    audit: bool = True,
+) -> SortRequest:
+    algorithm = built_in().get(canonical(name))
+    if algorithm is None:
+        raise InputError(unknown("algorithm", name, built_in()))
+    given = _given_options(algorithm, error_target, options)
+    if p is not None:
+        [p] = experiment.chances_of(from_python(p, "", "p"))
+    elif algorithm.knows_p(given):
+        raise InputError(f"{algorithm.name} is to know p here, so pass p=...")
+    if max_queries is not None and not 0 <= max_queries < math.inf:
+        raise InputError(f"max_queries must be a number from 0 up, not {max_queries}")
+    assumed = ASSUMED_P if p is None else p
+    if n < 2:  # nothing will be asked, so no option can be at odds with the size
+        n, given = 2, {}
+    try:
+        resolved = algorithm.resolve(n, assumed, given)
+    except OptionError as error:
+        raise InputError(f"{algorithm.name} with {n} items: {error}") from None
+    most = None if max_queries is None else int(max_queries)
+    return SortRequest(algorithm, n, resolved, assumed, float(error_target), most, audit)
+
+
+def _given_options(
+    algorithm: Algorithm, error_target: float, options: dict[str, Scalar]
+) -> dict[str, Scalar]:
+    values.scalar(from_python(error_target, "", "error_target"), error_target_option("", ""))
+    known = {option.name: option for option in algorithm.options}
+    # max_queries is the cap here; the paper's would cut most short lists off.
+    defaults: dict[str, Scalar] = {"error_target": error_target, "cap": "none"}
+    given = {name: value for name, value in defaults.items() if name in known} | options
+    for name in given.keys() - known.keys():
+        raise InputError(unknown(f"{algorithm.name} option", name, known))
+    return {name: values.scalar(from_python(given[name], "", name), known[name]) for name in given}

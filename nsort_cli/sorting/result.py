@@ -1,0 +1,219 @@
+"""What `nsort_cli.sort` returns, and the words that explain how the sort ended."""
+
+import csv
+import io
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from pathlib import Path
+from typing import Generic, NamedTuple, TypeVar
+
+from nsort_cli.files.spreadsheet import FORMULA_STARTS
+from nsort_cli.sorting import score_fit
+from nsort_cli.sorting.driver import SortState, Stop
+from nsort_cli.sorting.labels import shown
+from nsort_cli.sorting.votes import Pair
+
+Item = TypeVar("Item")
+
+NOTABLE_BIAS = 0.1
+
+
+class Wording(NamedTuple):
+    """How the reader would ask for each remedy."""
+
+    limit: str
+    robust: str
+    budget: str
+    once: str
+
+
+@dataclass(frozen=True)
+class SortResult(Generic[Item]):
+    """Four fields, which alone are compared and unpacked, and properties for the details."""
+
+    items: list[Item]  # from smallest to largest
+    queries: int  # the calls made to `less`, those in the journal included
+    p_hat: float | None  # the estimate of p; None if the algorithm makes none
+    certified: bool  # the order is proven to `error_target`, and passed the audit
+
+    @property
+    def stopped(self) -> Stop:
+        """Why the sort ended, in a word."""
+        return self._state.stopped
+
+    @property
+    def explanation(self) -> str:
+        """Why it ended, what was found out about the judge, and what to use instead."""
+        return explanation_in(PYTHON, self)
+
+    @property
+    def unproven(self) -> list[tuple[Item, Item]]:
+        """The neighbours whose order is not proven."""
+        pairs = (pair for pair in pairwise(self._state.order) if pair not in self._state.proven)
+        return [(self._by_index[a], self._by_index[b]) for a, b in pairs]
+
+    @property
+    def ties(self) -> list[tuple[Item, Item]]:
+        """The pairs that got the same answer whichever went first."""
+        return [(self._by_index[a], self._by_index[b]) for a, b in sorted(self._state.ties)]
+
+    @cached_property
+    def rank_intervals(self) -> list[tuple[int, int]]:
+        """For each item, the lowest and highest index that it may truly have, at 95%."""
+        state, n = self._state, len(self._state.order)
+        if self.certified and state.error_target <= 1 - score_fit.COVER + 1e-9:
+            return [(place, place) for place in range(n)]
+        if not state.vote_counts.pairs:
+            return [(0, n - 1)] * n
+        return score_fit.rank_intervals(state.vote_counts, state.order, state.seed or 0)
+
+    @property
+    def position_bias(self) -> float | None:
+        """The share of answers for the first item being smaller, less that for the second."""
+        lead, total = self._state.vote_counts.first_place_lead(self._state.ties)
+        return lead / total if total else None
+
+    @property
+    def audit_queries(self) -> int:
+        """The part of `queries` that checked the judge."""
+        return self._state.audit_queries
+
+    @property
+    def replayed(self) -> int:
+        """The part of `queries` that came from the journal."""
+        return self._state.replayed
+
+    @property
+    def seed(self) -> int | None:
+        """The seed that repeats this sort, given the same answers."""
+        return self._state.seed
+
+    @property
+    def answers(self) -> list[tuple[Item, Item, int]]:
+        """Every answer as (winner, loser, count). The winner is the one called larger."""
+        counts, items = self._state.vote_counts.counts(), self._by_index
+        return [(items[upper], items[lower], times) for (lower, upper), times in counts.items()]
+
+    def save_answers(self, path: str | os.PathLike[str]) -> None:
+        """Write `answers` as the CSV that the `recorded` noise reads."""
+        Path(path).write_bytes(answers_csv(self.answers))
+
+    @cached_property
+    def _state(self) -> SortState:
+        """That of a result made by hand; `result_of` puts the real one in its place."""
+        order = list(range(len(self.items)))
+        if self.certified:
+            return SortState(order, "certified", proven=set(pairwise(order)))
+        return SortState(order, "finished")
+
+    @cached_property
+    def _by_index(self) -> dict[int, Item]:
+        return dict(enumerate(self.items))
+
+
+def result_of(pool: list[Item], state: SortState, queries: int) -> SortResult[Item]:
+    p_hat = None if math.isnan(state.p_hat) else state.p_hat
+    items = [pool[index] for index in state.order]
+    result = SortResult(items, queries, p_hat, certified=state.stopped == "certified")
+    vars(result).update(_state=state, _by_index=dict(enumerate(pool)))
+    return result
+
+
+def explanation_in(words: Wording, result: SortResult[Item]) -> str:
+    return explain(result._state, result._by_index, words)
+
+
+PYTHON = Wording(
+    limit="max_queries",
+    robust='algorithm="certify-robust"',
+    budget='algorithm="bayes-rank"',
+    once='algorithm="bayes-rank" with repeat=False',
+)
+
+
+def explain(state: SortState, items: Mapping[int, object], words: Wording) -> str:
+    sentences = [_why(state, items, words), _habit(state, words), _bias(state)]
+    return " ".join(filter(None, sentences))
+
+
+def _why(state: SortState, items: Mapping[int, object], words: Wording) -> str:
+    def names(pair: Pair | None) -> tuple[str, str]:
+        assert pair is not None
+        return shown(items[pair[0]]), shown(items[pair[1]])
+
+    match state.stopped:
+        case "certified":
+            return f"The order is certified, at an error target of {state.error_target:g}."
+        case "finished":
+            return "The order is a best guess: this algorithm proves nothing."
+        case "max_queries":
+            rest = ", so the rest went on getting close" if state.handed_over else ""
+            return f"Not certified: {words.limit} was too low to finish{rest}. Raise it to go on."
+        case "tie":
+            more = f", as do {len(state.ties) - 1} more pairs" if len(state.ties) > 1 else ""
+            return (
+                f"Not certified: {' and '.join(names(min(state.ties)))} get the same answer "
+                f"whichever goes first{more}. They are tied, or the judge goes by position."
+            )
+        case "uneven_noise":
+            return (
+                f"Not certified: {' and '.join(names(state.suspect))} are disputed more than one "
+                f"level of noise explains. Use {words.robust}, which allows for harder pairs."
+            )
+        case "contradiction":
+            lower, upper = names(state.suspect)
+            remedy = (
+                ""
+                if state.vote_counts.always_repeats()
+                else f" Use {words.budget} for a compromise."
+            )
+            return (
+                f"Not certified: the judge contradicts itself. It insists that {upper} is below "
+                f"{lower}, though its other answers imply the opposite.{remedy}"
+            )
+    return (
+        "Not certified: the answers about some items did not settle. They are tied, or too close "
+        f"for this judge. Use {words.budget} for the best order at a set cost."
+    )
+
+
+def _habit(state: SortState, words: Wording) -> str:
+    vote_counts = state.vote_counts
+    if state.stopped == "certified" or not vote_counts.always_repeats():
+        return ""
+    if state.stopped != "contradiction" and not vote_counts.against(state.order):
+        return ""
+    return (
+        "The judge always repeats its answers, wrong ones too, as a cache or a temperature of 0 "
+        f"would, so asking again is wasted. Use {words.once}."
+    )
+
+
+def _bias(state: SortState) -> str:
+    lead, total = state.vote_counts.first_place_lead(state.ties)
+    if abs(lead) <= max(NOTABLE_BIAS * total, 4 * math.sqrt(total)):
+        return ""
+    return (
+        f"The judge called the {'first' if lead > 0 else 'second'} item smaller in "
+        f"{(total + abs(lead)) / (2 * total):.0%} of its answers. "
+        "That bias acts as noise, and costs questions."
+    )
+
+
+def answers_csv(answers: Iterable[tuple[object, object, int]]) -> bytes:
+    """From (winner, loser, count), where the winner is the larger item."""
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(("winner", "loser", "count"))
+    writer.writerows((_name(winner), _name(loser), count) for winner, loser, count in answers)
+    return text.getvalue().encode(errors="backslashreplace")
+
+
+def _name(item: object) -> str:
+    """A spreadsheet must not run an item as a formula."""
+    name = str(item)
+    return f"'{name}" if name.startswith(FORMULA_STARTS) else name

@@ -1,0 +1,85 @@
+"""What any set of answers says of the order, by the model of bayes-rank."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from nsort_cli.algorithms.bayes_rank import ranking
+from nsort_cli.algorithms.bayes_rank.mcmc import BLUR, DRAWS, MOST_ANSWERS
+from nsort_cli.sorting.judges.caller import CallerJudge
+from nsort_cli.sorting.votes import Pair, VoteCounts
+
+LARGEST_N = ranking.LARGEST_N
+COVER = 0.95
+BATCHES = 3  # of draws, for the intervals
+
+
+class FittedOrder(NamedTuple):
+    order: list[int]
+    p_hat: float  # the share of the answers that is expected to be wrong
+
+
+def spend_the_rest(judge: CallerJudge, order: Sequence[int], repeat: bool, seed: int) -> list[int]:
+    """Carry on as bayes-rank would from the answers so far, and return a rough order."""
+    budget = min(judge.calls.limit - judge.answers, MOST_ANSWERS)
+    work = _settled(_evidence(judge.vote_counts), order, seed, budget, repeat)
+    judge.upcoming = lambda: ranking.SORT.upcoming(work)
+    ranking.spend(judge, work)
+    return list(map(int, work.draws.order))
+
+
+def best_order(vote_counts: VoteCounts, start: Sequence[int], seed: int) -> FittedOrder:
+    counts = _evidence(vote_counts)
+    work = _settled(counts, start, seed)
+    ranking.conclude(work)
+    ranks = work.draws.ranks.reshape(-1, DRAWS)
+    wrong = sum(times * np.mean(ranks[a] > ranks[b]) for (a, b), times in counts.items())
+    return FittedOrder(work.draws.order.tolist(), float(wrong / sum(counts.values())))
+
+
+def rank_intervals(
+    vote_counts: VoteCounts, order: Sequence[int], seed: int
+) -> list[tuple[int, int]]:
+    """For each place of `order`, the central ranks of its item's posterior, and that place."""
+    work, batches = _settled(_evidence(vote_counts), order, seed), []
+    for _ in range(BATCHES):
+        ranking.conclude(work)
+        batches.append(work.draws.ranks.reshape(-1, DRAWS)[list(order)])
+    # Two items with one score share a rank that ends in a half. Each takes the lower in turn.
+    ranks = np.rint(np.hstack(batches) + np.resize([0.25, -0.25], BATCHES * DRAWS))
+    ranks.sort(axis=1)
+    tail = int((1 - COVER) / 2 * BATCHES * DRAWS)
+    return [
+        (min(int(drawn[tail]), place), max(int(drawn[-1 - tail]), place))
+        for place, drawn in enumerate(ranks)
+    ]
+
+
+def _evidence(vote_counts: VoteCounts) -> dict[Pair, int]:
+    """A judge who never changes an answer has told all that it knows the first time."""
+    counts = vote_counts.counts()
+    if vote_counts.always_repeats():
+        return dict.fromkeys(counts, 1)
+    divisor = 1 + sum(counts.values()) // MOST_ANSWERS
+    return {pair: max(1, times // divisor) for pair, times in counts.items()}
+
+
+def _settled(
+    counts: dict[Pair, int], start: Sequence[int], seed: int, budget: int = 0, repeat: bool = True
+) -> ranking.BayesRankWork:
+    """A chain that began at `start`, and has run long enough to leave it."""
+    work = ranking.work_for(len(start), budget, repeat, len(counts))
+    draws, chain = work.draws, work.draws.chain
+    draws.begin_draws(np.random.default_rng(seed).random())
+    if not counts:
+        return work
+    for (lower, upper), times in counts.items():
+        draws.answers.add_times(draws.answers.open_pair(lower, upper), times)
+    asked = {item for pair in counts for item in pair}
+    seen = [item for item in start if item in asked]
+    chain.scores[seen] = (np.arange(len(seen)) + 0.5) * chain.points / len(seen)
+    chain.noise[BLUR] = chain.points / len(seen)  # a wider blur would melt the order
+    draws.order[:] = start
+    ranking.conclude(work)
+    return work

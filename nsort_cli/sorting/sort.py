@@ -1,0 +1,108 @@
+"""`nsort_cli.sort`."""
+
+import operator
+import os
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from numbers import Integral
+from pathlib import Path
+
+import numpy as np
+
+from nsort_cli.core import limits
+from nsort_cli.core.errors import InputError
+from nsort_cli.core.options import Scalar
+from nsort_cli.sorting.driver import SortState, run_sort
+from nsort_cli.sorting.journal import open_journal
+from nsort_cli.sorting.judges.caller import CallerJudge, Calls
+from nsort_cli.sorting.labels import label
+from nsort_cli.sorting.request import SortRequest, checked_request
+from nsort_cli.sorting.result import Item, SortResult, result_of
+
+
+def sort(
+    items: Iterable[Item],
+    less: Callable[[Item, Item], object],
+    error_target: float = 0.01,
+    algorithm: str = "certify",
+    seed: int | None = None,
+    *,
+    max_queries: int | None = None,
+    p: float | None = None,
+    journal: str | os.PathLike[str] | None = None,
+    jobs: int = 1,
+    progress: bool = False,
+    audit: bool = True,
+    **options: Scalar,
+) -> SortResult[Item]:
+    """Sort items with a comparison `less(a, b)` that is sometimes wrong. See docs/sorting.md.
+
+    `options` are those of the algorithm in a spec. `p` is what you believe the noise to be: it sets
+    default budgets, and is given to the algorithm only under `p_known`. When `max_queries` is too
+    low, or the answers never settle, the best order that they allow comes back as not certified.
+
+    `journal` is a file that keeps every answer, from which the same call carries on. `jobs` is how
+    many threads may call `less` at once. `audit` checks the judge before an order is certified.
+    """
+    pool = list(items)
+    request = checked_request(len(pool), algorithm, error_target, options, p, max_queries, audit)
+    if not isinstance(jobs, Integral) or not 1 <= int(jobs) <= limits.JOBS:
+        raise InputError(f"jobs must be a whole number from 1 to {limits.JOBS}, not {jobs!r}")
+    if journal is not None and not isinstance(journal, str | os.PathLike):
+        raise InputError(f"journal must be a path, not {journal!r:.80}")
+    path = None if journal is None else Path(journal)
+    return sort_request(request, pool, less, seed, path, int(jobs), progress)
+
+
+def sort_request(
+    request: SortRequest,
+    pool: list[Item],
+    less: Callable[[Item, Item], object],
+    seed: int | None,
+    journal_path: Path | None,
+    jobs: int,
+    progress: bool,
+    before_waiting: Callable[[], None] = lambda: None,
+) -> SortResult[Item]:
+    """`before_waiting` is called when no more answers are wanted, though some may be in flight."""
+    if len(pool) < 2:
+        trivial = SortState(list(range(len(pool))), "certified", error_target=request.error_target)
+        return result_of(pool, trivial, 0)
+    with ExitStack() as stack:
+        number, journal = _seed_number(seed), None
+        if journal_path is not None:
+            journal = stack.enter_context(open_journal(journal_path))
+            labels = [label(item) for item in pool]
+            number, places = journal.begin(labels, request.settings(), number, seed is None)
+            pool = [pool[place] for place in places]
+        on_answer = stack.enter_context(_bar(request)) if progress else lambda: None
+        calls = stack.enter_context(Calls(pool, less, number, request.limit, jobs, journal))
+        stack.callback(before_waiting)
+        state = run_sort(request, CallerJudge(calls, on_answer), number)
+    return result_of(pool, state, calls.paid)
+
+
+def _seed_number(seed: int | None) -> int:
+    """Whatever NumPy takes as a seed, as a number that a journal can keep."""
+    try:
+        rng = np.random.default_rng(seed)
+    except ValueError:
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}") from None
+    # Below 2^53, any reader of JSON keeps a number whole.
+    return operator.index(seed) if isinstance(seed, Integral) else int(rng.integers(2**53))
+
+
+@contextmanager
+def _bar(request: SortRequest) -> Iterator[Callable[[], None]]:
+    from tqdm import tqdm
+
+    likely = request.likely_queries(request.p)
+    with tqdm(total=likely, desc="sorting", unit=" answers", dynamic_ncols=True) as bar:
+
+        def count() -> None:
+            if bar.n == bar.total:  # the judge is noisier than was assumed
+                bar.total = min(bar.n + bar.n // 4 + 1, request.limit)
+            bar.update()
+
+        yield count
+        bar.total = bar.n

@@ -1,0 +1,130 @@
+"""The judge's answers, counted by pair and by who went first. Items are indices."""
+
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+Pair = tuple[int, int]
+LEAST_EFFECT = 0.2  # that the order of two distinct items has on a yes, if most answers are alike
+NEAREST_RATES = [(low / 40, low / 40 + LEAST_EFFECT) for low in range(33)]
+FEWEST_REPEATS = 20  # that can show a judge never to change its mind
+
+
+class Answer(NamedTuple):
+    first: int
+    second: int
+    turn: int  # among the calls about this pair, from 0
+    yes: bool  # the first is the smaller
+
+
+def pair_of(a: int, b: int) -> Pair:
+    return (a, b) if a < b else (b, a)
+
+
+@dataclass(slots=True)
+class Votes:
+    """About one pair. Forward calls put the item of lower index first."""
+
+    forward_yes: int = 0
+    forward_no: int = 0
+    backward_yes: int = 0
+    backward_no: int = 0
+
+    @property
+    def total(self) -> int:
+        return self.forward_yes + self.forward_no + self.backward_yes + self.backward_no
+
+    @property
+    def yes(self) -> int:
+        return self.forward_yes + self.backward_yes
+
+    def for_order(self, a: int, b: int) -> int:
+        """The answers that put `a` below `b`."""
+        return self.forward_yes + self.backward_no if a < b else self.forward_no + self.backward_yes
+
+    def show_a_tie(self, nats: float) -> bool:
+        """Tied items get the same answer whichever goes first."""
+        return self.total > 30 and self.one_sided() and self.tie_nats() > nats
+
+    def one_sided(self) -> bool:
+        return 3 * abs(2 * self.yes - self.total) >= self.total
+
+    def lead_both_ways(self) -> int:
+        """The lesser of the leads with either item first, or 0 if they favour different orders."""
+        forward, backward = self.forward_yes - self.forward_no, self.backward_no - self.backward_yes
+        return min(abs(forward), abs(backward)) if forward * backward > 0 else 0
+
+    def tie_nats(self) -> float:
+        """The log-likelihood of a tie, less that of distinct items under any position bias."""
+        forward, backward = self.forward_yes + self.forward_no, self.backward_yes + self.backward_no
+        seen = self.forward_yes / max(forward, 1), self.backward_yes / max(backward, 1)
+        rates = [seen]
+        if abs(seen[0] - seen[1]) < LEAST_EFFECT:
+            rates = NEAREST_RATES if seen[0] < seen[1] else [(b, a) for a, b in NEAREST_RATES]
+        distinct = max(
+            _log_likelihood(self.forward_yes, forward, one)
+            + _log_likelihood(self.backward_yes, backward, other)
+            for one, other in rates
+        )
+        return _log_likelihood(self.yes, self.total, self.yes / max(self.total, 1)) - distinct
+
+
+def _log_likelihood(yes: int, total: int, rate: float) -> float:
+    return yes * math.log(max(rate, 1e-300)) + (total - yes) * math.log(max(1 - rate, 1e-300))
+
+
+class VoteCounts:
+    def __init__(self) -> None:
+        self.pairs: dict[Pair, Votes] = {}
+
+    def of(self, a: int, b: int) -> Votes:
+        return self.pairs.get(pair_of(a, b)) or Votes()
+
+    def add(self, answer: Answer) -> None:
+        pair = pair_of(answer.first, answer.second)
+        if (votes := self.pairs.get(pair)) is None:
+            votes = self.pairs[pair] = Votes()
+        if answer.first < answer.second:
+            votes.forward_yes += answer.yes
+            votes.forward_no += not answer.yes
+        else:
+            votes.backward_yes += answer.yes
+            votes.backward_no += not answer.yes
+
+    def counts(self) -> dict[Pair, int]:
+        """How often each (lower, upper) was answered."""
+        return {
+            (a, b): times
+            for (low, high), votes in sorted(self.pairs.items())
+            for a, b in ((low, high), (high, low))
+            if (times := votes.for_order(a, b))
+        }
+
+    def against(self, order: Sequence[int]) -> list[tuple[int, Pair]]:
+        """The (lower, upper) pairs of `order` that lost their vote, each after its lead."""
+        place = {item: position for position, item in enumerate(order)}
+        ordered = ((a, b) if place[a] < place[b] else (b, a) for a, b in self.pairs)
+        leads = (
+            (2 * self.of(*pair).for_order(*pair) - self.of(*pair).total, pair) for pair in ordered
+        )
+        return sorted(entry for entry in leads if entry[0] < 0)
+
+    def always_repeats(self) -> bool:
+        """Whether the judge was often asked again, and always said what it had said before."""
+        repeats = sum(votes.total - 1 for votes in self.pairs.values())
+        steady = (votes.for_order(0, 1) in (0, votes.total) for votes in self.pairs.values())
+        return repeats >= FEWEST_REPEATS and all(steady)
+
+    def first_place_lead(self, without: Iterable[Pair]) -> tuple[int, int]:
+        """The yeses less the noes, and the answers that they come from."""
+        kept = [self.pairs[pair] for pair in self.pairs.keys() - set(without)]
+        total = sum(votes.total for votes in kept)
+        return 2 * sum(votes.yes for votes in kept) - total, total
+
+
+def count_votes(answers: Iterable[Answer]) -> VoteCounts:
+    vote_counts = VoteCounts()
+    for answer in answers:
+        vote_counts.add(answer)
+    return vote_counts

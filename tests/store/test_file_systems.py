@@ -1,0 +1,177 @@
+"""File systems that misbehave as NFS, Lustre and Windows do."""
+
+import errno
+import fcntl
+import io
+import os
+import subprocess
+import sys
+import threading
+from pathlib import Path
+
+import pytest
+from pandas.testing import assert_frame_equal
+from support import nsort, stored, summary, trial_files, write_spec
+
+from nsort_cli.core.errors import RunError
+from nsort_cli.files import retry
+from nsort_cli.runner.scheduling import trial_schedule
+from nsort_cli.store import lock, writer
+
+
+@pytest.fixture(autouse=True)
+def impatient(monkeypatch):
+    monkeypatch.setattr(retry, "PAUSES", (0, 0, 0))
+
+
+@pytest.fixture
+def run(tmp_path):
+    spec = write_spec(tmp_path, algorithm="nst")
+
+    def run(*flags, status=0, out=tmp_path / "out"):
+        return nsort("run", spec, "-o", out, "-j", 1, *flags, status=status).stderr
+
+    return run
+
+
+def fail(monkeypatch, owner, name, pattern, code, times):
+    """Make a function fail on the paths that match. Return the failures so far."""
+    real, failures = getattr(owner, name), []
+
+    def faulty(*arguments, **settings):
+        paths = [Path(each) for each in arguments if isinstance(each, os.PathLike)]
+        if any(path.match(pattern) for path in paths) and len(failures) < times:
+            failures.append(paths)
+            raise OSError(code, os.strerror(code))
+        return real(*arguments, **settings)
+
+    monkeypatch.setattr(owner, name, faulty)
+    return failures
+
+
+READS = [
+    ("open", "trials/*.parquet", errno.ESTALE),
+    ("open", "trials/*.parquet", errno.EIO),
+    ("open", "trials/*.parquet", errno.ENOENT),
+    ("open", "nsort-run.json", errno.ESTALE),
+    ("open", "probes/*.json", errno.ESTALE),
+    ("iterdir", "trials", errno.ESTALE),
+    ("iterdir", "probes", errno.EIO),
+]
+
+
+@pytest.mark.parametrize(("call", "pattern", "code"), READS)
+@pytest.mark.parametrize("times", [1, 1000])
+def test_a_read_error_is_not_damage(tmp_path, monkeypatch, run, call, pattern, code, times):
+    run()
+    before = sorted(tmp_path.rglob("*"))
+    with monkeypatch.context() as patch:
+        failures = fail(patch, Path, call, pattern, code, times)
+        message = run(status=int(times > 1))
+    assert failures and "damaged" not in message
+    assert ("Nothing to do" if times == 1 else os.strerror(code)) in message
+    assert sorted(tmp_path.rglob("*")) == before
+
+
+def test_a_renamed_trial_file_is_not_skipped_for_a_read_error(tmp_path, monkeypatch, run):
+    run()
+    trial_files(tmp_path / "out")[0].rename(tmp_path / "out/trials/kept.parquet")
+    assert fail(monkeypatch, Path, "open", "kept.parquet", errno.ESTALE, 2) == []
+    assert "Nothing to do" in run()
+
+
+def test_bytes_that_were_spoilt_once_on_their_way_are_read_again(monkeypatch, run):
+    def spoil_once(path, *arguments, **settings):
+        if path.match("trials/*.parquet") and not spoilt:
+            spoilt.append(path)
+            return io.BytesIO(bytes(100))
+        return real(path, *arguments, **settings)
+
+    run()
+    real, spoilt = Path.open, []
+    monkeypatch.setattr(Path, "open", spoil_once)
+    assert "Nothing to do" in run() and spoilt
+
+
+def test_a_rename_waits_for_a_reader_to_close_the_file(tmp_path, monkeypatch, run):
+    failures = fail(monkeypatch, Path, "replace", "summary.parquet", errno.EACCES, 2)
+    run()
+    assert len(failures) == 2 and (tmp_path / "out/summary.parquet").exists()
+
+
+def test_a_trial_file_that_stays_open_is_left_for_a_new_one(tmp_path, monkeypatch, run):
+    def windows(source, target):
+        if target.match("trials/*") and target.exists():
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return real(source, target)
+
+    run(out=tmp_path / "plain")
+    real = Path.replace
+    monkeypatch.setattr(Path, "replace", windows)
+    monkeypatch.setattr(trial_schedule, "BATCH_TRIALS", 50)
+    monkeypatch.setattr(writer, "SAVE_SECONDS", 0)
+    run()
+    assert len(trial_files(tmp_path / "out")) == 4
+    assert_frame_equal(stored(tmp_path / "out"), stored(tmp_path / "plain"))
+
+
+@pytest.fixture(params=[errno.ENOLCK, errno.ENOSYS])
+def no_flock(request, monkeypatch):
+    def refuse(descriptor, operation):
+        raise OSError(request.param, os.strerror(request.param))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.02)
+
+
+def test_without_flock_a_second_run_is_still_refused(tmp_path, monkeypatch, run, no_flock):
+    with writer.locked(tmp_path / "out"):
+        assert "another nsort run" in run(status=1)
+        monkeypatch.setattr(lock, "_machine", lambda: "elsewhere")
+        assert "another nsort run" in run(status=1)
+    assert "Ran 200 trials" in run()
+    assert not list((tmp_path / "out").glob(f"{lock.CLAIM}*"))
+
+
+def test_without_flock_a_dead_runs_claim_is_taken_over(tmp_path, monkeypatch, no_flock):
+    monkeypatch.setattr(lock, "SILENT_SECONDS", 0.1)
+    dead = int(subprocess.check_output([sys.executable, "-Sc", "import os; print(os.getpid())"]))
+    for owner in (f"{lock._machine()}-{dead}", f"{lock._machine()}-{os.getpid()}", "elsewhere-1"):
+        (tmp_path / f"{lock.CLAIM}{owner}-0").write_text("1")  # long before this process began
+    with writer.locked(tmp_path):
+        assert len(list(tmp_path.glob(f"{lock.CLAIM}*"))) == 1
+
+
+def test_without_flock_runs_that_start_together_never_both_get_in(tmp_path, no_flock):
+    def contend():
+        start.wait()
+        try:
+            with lock.exclusive(tmp_path):
+                inside.append(1)
+                end.wait()
+        except RunError:
+            end.wait()
+
+    inside, start, end = [], threading.Barrier(4), threading.Barrier(4)
+    threads = [threading.Thread(target=contend) for _ in range(4)]
+    for thread in threads:
+        thread.start()
+    for thread in threads:
+        thread.join()
+    assert len(inside) <= 1
+
+
+def test_two_runs_that_both_get_in_lose_nothing(tmp_path, monkeypatch, run):
+    def overtaken(self):
+        monkeypatch.setattr(writer.Writer, "save", real)
+        run("--trials", 300)
+        real(self)
+
+    run("--trials", 300, out=tmp_path / "plain")
+    real = writer.Writer.save
+    monkeypatch.setattr(fcntl, "flock", lambda *_: None)  # as when each machine locks for itself
+    monkeypatch.setattr(lock, "_flocked", lambda folder: io.BytesIO())
+    monkeypatch.setattr(writer.Writer, "save", overtaken)
+    run()
+    assert len(trial_files(tmp_path / "out")) == 2
+    assert summary(tmp_path / "out") == summary(tmp_path / "plain")
