@@ -4,6 +4,7 @@ import io
 import re
 import sys
 from collections import deque
+from random import Random
 
 import pytest
 from hypothesis import given
@@ -112,7 +113,7 @@ class Fragile(Executor):
             deliver(answer(task, lambda cell: 0.01))
 
 
-@given(st.integers(1, 6), st.booleans(), st.randoms(use_true_random=True))
+@given(st.integers(1, 6), st.booleans(), st.integers(0, 2**32).map(Random))
 def test_a_killer_costs_few_deaths_and_no_other_cell_any_trial(count, together, random):
     planner, _ = planner_for(n=[4, 5, 6], trials=400)
     workers, kept = Fragile(count, together), {4: [], 5: [], 6: []}

@@ -175,3 +175,9 @@ def test_bad_arguments_are_refused(arguments, cause):
 def test_a_judge_that_returns_no_answer_is_refused():
     with pytest.raises(TypeError, match="True or False, not None"):
         sort(range(4), lambda a, b: None)
+
+
+def test_a_sort_without_a_seed_draws_a_new_one_that_repeats_it():
+    first, second = (sort(range(6), Noisy(0.1)) for _ in range(2))
+    assert first.seed != second.seed
+    assert sort(range(6), Noisy(0.1), seed=first.seed).answers == first.answers

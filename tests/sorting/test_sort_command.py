@@ -57,9 +57,9 @@ def test_json_has_everything_and_follows_reverse():
 
 
 def test_an_unproven_order_is_printed_with_status_1_and_can_be_finished():
-    result = sort("--max-queries", 40, status=1)
+    result = sort("--max-queries", 40, "--seed", 1, status=1)
     assert result.stdout.splitlines() == WORDS and "--max-queries was too low" in result.stderr
-    assert "40 from the journal" in sort().stderr
+    assert "40 from the journal" in sort("--seed", 1).stderr
 
 
 def test_saved_answers_are_a_recorded_noise(tmp_path):
@@ -92,7 +92,7 @@ def test_a_failing_judge_is_tried_again_and_then_stops_the_run(failure, cause):
 
 def test_ctrl_c_keeps_the_answers_under_way():
     judge = shell("echo >>calls; until [ -e go ]; do sleep 0.05; done; echo 1")
-    process = start("sort", "items.txt", "--judge", judge, "-j", 3, "-a", "merge-vote")
+    process = start("sort", "items.txt", "--judge", judge, "-j", 3, "-a", "merge-vote", "--seed", 1)
     try:
         wait_for(lambda: Path("calls").exists() and len(Path("calls").read_text()) == 3)
         os.killpg(process.pid, signal.SIGINT)
@@ -158,8 +158,13 @@ def test_a_sheet_of_several_columns_gets_a_warning():
 
 
 def test_the_example_judge_runs_on_items_from_standard_input():
-    judge = shlex.join([sys.executable, "-S", str(ROOT / "examples" / "judge.py")])
-    command = [*COMMAND, "sort", "-", "--judge", judge, "--error-target", "1e-6"]
+    seeded = (  # by the number of calls so far, as each is a new process
+        "import random, runpy; calls = open('calls', 'a'); calls.write('.'); "
+        "random.seed(calls.tell()); "
+        f"runpy.run_path({str(ROOT / 'examples/judge.py')!r}, run_name='__main__')"
+    )
+    judge = shlex.join([sys.executable, "-S", "-c", seeded])
+    command = [*COMMAND, "sort", "-", "--judge", judge, "--error-target", "1e-6", "--seed", "1"]
     done = subprocess.run(command, input=b"sheep\nmouse\n", capture_output=True)
     assert (done.returncode, done.stdout) == (0, b"mouse\nsheep\n")
 
@@ -170,7 +175,7 @@ class Person:
     def __init__(self, *flags):
         self.screen, self.terminal = pty.openpty()
         self.process = subprocess.Popen(
-            [*COMMAND, "sort", "items.txt", *flags],
+            [*COMMAND, "sort", "items.txt", "--seed", "1", *flags],
             stdin=self.terminal,
             stdout=subprocess.PIPE,
             stderr=self.terminal,
