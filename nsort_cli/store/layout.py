@@ -20,6 +20,7 @@ TRIALS = "trials"
 PROBES = "probes"
 DAMAGED = "damaged"
 LOCK = ".nsort-lock"
+LEASE = ".nsort-lease"  # in place of the lock, where the file system has none
 OWN_PREFIX = "nsort-"
 METADATA_KEY = "nsort"
 
