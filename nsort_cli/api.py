@@ -15,7 +15,7 @@ from nsort_cli.analysis.summary.selection import Selection
 from nsort_cli.analysis.summary.summary import Summary, read_summary
 from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError, ResultsWarning
-from nsort_cli.runner.session import Resources
+from nsort_cli.runner.executors.pool import Resources
 from nsort_cli.simulation.trials import Trials, blank, join
 from nsort_cli.spec import experiment
 from nsort_cli.spec.catalogue import Catalogue

@@ -1,30 +1,56 @@
-"""Runs an experiment into its folder."""
+"""Runs an experiment into its folder and summarises it, or says what that would take."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.runner.scheduling.probe_schedule import ProbePlan, probe_plans
-from nsort_cli.runner.session import Resources, open_session
+from nsort_cli.analysis.summary.summary import Summary, summarize_index
+from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.core.errors import RunError
+from nsort_cli.runner.executors.pool import Resources
+from nsort_cli.runner.scheduling.probe_schedule import ProbePlan
+from nsort_cli.runner.session import Session, open_session
+from nsort_cli.simulation.probes.registry import can_probe
 from nsort_cli.spec.catalogue import Catalogue
-from nsort_cli.spec.experiment import Experiment
+from nsort_cli.spec.experiment import WHOLE, Experiment, Shard
 
-WHOLE = (1, 1)
+STARTING_SECONDS = 1.5  # to load Python and the compiled code
 
 
-class Finished(NamedTuple):
+class SweepResult(NamedTuple):
     summary: Summary
     new_trials: int
     cells_probed: int
 
 
-def default_folder(name: str, shard: tuple[int, int] = WHOLE) -> Path:
+class Forecast(NamedTuple):
+    seconds: float
+    workers: int
+    seconds_on_one_core: float
+    memory: float
+    at_most: bool  # max_errors may stop it sooner
+    untimed: Cell | None  # so the times are only a floor
+
+
+class DryRun(NamedTuple):
+    left: list[tuple[Plan, int]]  # each plan, with the most trials that it still needs
+    cells_to_probe: int  # at most, since trials may make probes needless
+    forecast: Forecast | None
+    problems: list[str]
+
+
+def default_folder(name: str, shard: Shard = WHOLE) -> Path:
     folder = Path("results") / name
-    return folder if shard == WHOLE else folder / "shard-{}-of-{}".format(*shard)
+    return folder if shard == WHOLE else folder / f"shard-{shard.part}-of-{shard.parts}"
 
 
-def probes_of(experiment: Experiment, shard: tuple[int, int] = WHOLE) -> list[ProbePlan]:
-    return probe_plans(experiment.cells, experiment.seed, experiment.precision, shard)
+def probe_plans(experiment: Experiment, shard: Shard = WHOLE) -> list[ProbePlan]:
+    """A cell's probes steer each other, so a shard takes whole cells."""
+    if experiment.precision is None:
+        return []
+    cells = filter(can_probe, experiment.whole_cells(shard))
+    return [ProbePlan(cell, experiment.seed, experiment.precision) for cell in cells]
 
 
 def run_sweep(
@@ -32,9 +58,55 @@ def run_sweep(
     folder: Path,
     catalogue: Catalogue,
     resources: Resources,
-    shard: tuple[int, int] = WHOLE,
-) -> Finished:
-    with open_session(folder, catalogue, resources) as session:
+    shard: Shard = WHOLE,
+) -> SweepResult:
+    with open_run(folder, catalogue, resources) as session:
         session.declare(experiment.resolved, experiment.plans(), experiment.named)
-        session.complete(experiment.plans(shard), probes_of(experiment, shard))
-        return Finished(session.write_summary(), session.progress.trials, session.progress.probed)
+        plans, probes = experiment.plans(shard), probe_plans(experiment, shard)
+        session.run(workload := session.missing(plans, probes, forecast=True))
+        probed = workload.probes.estimator.units_done
+        return SweepResult(write_summary(session), session.trials_kept, probed)
+
+
+def dry_run(
+    experiment: Experiment, folder: Path, catalogue: Catalogue, jobs: int | None, shard: Shard
+) -> DryRun:
+    """Start the same run on this machine, keep nothing, and stop once it has a forecast."""
+    with open_session(folder, catalogue, Resources(jobs), dry=True) as session:
+        plans, stored = experiment.plans(shard), session.results.trial_index
+        left = [(plan, sum(map(len, stored.of(plan).missing(plan)))) for plan in plans]
+        workload = session.missing(plans, probe_plans(experiment, shard))
+        trials, to_probe = workload.trials, workload.probes.estimator.cells_left
+        if trials.finished() and not to_probe:
+            return DryRun(left, 0, None, [])
+        try:
+            session.run(workload)
+        except RunError as error:
+            return DryRun(left, to_probe, None, [f"the run would stop: {error}"])
+    at_most, untimed, pool = trials.may_stop_sooner(), trials.overdue(), session.pool
+    trials.estimator.restart()
+    seconds, alone = (
+        STARTING_SECONDS + workload.seconds_left(workers, pool.cores)
+        for workers in (pool.workers(), 1)
+    )
+    forecast = Forecast(seconds, pool.workers(), alone, pool.memory(), at_most, untimed)
+    return DryRun(left, to_probe, forecast, workload.failures())
+
+
+@contextmanager
+def open_run(folder: Path, catalogue: Catalogue, resources: Resources) -> Iterator[Session]:
+    """A session that leaves the folder's summary up to date even if it is stopped."""
+    with open_session(folder, catalogue, resources) as session:
+        try:
+            yield session
+        except (KeyboardInterrupt, RunError):
+            if session.writer is not None and session.writer.all_saved():
+                write_summary(session)
+            raise
+
+
+def write_summary(session: Session) -> Summary:
+    assert session.writer is not None
+    summary = summarize_index(session.results)
+    session.writer.write_summary(summary.rows, summary.columns)
+    return summary

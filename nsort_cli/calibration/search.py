@@ -18,12 +18,13 @@ from nsort_cli.core import limits
 from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.errors import RunError
 from nsort_cli.core.intervals import error_upper
+from nsort_cli.runner.executors.pool import Resources
 from nsort_cli.runner.scheduling.probe_schedule import ProbePlan
-from nsort_cli.runner.session import Resources, open_session
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.store.index import ResultsIndex, TrialIndex
 from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.tally import Tally
+from nsort_cli.sweep import open_run, write_summary
 
 SEARCH_PRECISION = 0.1
 CONFIRMING_PRECISION = 0.05
@@ -119,19 +120,19 @@ def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -
     waiting = {index: next(search) for index, search in searches.items()}
     confirmed: dict[int, CountedTest | ProbedTest] = {}
     spec = {"calibrate": {"error_target": request.target, "confidence": request.confidence}}
-    with open_session(folder, Catalogue(), resources) as session:
+    with open_run(folder, Catalogue(), resources) as session:
         while waiting:
             plans = [plan for attempt in waiting.values() for plan in attempt.plans()]
             session.declare(spec, plans)
-            session.execute(plans)
-            session.probe([plan for attempt in waiting.values() for plan in attempt.probes()])
+            probes = [plan for attempt in waiting.values() for plan in attempt.probes()]
+            session.run(session.missing(plans, probes))
             for index, attempt in list(waiting.items()):
                 try:
                     waiting[index] = searches[index].send(attempt.passed(session.results))
                 except StopIteration as finished:
                     confirmed[index] = finished.value
                     del waiting[index]
-        session.write_summary()
+        write_summary(session)
         attempts = [attempt for _, attempt in sorted(confirmed.items())]
         keys = [(attempt.cell.id, attempt.plans()[0].seed) for attempt in attempts]
         tallies = {key: Tally() for key in keys}

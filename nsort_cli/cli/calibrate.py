@@ -66,7 +66,7 @@ def command(
       nsort calibrate --algorithm bz -a nst -n 256 -p 0.1 --error-target 0.01
     """
     from nsort_cli.calibration import report, request, search
-    from nsort_cli.runner.session import Resources
+    from nsort_cli.runner.executors.pool import Resources
 
     asked = request.parse(names, sizes, chances, error_target, confidence, trials, p_known, seed)
     report.check(asked, layout)

@@ -10,7 +10,7 @@ from nsort_cli.cli import flags
 from nsort_cli.cli.output import say, warn
 
 if TYPE_CHECKING:
-    from nsort_cli.runner.outlook import Forecast, Outlook
+    from nsort_cli.sweep import DryRun, Forecast
 
 
 def _shard(context: click.Context, parameter: click.Parameter, text: str) -> tuple[int, int]:
@@ -61,7 +61,7 @@ def command(
       nsort run configs/sweep.yaml -j 4 --trials 10000
     """
     from nsort_cli.spec.catalogue import Catalogue
-    from nsort_cli.spec.experiment import load
+    from nsort_cli.spec.experiment import WHOLE, Shard, load
 
     catalogue = Catalogue(plugins)
     experiment = load(spec, catalogue, trials=trials, seed=seed, precision=precision, engine=engine)
@@ -70,49 +70,43 @@ def command(
 
     from nsort_cli import sweep
     from nsort_cli.analysis.tables.report import render
-    from nsort_cli.runner import outlook
-    from nsort_cli.runner.session import Resources
+    from nsort_cli.runner.executors.pool import Resources
 
-    folder = out or sweep.default_folder(experiment.name, shard)
+    part = Shard(*shard)
+    folder = out or sweep.default_folder(experiment.name, part)
     compiled = sum(cell.engine == "numba" for cell in experiment.cells)
-    if experiment.resolved["engine"] == "numpy" and compiled:
+    if experiment.engine == "numpy" and compiled:
         warn(f"numpy has only bz, vlbz and nst under flip noise; {compiled} cell(s) use numba")
     if dry_run:
-        plans, probes = experiment.plans(shard), sweep.probes_of(experiment, shard)
-        _show_outlook(outlook.work_left(plans, probes, folder, catalogue, jobs), folder)
+        _show_dry_run(sweep.dry_run(experiment, folder, catalogue, jobs, part), folder)
         return
     resources = Resources(jobs, scheduler, progress=not quiet)
-    summary, new_trials, probed = sweep.run_sweep(experiment, folder, catalogue, resources, shard)
+    summary, new_trials, probed = sweep.run_sweep(experiment, folder, catalogue, resources, part)
     if quiet:
         return
     click.echo(render(summary))
-    if shard == sweep.WHOLE:
+    if part == WHOLE:
         for message in summary.warnings():
             warn(message)
     else:
-        say(
-            "This is shard {} of {}; `nsort summarize` over all of them gives the whole.".format(
-                *shard
-            )
-        )
+        which = f"shard {part.part} of {part.parts}"
+        say(f"This is {which}; `nsort summarize` over all of them gives the whole.")
     done = [f"ran {new_trials:,} trials"] if new_trials else []
     done += [f"probed {_cells(probed)} for rare errors"] if probed else []
     say(f"\n{', and '.join(done).capitalize() or 'Nothing to do: all trials are stored'}.")
     say(f"Results are in {folder}: summary.parquet and trials/")
 
 
-def _show_outlook(outlook: "Outlook", folder: Path) -> None:
-    for plan, left in outlook.left:
+def _show_dry_run(found: "DryRun", folder: Path) -> None:
+    for plan, left in found.left:
         click.echo(f"{plan.cell}: {left} of {len(plan.trials)} trials left")
-    total = sum(left for _, left in outlook.left)
-    at_most = "at most " if any(plan.max_errors for plan, _ in outlook.left) else ""
-    cells = _cells(len(outlook.left))
-    cost = "" if outlook.forecast is None else f": {_cost_text(outlook.forecast)}"
-    probes = f", then up to {_cells(outlook.cells_to_probe)} to probe" * bool(
-        outlook.cells_to_probe
-    )
+    total = sum(left for _, left in found.left)
+    at_most = "at most " if any(plan.max_errors for plan, _ in found.left) else ""
+    cells = _cells(len(found.left))
+    cost = "" if found.forecast is None else f": {_cost_text(found.forecast)}"
+    probes = f", then up to {_cells(found.cells_to_probe)} to probe" if found.cells_to_probe else ""
     click.echo(f"{cells}, {at_most}{total} trials left to run into {folder}{probes}{cost}")
-    for problem in outlook.problems:
+    for problem in found.problems:
         warn(problem)
 
 
@@ -121,8 +115,8 @@ def _cells(count: int) -> str:
 
 
 def _cost_text(forecast: "Forecast") -> str:
-    from nsort_cli.runner.forecast import duration_text, workers_text
     from nsort_cli.runner.memory import size_text
+    from nsort_cli.runner.progress import duration_text, workers_text
 
     if forecast.untimed is not None:
         return f"no forecast, as a trial of {forecast.untimed} takes too long to wait for"

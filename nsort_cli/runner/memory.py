@@ -17,7 +17,7 @@ import numpy as np
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
 from nsort_cli.core.errors import RunError
-from nsort_cli.runner.rehearsal import LONGEST_SECONDS, guessed
+from nsort_cli.runner.forecast.timing import LONGEST_SECONDS, guessed_seconds
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.simulation.engines.compiled import context_for, lane_bytes
 
@@ -108,21 +108,21 @@ class MemoryNeed(NamedTuple):
     def of(self, workers: int) -> float:
         return STORING_BYTES + workers * WORKER_BYTES + min(workers, self.trials) * self.trial
 
-    def workers_within(self, room: AvailableMemory, wanted: int) -> int:
+    def workers_within(self, available: AvailableMemory, wanted: int) -> int:
         """Raises RunError if not even one fits."""
-        fitting = [count for count in range(2, wanted + 1) if self.of(count) <= room.usable()]
+        fitting = [count for count in range(2, wanted + 1) if self.of(count) <= available.usable()]
         alone = self.trial + (0 if "numba" in sys.modules else WORKER_BYTES)
-        if not fitting and alone > max(0, room.usable()):
+        if not fitting and alone > max(0, available.usable()):
             what = f"one trial of {self.cell}" if self.trial > WORKER_BYTES else "a run"
             raise RunError(
-                f"{what} needs about {size_text(alone)} of memory, but {room}. "
+                f"{what} needs about {size_text(alone)} of memory, but {available}. "
                 "Lower n, or give it more memory"
             )
         return max(fitting, default=1)
 
 
 def memory_need(cells: Iterable[Cell], trials: int) -> MemoryNeed:
-    """A plugin's need is unknown until it runs. `Guard` looks after that."""
+    """A plugin's need is unknown until it runs. The watchdog looks after that."""
     kinds: dict[tuple[str, ...], list[Cell]] = defaultdict(list)
     for cell in cells:
         if cell.engine != PLUGIN_ENGINE:
@@ -134,7 +134,7 @@ def memory_need(cells: Iterable[Cell], trials: int) -> MemoryNeed:
 
 def _largest(cells: Sequence[Cell]) -> Cell:
     n = max(cell.n for cell in cells)
-    return max((cell for cell in cells if cell.n == n), key=guessed)
+    return max((cell for cell in cells if cell.n == n), key=guessed_seconds)
 
 
 def _trial_bytes(cell: Cell) -> float:
@@ -167,7 +167,7 @@ def _share_touched(cell: Cell, reserved: float) -> float:
     import psutil
 
     affordable = min(WORTH_A_TRIAL_BYTES, (available_memory().usable() - WORKER_BYTES) / 2)
-    while cell.n > 16 and (reserved > affordable or guessed(cell) > LONGEST_SECONDS):
+    while cell.n > 16 and (reserved > affordable or guessed_seconds(cell) > LONGEST_SECONDS):
         cell = replace(cell, n=cell.n // 2)
         reserved = _reserved(cell)
     if reserved < 2 * SAMPLE_BYTES:

@@ -1,4 +1,4 @@
-"""One progress bar, measured in time because trials differ so much in cost."""
+"""What a run says as it goes. Its bar measures time, because trials differ so much in cost."""
 
 import errno
 import sys
@@ -10,39 +10,19 @@ from typing import Any
 from tqdm import tqdm
 
 from nsort_cli.runner import interruptions
-from nsort_cli.runner.forecast import duration_text
+from nsort_cli.runner.executors.pool import Pool
+from nsort_cli.runner.memory import WORKER_BYTES, size_text
+from nsort_cli.runner.scheduling.workload import Workload
+from nsort_cli.runner.tasks import Schedule
 
 LOG_SECONDS = 30
-TRUST_SECONDS = 2.0  # a forecast counts for as much as this long a stretch of the run
-
-
-class Pace:
-    """Corrects the time left by how fast the work has really been getting done."""
-
-    def __init__(self) -> None:
-        self._start: tuple[float, float, int] | None = None  # when, the work done, the workers
-        self._latest = (0.0, 0.0)
-
-    def left(self, done: float, work: float, forecast: float, workers: int, lump: float) -> float:
-        """`done` and `work` are in one worker's seconds, and arrive in pieces of `lump`."""
-        now = time.monotonic()
-        if self._start is None or self._start[2] != workers:
-            self._start, self._latest = (now, done, workers), (now, done)
-        if done != self._latest[1]:
-            self._latest = now, done
-        if not work or not forecast:
-            return forecast
-        (since, before, _), heard = self._start, self._latest[0]
-        trust = max(TRUST_SECONDS, 4 * lump)
-        pace = (done - before + trust * work / forecast) / (heard - since + trust)
-        return max(0.0, work / pace - min(now - heard, lump))
+REPORT_SECONDS = 0.2
+PATIENCE_SECONDS = 20  # for the first batches, before saying that no forecast is ready
 
 
 class Progress:
     def __init__(self, shown: bool) -> None:
         self.shown = shown and sys.stderr is not None
-        self.trials = self.probed = 0  # trials, and cells
-        self.foretold = False
         self.began = self._logged = time.monotonic()
         self._bar: Any = None
         with self._writing():
@@ -88,3 +68,60 @@ class Progress:
             self.shown, self._bar = False, None
             if isinstance(error, OSError) and error.errno in (errno.EPIPE, errno.EIO):
                 interruptions.discard_stderr()
+
+
+def duration_text(seconds: float) -> str:
+    if seconds < 100:
+        return f"{max(1, round(seconds))} s"
+    for most, size, unit in ((6000, 60, "min"), (172_800, 3600, "h"), (6e7, 86_400, "days")):
+        if seconds < most:
+            return f"{seconds / size:.{int(seconds < 9.95 * size)}f} {unit}"
+    return f"{seconds / 31_557_600:,.0f} years"
+
+
+def workers_text(workers: int) -> str:
+    return "one core" if workers == 1 else f"{workers} workers"
+
+
+class Reporter:
+    """Says once what to expect, if `forecast`, and keeps the progress up to date."""
+
+    def __init__(self, progress: Progress, workload: Workload, pool: Pool, forecast: bool) -> None:
+        self.progress, self.workload, self.pool = progress, workload, pool
+        self._owes_forecast = self._owes_excuse = forecast
+        self._reported_at = 0.0
+
+    def report(self, schedule: Schedule) -> None:
+        """`schedule` is the one that is running."""
+        progress, workload, workers = self.progress, self.workload, self.pool.workers()
+        if not progress.shown or time.monotonic() - self._reported_at <= REPORT_SECONDS:
+            return
+        self._reported_at, at_most = time.monotonic(), workload.trials.may_stop_sooner()
+        if slow := workload.awaited():
+            if self._owes_excuse and progress.elapsed() > PATIENCE_SECONDS:
+                self._owes_excuse = False
+                progress.say(f"No forecast yet: still compiling or timing {slow}")
+            progress.show(self._counted(schedule, at_most), None)
+            return
+        schedule.estimator.follow_clock(workers)
+        left = workload.seconds_left(workers, self.pool.cores)
+        if self._owes_forecast and schedule.estimator.settled():
+            self._owes_forecast = self._owes_excuse = False
+            total = duration_text(progress.elapsed() + left)
+            progress.say(
+                f"Expect {'at most' if at_most else 'about'} {total} on {workers_text(workers)}, "
+                f"and {self._memory()}."
+            )
+        progress.show(self._counted(schedule, at_most), left, at_most)
+
+    def _counted(self, schedule: Schedule, at_most: bool) -> str:
+        done, left = schedule.estimator.units_done, schedule.estimator.units_left
+        if schedule is self.workload.probes:
+            return f"{done:,} of {done + left:,} cells probed for rare errors"
+        then = ", then probes" if self.workload.probes.estimator.cells_left else ""
+        return f"{done:,} of {'up to ' * at_most}{done + left:,} trials{then}"
+
+    def _memory(self) -> str:
+        if self.pool.resources.scheduler is None:
+            return f"{size_text(self.pool.memory())} of memory"
+        return f"{size_text(WORKER_BYTES + self.pool.need.trial)} of memory a worker"

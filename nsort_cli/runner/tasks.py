@@ -1,18 +1,24 @@
 """What schedules and executors agree on, whether the work is trials or probes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import NamedTuple, Protocol
 
 from nsort_cli.core.cell import Cell
+from nsort_cli.runner.forecast.estimator import TimeEstimator
+from nsort_cli.store.writer import Storable
 
 
 class Outcome(Protocol):
     @property
     def task_id(self) -> int: ...
 
+    @property
+    def seconds(self) -> float:
+        """The time that the work took, without sending it."""
+
 
 class Task(Protocol):
-    """A batch. It can be pickled, and may be run again if its worker dies."""
+    """A piece of one cell's work. It can be pickled, and may be run again if its worker dies."""
 
     @property
     def task_id(self) -> int: ...
@@ -24,37 +30,32 @@ class Task(Protocol):
 
 
 class Schedule(Protocol):
-    """Hands out batches and takes in their outcomes. Only one thread calls it."""
+    """Hands out tasks and takes in their outcomes. Only one thread calls it."""
 
     failures: list[str]
-    seconds_done: float  # of one worker, like `seconds_left`
+    estimator: TimeEstimator
 
-    def batches(self, workers: int) -> Iterator[Task]:
-        """Batches for as long as any is worth starting now, beside those that are running."""
+    def tasks(self, workers: int) -> Iterator[Task]:
+        """Tasks for as long as any is worth starting now, beside those that are running."""
 
-    def accept(self, result: Any) -> Any:
+    def accept(self, outcome: Outcome) -> Sequence[Storable]:
         """Take in an outcome, and return what may now be stored."""
 
-    def workers_died(self, cause: str, task_id: int) -> None:
-        """This batch will never come back, as its cell keeps killing workers: fail the cell."""
-
-    def seconds_left(self) -> float: ...
+    def fail(self, task_id: int, cause: str) -> None:
+        """This task will never come back, as its cell keeps killing workers: fail the cell."""
 
     def finished(self) -> bool: ...
 
-    def close(self) -> None:
-        """Hand out nothing more."""
-
 
 class Lost(NamedTuple):
-    """The worker died before this batch came back."""
+    """The worker died before this task came back."""
 
     task_id: int
     cause: str
 
 
 class Unstarted(NamedTuple):
-    """The batches before this one in its bundle took too long, so it was handed back."""
+    """The tasks before this one in its bundle took too long, so it was handed back."""
 
     task_id: int
 
@@ -67,30 +68,30 @@ class Executor:
     count = 1
     shares_process = False
     bundles = False  # whether it has `submit_bundle`
-    die_together = True  # so that only a batch that ran alone can be blamed for a death
+    die_together = True  # so that only a task that ran alone can be blamed for a death
 
     def submit(self, task: Task, deliver: Deliver) -> None:
-        """Start a batch. Some other thread delivers one message about it."""
+        """Start a task. Some other thread delivers one message about it."""
         raise NotImplementedError
 
     def submit_bundle(self, tasks: Sequence[Task], deliver: Deliver) -> None:
-        """Start batches that are likely to take less time than sending each would."""
+        """Start tasks that are likely to take less time than sending each would."""
         raise NotImplementedError
 
     def check(self) -> None:
         """Raise RunError if no more results can come."""
 
     def pids(self) -> list[int]:
-        """The processes on this machine that run batches."""
+        """The processes on this machine that run tasks."""
         return []
 
     def shrink(self, count: int) -> None:
-        """Lose the batches that are running, and go on with fewer workers."""
+        """Lose the tasks that are running, and go on with fewer workers."""
         self.count = count
         self.kill()
 
     def kill(self) -> None:
-        """Stop the batches that are running, where that is possible."""
+        """Stop the tasks that are running, where that is possible."""
 
     def close(self) -> None:
         """Release what was acquired."""

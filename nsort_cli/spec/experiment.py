@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nsort_cli.algorithms.registry import BUILT_IN
 from nsort_cli.core import limits
@@ -55,28 +55,43 @@ USUAL_PRECISION = 0.1
 FEWEST_TRIALS_PROBED = 100  # unless a precision is given
 
 
+class Shard(NamedTuple):
+    """Part K of N, counting from 1."""
+
+    part: int
+    parts: int
+
+
+WHOLE = Shard(1, 1)
+
+
 @dataclass(frozen=True)
 class Experiment:
     name: str
     seed: int
+    engine: str  # as asked for; a cell that it lacks has another
     cells: tuple[Cell, ...]
     trials: int
     max_errors: int | None
-    resolved: dict[str, Any]  # a spec that makes the same cells, with every range written out
+    resolved: Mapping[str, object]  # a spec that makes the same cells, with its ranges written out
     precision: float | None  # that probes aim for; None turns them off
     named: tuple[Cell, ...]  # each cell once for every label and variant that the spec gives it
     notes: tuple[str, ...] = ()  # what the user should be told before the run
 
-    def plans(self, shard: tuple[int, int] = (1, 1)) -> list[Plan]:
-        """The work of part K of N.
+    def whole_cells(self, shard: Shard) -> tuple[Cell, ...]:
+        """The shard's cells, for work that cannot be split within a cell."""
+        return self.cells[shard.part - 1 :: shard.parts]
+
+    def plans(self, shard: Shard = WHOLE) -> list[Plan]:
+        """The trials of one shard.
 
         Each part takes a slice of every cell's trials. Under `max_errors`, where a cell stops
-        depends on all of its earlier trials, so whole cells are dealt out instead.
+        depends on all of its earlier trials, so whole cells are shared out instead.
         """
         part, parts = shard
         if self.max_errors is not None:
-            dealt = self.cells[part - 1 :: parts]
-            return [Plan(cell, self.seed, range(self.trials), self.max_errors) for cell in dealt]
+            cells = self.whole_cells(shard)
+            return [Plan(cell, self.seed, range(self.trials), self.max_errors) for cell in cells]
         plans = []
         for index, cell in enumerate(self.cells):
             turn = (part - 1 + index) % parts  # rotates, in case there are fewer trials than parts
@@ -162,7 +177,7 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
     resolved = {"name": name, "seed": seed, "task": task, "engine": engine, **whole.resolved()}
     resolved |= {"trials": trials, "max_errors": max_errors, "precision": precision or "none"}
     return Experiment(
-        name, seed, cells, trials, max_errors, resolved, precision, named, whole.notes()
+        name, seed, engine, cells, trials, max_errors, resolved, precision, named, whole.notes()
     )
 
 

@@ -107,6 +107,8 @@ class TrialIndex:
 
 
 class ResultsIndex:
+    """The index of trials, with their sums by cell and the probes' results."""
+
     def __init__(self, folders: Sequence[Path]) -> None:
         self.trial_index = TrialIndex()
         self.tallies: dict[str, Tally] = defaultdict(Tally)
@@ -116,20 +118,19 @@ class ResultsIndex:
         for path in (path for folder in folders for path in layout.probe_files(folder)):
             try:
                 for probed in probe_file.read(path):
-                    self.add_probed(probed)
+                    self.add(probed)
             except DamagedFile as error:
                 self.trial_index.damaged[path] = str(error)
-
-    def add_probed(self, probed: ProbeRecord) -> None:
-        if probed.revision == REVISION:
-            self._probed[probed.cell].append(probed)
 
     def probed(self, cell_id: str) -> Sequence[ProbeRecord]:
         return self._probed.get(cell_id, ())
 
-    def add(self, segment: Segment) -> None:
-        for new in self.trial_index.admit(segment):
-            self.tallies[new.cell.id].add(new)
+    def add(self, record: Segment | ProbeRecord) -> None:
+        if isinstance(record, Segment):
+            for new in self.trial_index.admit(record):
+                self.tallies[new.cell.id].add(new)
+        elif record.revision == REVISION:
+            self._probed[record.cell].append(record)
 
     def incomplete(self) -> set[str]:
         """The cells that lack some of the trials their spec asked for."""

@@ -2,20 +2,16 @@
 
 import json
 import math
-import time
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
-from nsort_cli.core.errors import NsortError, RunError
-from nsort_cli.files import atomic, retry
+from nsort_cli.core.errors import NsortError
+from nsort_cli.files import retry
 from nsort_cli.simulation.probes.refinement import REVISION, ErrorEstimate
 from nsort_cli.store import layout
 from nsort_cli.store.layout import DamagedFile, checksum
-
-SAVE_SECONDS = 2.0
-FULL_RECORDS = 2_000
 
 
 @dataclass(frozen=True)
@@ -27,40 +23,6 @@ class ProbeRecord:
     precision: float
     estimate: ErrorEstimate | None  # None if the trials' own count was that precise
     revision: int = REVISION
-
-
-class ProbeWriter:
-    """As with trials, the newest file is replaced by a longer version until it is full."""
-
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder / layout.PROBES
-        self._begin_file()
-
-    def add(self, probed: ProbeRecord) -> None:
-        self.records.append(probed)
-        self.unsaved = True
-        if len(self.records) >= FULL_RECORDS:
-            self.save()
-            self._begin_file()
-
-    def save_if_due(self) -> None:
-        if time.monotonic() - self.saved_at >= SAVE_SECONDS:
-            self.save()
-
-    def save(self) -> None:
-        if not self.unsaved:
-            return
-        try:
-            self.folder.mkdir(exist_ok=True)
-        except OSError as error:
-            raise RunError(f"cannot make the folder {self.folder}: {error.strerror}") from None
-        atomic.write_whole(self.path, _encode(self.records))
-        self.unsaved, self.saved_at = False, time.monotonic()
-
-    def _begin_file(self) -> None:
-        self.path = self.folder / layout.new_name(".json")
-        self.records: list[ProbeRecord] = []
-        self.unsaved, self.saved_at = False, time.monotonic()
 
 
 def read(path: Path) -> list[ProbeRecord]:
@@ -80,7 +42,7 @@ def read(path: Path) -> list[ProbeRecord]:
         raise DamagedFile(f"{path} is damaged ({str(error)[:80]})") from None
 
 
-def _encode(records: Sequence[ProbeRecord]) -> bytes:
+def encode(records: Sequence[ProbeRecord]) -> bytes:
     contents = {"probes": [asdict(record) for record in records]}
     return json.dumps({"format": layout.FORMAT, "crc32": checksum(contents)} | contents).encode()
 

@@ -51,6 +51,27 @@ class Segment:
         return Segment(self.cell, self.seed, first, trials, cpu)
 
 
+def merged(segments: Sequence[Segment]) -> list[Segment]:
+    """In order, with those joined that follow one another."""
+    runs: list[list[Segment]] = []
+    end = None
+    for segment in sorted(segments, key=lambda each: (each.cell.id, each.seed, each.first)):
+        if (segment.cell.id, segment.seed, segment.first) != end:
+            runs.append([])
+        runs[-1].append(segment)
+        end = segment.cell.id, segment.seed, segment.stop
+    return [
+        Segment(
+            run[0].cell,
+            run[0].seed,
+            run[0].first,
+            join([segment.trials for segment in run]),
+            sum(segment.cpu_microseconds for segment in run),
+        )
+        for run in runs
+    ]
+
+
 def encode(segments: Sequence[Segment]) -> memoryview:
     counts = [segment.count for segment in segments]
     columns = {

@@ -3,45 +3,54 @@
 import json
 import secrets
 import time
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from nsort_cli.core.errors import InputError, RunError
 from nsort_cli.files import atomic, retry
-from nsort_cli.simulation.trials import join
-from nsort_cli.store import arrow, layout, lock, trial_file
+from nsort_cli.store import arrow, layout, lock, probe_file, trial_file
+from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.trial_file import Segment
 
 SAVE_SECONDS = 2.0
 FULL_ROWS = 100_000
-FULL_SEGMENTS = 2_000
+FULL_RECORDS = 2_000
 BUFFER_ROWS = 250_000
 
+Storable = Segment | ProbeRecord
+_Record = TypeVar("_Record")
 
-class Writer:
-    """Saves trials every few seconds without making a file each time.
+
+class RollingFile(Generic[_Record]):
+    """Saves records every few seconds without making a file each time.
 
     The newest file is replaced by a longer version of itself until it is full. A rename is atomic,
-    so at no moment is a trial half-written, or present twice.
+    so at no moment is a record half-written, or present twice.
     """
 
-    def __init__(self, folder: Path) -> None:
-        self.folder = folder
-        self.segments: list[Segment] = []  # all of the newest file, saved or not
-        self.rows = self._saved_segments = 0
+    def __init__(
+        self,
+        folder: Path,
+        ending: str,
+        encode: Callable[[Sequence[_Record]], bytes | memoryview],
+        merge: Callable[[Sequence[_Record]], list[_Record]] = list,
+    ) -> None:
+        self.folder, self._ending = folder, ending
+        self._encode, self._merge = encode, merge
+        self.unsaved: list[_Record] = []
+        self._unsaved_rows, self._saved_at = 0, time.monotonic()
         self._begin_file()
 
-    def add(self, segment: Segment) -> None:
-        self.segments.append(segment)
-        self.rows += segment.count
-        self.unsaved = True
-        if self.rows >= BUFFER_ROWS:
+    def add(self, record: _Record, rows: int = 1) -> None:
+        self.unsaved.append(record)
+        self._unsaved_rows += rows
+        if self._saved_rows + self._unsaved_rows >= BUFFER_ROWS:
             self.save()
 
     def save_if_due(self) -> None:
-        if time.monotonic() - self.saved_at >= SAVE_SECONDS:
+        if time.monotonic() - self._saved_at >= SAVE_SECONDS:
             self.save()
 
     def save(self) -> None:
@@ -50,13 +59,51 @@ class Writer:
         try:
             self._write()
         except atomic.FileInUse:  # the file keeps what it has, and the rest goes into a new one
-            rest = self.segments[self._saved_segments :]
             self._begin_file()
-            self.segments, self.rows, self.unsaved = rest, sum(each.count for each in rest), True
             self._write()
-        self.unsaved, self.saved_at = False, time.monotonic()
-        if self.rows >= FULL_ROWS or len(self.segments) >= FULL_SEGMENTS:
+        if self._saved_rows >= FULL_ROWS or len(self._saved) >= FULL_RECORDS:
             self._begin_file()
+
+    def _begin_file(self) -> None:
+        self._path = self.folder / layout.new_name(self._ending)
+        self._saved: list[_Record] = []
+        self._saved_rows = 0
+
+    def _write(self) -> None:
+        try:
+            self.folder.mkdir(exist_ok=True)
+        except OSError as error:
+            raise RunError(f"cannot make the folder {self.folder}: {error.strerror}") from None
+        records = self._merge([*self._saved, *self.unsaved])
+        atomic.write_whole(self._path, self._encode(records))
+        self._saved, self._saved_rows = records, self._saved_rows + self._unsaved_rows
+        self.unsaved, self._unsaved_rows, self._saved_at = [], 0, time.monotonic()
+
+
+class FolderWriter:
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder
+        self._trials = RollingFile(
+            folder / layout.TRIALS, ".parquet", trial_file.encode, trial_file.merged
+        )
+        self._probes = RollingFile(folder / layout.PROBES, ".json", probe_file.encode)
+
+    def add(self, record: Storable) -> None:
+        if isinstance(record, Segment):
+            self._trials.add(record, record.count)
+        else:
+            self._probes.add(record)
+
+    def save(self) -> None:
+        self._trials.save()
+        self._probes.save()
+
+    def save_if_due(self) -> None:
+        self._trials.save_if_due()
+        self._probes.save_if_due()
+
+    def all_saved(self) -> bool:
+        return not self._trials.unsaved and not self._probes.unsaved
 
     def write_summary(self, rows: Sequence[Mapping[str, Any]], kinds: Mapping[str, type]) -> None:
         columns = arrow.from_rows(rows, kinds)
@@ -73,19 +120,9 @@ class Writer:
             raise RunError(f"cannot move the damaged file {damaged}: {error.strerror}") from None
         return target
 
-    def _write(self) -> None:
-        segments = _coalesced(self.segments)
-        atomic.write_whole(self.path, trial_file.encode(segments))
-        self.segments, self._saved_segments = segments, len(segments)
-
-    def _begin_file(self) -> None:
-        self.path = self.folder / layout.TRIALS / layout.new_name(".parquet")
-        self.segments, self.rows, self._saved_segments = [], 0, 0
-        self.unsaved, self.saved_at = False, time.monotonic()
-
 
 @contextmanager
-def locked(folder: Path) -> Iterator[Writer]:
+def locked(folder: Path) -> Iterator[FolderWriter]:
     with ExitStack() as held:
         try:
             _refuse_foreign_summary(folder)
@@ -95,7 +132,7 @@ def locked(folder: Path) -> Iterator[Writer]:
             raise RunError(f"cannot write to the folder {folder}: {error.strerror}") from None
         for place in (folder, folder / layout.TRIALS, folder / layout.PROBES):
             atomic.remove_partials(place)
-        yield Writer(folder)
+        yield FolderWriter(folder)
 
 
 def _refuse_foreign_summary(folder: Path) -> None:
@@ -104,27 +141,3 @@ def _refuse_foreign_summary(folder: Path) -> None:
         return
     if path.is_dir() or not arrow.is_own_file(path):
         raise InputError(f"{path} was not written by nsort; choose another folder with -o")
-
-
-def _coalesced(segments: list[Segment]) -> list[Segment]:
-    runs: list[list[Segment]] = []
-    for segment in sorted(segments, key=lambda each: (each.cell.id, each.seed, each.first)):
-        last = runs[-1][-1] if runs else None
-        if last and (last.cell.id, last.seed, last.stop) == (
-            segment.cell.id,
-            segment.seed,
-            segment.first,
-        ):
-            runs[-1].append(segment)
-        else:
-            runs.append([segment])
-    return [
-        Segment(
-            run[0].cell,
-            run[0].seed,
-            run[0].first,
-            join([segment.trials for segment in run]),
-            sum(segment.cpu_microseconds for segment in run),
-        )
-        for run in runs
-    ]

@@ -7,6 +7,8 @@ import os
 import subprocess
 import sys
 import threading
+import time
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -16,7 +18,8 @@ from support import nsort, stored, summary, trial_files, write_spec
 from nsort_cli.core.errors import RunError
 from nsort_cli.files import retry
 from nsort_cli.runner.scheduling import trial_schedule
-from nsort_cli.store import lock, writer
+from nsort_cli.store import layout, lock, probe_file, writer
+from nsort_cli.store.probe_file import ProbeRecord
 
 
 @pytest.fixture(autouse=True)
@@ -115,31 +118,89 @@ def test_a_trial_file_that_stays_open_is_left_for_a_new_one(tmp_path, monkeypatc
     assert_frame_equal(stored(tmp_path / "out"), stored(tmp_path / "plain"))
 
 
+def test_a_probe_file_that_stays_open_is_left_for_a_new_one(tmp_path, monkeypatch):
+    def windows(source, target):
+        if target.exists():
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return real(source, target)
+
+    real, records = Path.replace, [ProbeRecord(cell, 0, 0.1, None) for cell in "abc"]
+    monkeypatch.setattr(Path, "replace", windows)
+    with writer.locked(tmp_path) as folder:
+        for record in records:
+            folder.add(record)
+            folder.save()
+    assert [probe_file.read(path) for path in layout.probe_files(tmp_path)] == [
+        [record] for record in records
+    ]
+
+
+LEASE = 1.0
+HOLDER = f"""
+import pathlib, socket, sys
+from nsort_cli.store import lock
+socket.gethostname = (lambda: "elsewhere") if sys.argv[2] == "True" else socket.gethostname
+lock._has_flock, lock.LEASE_SECONDS = lambda path: False, {LEASE}
+with lock.exclusive(pathlib.Path(sys.argv[1])):
+    print(flush=True)
+    sys.stdin.read()
+"""
+
+
 @pytest.fixture(params=[errno.ENOLCK, errno.ENOSYS])
 def no_flock(request, monkeypatch):
     def refuse(descriptor, operation):
         raise OSError(request.param, os.strerror(request.param))
 
     monkeypatch.setattr(fcntl, "flock", refuse)
-    monkeypatch.setattr(lock, "BEAT_SECONDS", 0.02)
+    monkeypatch.setattr(lock, "LEASE_SECONDS", LEASE)
 
 
-def test_without_flock_a_second_run_is_still_refused(tmp_path, monkeypatch, run, no_flock):
-    with writer.locked(tmp_path / "out"):
-        assert "another nsort run" in run(status=1)
-        monkeypatch.setattr(lock, "_machine", lambda: "elsewhere")
+@contextmanager
+def another_run(folder, elsewhere):
+    """A process that holds the folder, on this machine or as if on another."""
+    folder.mkdir(exist_ok=True)
+    command = [sys.executable, "-c", HOLDER, folder, str(elsewhere)]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as process:
+        assert process.stdout.readline()
+        yield process
+
+
+@pytest.mark.parametrize("elsewhere", [False, True])
+def test_without_flock_a_second_run_is_still_refused(tmp_path, run, no_flock, elsewhere):
+    with another_run(tmp_path / "out", elsewhere):
         assert "another nsort run" in run(status=1)
     assert "Ran 200 trials" in run()
-    assert not list((tmp_path / "out").glob(f"{lock.CLAIM}*"))
+    assert not (tmp_path / "out" / layout.LEASE).exists()
 
 
-def test_without_flock_a_dead_runs_claim_is_taken_over(tmp_path, monkeypatch, no_flock):
-    monkeypatch.setattr(lock, "SILENT_SECONDS", 0.1)
-    dead = int(subprocess.check_output([sys.executable, "-Sc", "import os; print(os.getpid())"]))
-    for owner in (f"{lock._machine()}-{dead}", f"{lock._machine()}-{os.getpid()}", "elsewhere-1"):
-        (tmp_path / f"{lock.CLAIM}{owner}-0").write_text("1")  # long before this process began
+@pytest.mark.parametrize(("elsewhere", "clock"), [(False, 0), (True, 0), (True, 3600)])
+def test_without_flock_a_dead_runs_lease_is_taken_over(tmp_path, no_flock, elsewhere, clock):
+    with another_run(tmp_path, elsewhere) as process:
+        process.kill()
+    lease = tmp_path / layout.LEASE
+    theirs = lease.read_bytes()
+    os.utime(lease, (time.time() + clock,) * 2)  # the other machine's clock may be ahead
     with writer.locked(tmp_path):
-        assert len(list(tmp_path.glob(f"{lock.CLAIM}*"))) == 1
+        assert lease.read_bytes() != theirs
+
+
+def test_without_flock_a_live_run_whose_clock_is_behind_keeps_its_lease(tmp_path, no_flock):
+    def renew():
+        while not over.wait(LEASE / 10):
+            os.utime(lease, (time.time() - 3600,) * 2)
+
+    with another_run(tmp_path, elsewhere=True) as process:
+        process.kill()
+    lease, over = tmp_path / layout.LEASE, threading.Event()
+    os.utime(lease, (time.time() - 3600,) * 2)
+    (renewing := threading.Thread(target=renew)).start()
+    try:
+        with pytest.raises(RunError, match="another nsort run"), lock.exclusive(tmp_path):
+            pass
+    finally:
+        over.set()
+        renewing.join()
 
 
 def test_without_flock_runs_that_start_together_never_both_get_in(tmp_path, no_flock):
@@ -158,20 +219,20 @@ def test_without_flock_runs_that_start_together_never_both_get_in(tmp_path, no_f
         thread.start()
     for thread in threads:
         thread.join()
-    assert len(inside) <= 1
+    assert len(inside) == 1
 
 
 def test_two_runs_that_both_get_in_lose_nothing(tmp_path, monkeypatch, run):
     def overtaken(self):
-        monkeypatch.setattr(writer.Writer, "save", real)
+        monkeypatch.setattr(writer.FolderWriter, "save", real)
         run("--trials", 300)
         real(self)
 
     run("--trials", 300, out=tmp_path / "plain")
-    real = writer.Writer.save
-    monkeypatch.setattr(fcntl, "flock", lambda *_: None)  # as when each machine locks for itself
-    monkeypatch.setattr(lock, "_flocked", lambda folder: io.BytesIO())
-    monkeypatch.setattr(writer.Writer, "save", overtaken)
+    real = writer.FolderWriter.save
+    # As when each machine locks for itself.
+    monkeypatch.setattr(lock, "exclusive", lambda folder: io.BytesIO())
+    monkeypatch.setattr(writer.FolderWriter, "save", overtaken)
     run()
     assert len(trial_files(tmp_path / "out")) == 2
     assert summary(tmp_path / "out") == summary(tmp_path / "plain")

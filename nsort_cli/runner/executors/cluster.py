@@ -114,7 +114,7 @@ class DaskExecutor(Executor):
         try:
             if isinstance(answer, BaseException):
                 raise answer
-            outcome: Outcome = self._backend.retrieve_result_callback(answer)[0]
+            outcome: Outcome | Lost = self._backend.retrieve_result_callback(answer)[0]
             return outcome
         except KilledWorker:
             return Lost(task.task_id, WENT_AWAY)
@@ -167,7 +167,7 @@ class DaskExecutor(Executor):
             return
 
 
-def _run_once(task: Task, build: str, slot: list[str], attempt: int) -> Outcome:
+def _run_once(task: Task, build: str, slot: list[str], attempt: int) -> Outcome | Lost:
     """Dask hands a dead worker's task to one worker after another, so leave word that it began."""
     from distributed import get_worker
     from distributed.utils import sync

@@ -1,4 +1,4 @@
-"""Where batches run: in this process, or on joblib's worker processes."""
+"""Where tasks run: in this process, or on joblib's worker processes."""
 
 import atexit
 import gc
@@ -104,7 +104,7 @@ class ProcessExecutor(Executor):
 
     def kill(self) -> None:
         if executor := self._executor:
-            with suppress(Empty):  # joblib would trip over the batches that it has not yet sent
+            with suppress(Empty):  # joblib would trip over the tasks that it has not yet sent
                 while True:
                     executor._work_ids.get_nowait()
             ending = threading.Thread(target=executor.terminate, args=[True], daemon=True)
@@ -116,7 +116,7 @@ class ProcessExecutor(Executor):
             self._executor = None
 
     def _pool(self) -> Any:
-        """joblib's reusable pool, without `Parallel`, which fixes how many batches are out."""
+        """joblib's reusable pool, without `Parallel`, which fixes how many tasks are out."""
         from joblib.executor import get_memmapping_executor
         from joblib.parallel import LokyBackend
 

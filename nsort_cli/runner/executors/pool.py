@@ -18,12 +18,14 @@ from nsort_cli.runner.tasks import Executor
 
 
 class MemoryWatchdog:
-    def __init__(self, workers: Executor) -> None:
-        self.workers = workers
+    """Watches the memory that local workers really take, as no forecast can for a plugin."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.executor = executor
         self.largest = 0  # the most that a worker has been seen to take for its trials
         self._idle: dict[int, int] = {}
 
-    def look(self) -> str | None:
+    def check(self) -> str | None:
         """Stop the workers if memory is about to run out, and return the reason."""
         sizes = self._taken()
         self.largest = max([self.largest, *sizes])
@@ -35,20 +37,20 @@ class MemoryWatchdog:
             return None
         reason = f"{left.owner} was running out of memory, with {size_text(sum(sizes))} in trials"
         busy = sum(size > max(sizes) / 4 for size in sizes)
-        if self.workers.count == 1:
+        if self.executor.count == 1:
             raise RunError(f"{reason}. Lower n, or give it more memory")
-        self.workers.shrink(max(1, busy // 2))
+        self.executor.shrink(max(1, busy // 2))
         return reason
 
     def _taken(self) -> list[int]:
         import psutil
 
         sizes = []
-        for pid in self.workers.pids():
+        for pid in self.executor.pids():
             with suppress(psutil.Error):
                 memory = psutil.Process(pid).memory_info()
                 own = memory.rss - getattr(memory, "shared", 0)
-                idle = self._idle.setdefault(pid, self.workers.shares_process * own + WORKER_BYTES)
+                idle = self._idle.setdefault(pid, self.executor.shares_process * own + WORKER_BYTES)
                 sizes.append(max(0, own - idle))
         return sizes
 
@@ -67,35 +69,39 @@ class Pool:
         self.resources = resources
         self.need = MemoryNeed()
         self.cores = math.inf
-        self.guard: MemoryWatchdog | None = None
-        self._workers: Executor | None = None
+        self.watchdog: MemoryWatchdog | None = None
+        self._executor: Executor | None = None
 
-    def workers(self, brief: bool, measure: Callable[[], MemoryNeed] = MemoryNeed) -> Executor:
+    def executor(self, brief: bool, measure: Callable[[], MemoryNeed] = MemoryNeed) -> Executor:
+        """`brief` work is not worth starting processes for."""
         if self.resources.scheduler is not None:
             from nsort_cli.runner.executors.cluster import DaskExecutor
 
-            self._workers = self._workers or DaskExecutor(self.resources.scheduler)
+            self._executor = self._executor or DaskExecutor(self.resources.scheduler)
             self.need = self.need if brief or self.need.cell else measure()
         elif brief:
-            self._workers = self._workers or ThreadExecutor()
-        elif self._workers is None or self.guard is None:
+            self._executor = self._executor or ThreadExecutor()
+        elif self._executor is None or self.watchdog is None:
             self.need, self.cores = measure(), available_cores()
             count = self._fitting(self.resources.jobs or int(self.cores))
             self.close()
-            self._workers = ProcessExecutor(count) if count > 1 else ThreadExecutor()
-            self.guard = MemoryWatchdog(self._workers)
-        return self._workers
+            self._executor = ProcessExecutor(count) if count > 1 else ThreadExecutor()
+            self.watchdog = MemoryWatchdog(self._executor)
+        return self._executor
+
+    def workers(self) -> int:
+        return max(1, self._executor.count) if self._executor else 1
 
     def memory(self) -> float:
         """What the run takes with local workers."""
-        if self.guard is None:
+        if self.watchdog is None:
             return self.need.of(1)
-        need = self.need._replace(trial=max(self.need.trial, self.guard.largest))
-        return need.of(self.guard.workers.count)
+        need = self.need._replace(trial=max(self.need.trial, self.watchdog.largest))
+        return need.of(self.watchdog.executor.count)
 
     def close(self) -> None:
-        if self._workers is not None:
-            self._workers.close()
+        if self._executor is not None:
+            self._executor.close()
 
     def _fitting(self, wanted: int) -> int:
         wanted, left = wanted if may_start_processes() else 1, available_memory()

@@ -3,7 +3,7 @@
 import time
 from bisect import insort
 from collections import defaultdict, deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count, islice
 from typing import NamedTuple
@@ -11,9 +11,8 @@ from typing import NamedTuple
 import numpy as np
 
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, Plan
-from nsort_cli.runner import costs
-from nsort_cli.runner.costs import Cost, Kind
-from nsort_cli.runner.rehearsal import Rehearsal, Timing
+from nsort_cli.runner.forecast.estimator import Cost, TimeEstimator, spread_evenly
+from nsort_cli.runner.forecast.timing import Extrapolation, TimingTask, guessed_seconds
 from nsort_cli.runner.tasks import Outcome
 from nsort_cli.simulation.batch import Batch, BatchResult, smallest_chunk
 from nsort_cli.simulation.engines import compiled
@@ -25,9 +24,10 @@ from nsort_cli.store.trial_file import Segment
 BATCH_SECONDS = 0.5
 SHORTEST_BATCH_SECONDS = 0.03
 BATCH_TRIALS = 50_000
-OPENING_SECONDS = 1.5  # for timing the cells of one kind
+SAMPLE_SECONDS = 1.5  # for timing the cells of one group
 LONG_SECONDS = 3.0  # a chunk that a forecast does not wait for
 DOUBLING_SECONDS = 3.0
+TIMING_PATIENCE_SECONDS = 120  # for a sample, which may have to be compiled
 
 
 class _Piece(NamedTuple):
@@ -139,223 +139,162 @@ class _Probation:
 class _Job:
     backlog: Backlog
     cost: Cost
-    stride: int  # the fewest trials that its engine runs at full speed
-    done: int = 0  # trials
     probations: list[_Probation] = field(default_factory=list)
 
-    @property
-    def cell(self) -> Cell:
-        return self.backlog.plan.cell
+    def may_start(self) -> bool:
+        return all(probation.allows() for probation in self.probations)
 
-    def chunk(self) -> int:
-        return max(1, min(self.stride, self.cost.left))
-
-    def is_long(self) -> bool:
-        return self.cell.engine != PLUGIN_ENGINE and self.chunk() * self.cost.each() > LONG_SECONDS
+    def wants_batch(self) -> bool:
+        """Under `max_errors`, run ahead only as far as the errors seen so far justify."""
+        backlog = self.backlog
+        if not backlog.waiting or backlog.plan.max_errors is None or not backlog.running:
+            return bool(backlog.waiting)
+        return backlog.trials_seen > 0 and backlog.running < backlog.trials_expected()
 
 
 class TrialSchedule:
-    def __init__(self, plans: Sequence[Plan], stored: TrialIndex, catalogue: Catalogue) -> None:
-        self.catalogue = catalogue
+    """Long trials go first, so that no worker is left alone with one at the end.
+
+    Before them goes a sample of each group of cells, which times them all and compiles them side by
+    side. With `extrapolate`, a sampled cell of long trials is timed on fewer items.
+    """
+
+    def __init__(
+        self,
+        plans: Sequence[Plan],
+        stored: TrialIndex,
+        catalogue: Catalogue,
+        extrapolate: bool = False,
+    ) -> None:
+        self.catalogue, self._extrapolate = catalogue, extrapolate
         self.failures: list[str] = []
-        self.seconds_done = self.cpu_seconds_done = 0.0
-        self.trials_left = self.cells_left = 0
+        backlogs = (Backlog(plan, stored.of(plan)) for plan in plans)
+        jobs = (_Job(backlog, self._cost(backlog)) for backlog in backlogs if backlog.waiting)
+        self._job_of = {job.cost: job for job in jobs}
+        self.estimator = TimeEstimator(self._job_of)
+        self._jobs = deque(self._job_of[cost] for cost in self.estimator.costs)
+        self._sample = self._draw_sample()
         self._task_ids = count()
         self._running: dict[int, tuple[_Job, range]] = {}
-        self._rehearsing: dict[int, _Job] = {}
-        self._kinds: dict[tuple[str, ...], Kind] = defaultdict(Kind)
-        self._closed = self._rehearses = self._only_timing = False
-        jobs = [self._job(plan, stored) for plan in plans]
-        # Long trials first, so that no worker is left alone with one at the end.
-        jobs.sort(key=lambda job: -job.cost.guess)
-        self._all = [job for job in jobs if job.backlog.waiting]
-        self._jobs = deque(self._all)
-        # But first a sample of each kind, which times them all and compiles them side by side.
-        self._openers = _openers(self._jobs)
-        self._untimed = set(self._openers)
+        self._timing_until: float | None = None
 
-    def go_warily(self) -> None:
+    def limit_first_batches(self) -> None:
         """For a cluster, where one bad cell could otherwise kill every worker at once."""
-        of_kind: dict[Kind, _Probation] = defaultdict(_Probation)
+        of_group: dict[Hashable, _Probation] = defaultdict(_Probation)
         for job in self._jobs:
-            job.probations = [_Probation(), of_kind[job.cost.kind]]
+            job.probations = [_Probation(), of_group[job.cost.group]]
 
-    def time_early(self, and_no_more: bool = False) -> None:
-        """Time cells of long trials on fewer items. With `and_no_more`, never run them."""
-        self._rehearses, self._only_timing = True, and_no_more
-
-    def count_as_undone(self) -> None:
-        """After timing only: the forecast is for the trials that were thrown away too."""
-        self._jobs = deque(self._all)
-        for job in self._all:
-            self._expect(job, job.cost.left + job.done)
+    def stop_when_timed(self) -> None:
+        """Finish as soon as a forecast can be made, and start no long trial."""
+        self._timing_until = time.monotonic() + TIMING_PATIENCE_SECONDS
 
     def cells(self) -> list[Cell]:
-        return [job.cell for job in self._all]
-
-    def trusted(self) -> bool:
-        """A plugin's time cannot be guessed, and a crash in it must not take the run along."""
-        return all(cell.engine != PLUGIN_ENGINE for cell in self.cells())
-
-    def untimed(self) -> Cell | None:
-        """A cell that a forecast should still wait for."""
-        return next((job.cell for job in self._untimed), None)
+        return [cost.cell for cost in self.estimator.costs]
 
     def may_stop_sooner(self) -> bool:
         """Whether some cell has seen too few errors to tell when it will reach `max_errors`."""
         backlogs = (job.backlog for job in islice(self._jobs, 256) if job.cost.left)
         return any(each.plan.max_errors and each.errors_seen < 10 for each in backlogs)
 
-    def longest_chunks(self, workers: int) -> tuple[float, float]:
-        """The seconds of the longest pieces of work that cannot be shared, and their number."""
-        sizes = [(job.cost, self._least(job, workers)) for job in islice(self._jobs, 64)]
-        pieces = [(size * cost.each(), cost.left / size) for cost, size in sizes if cost.left]
-        longest = max(pieces, default=(0.0, 0))[0]
-        return longest, sum(number for seconds, number in pieces if seconds >= 0.7 * longest)
-
-    def seconds_left(self) -> float:
-        return sum(kind.seconds_left() for kind in self._kinds.values())
-
     def finished(self) -> bool:
-        return self._closed or not (self._running or self._rehearsing or self.cells_left)
+        if self._timing_until is None:
+            return not (self._running or self.estimator.cells_left)
+        idle = not (self._running or self._sample or self._next_job())
+        return idle or self.estimator.settled() or self.overdue() is not None
 
-    def close(self) -> None:
-        self._closed = True
+    def overdue(self) -> Cell | None:
+        """After `stop_when_timed`: a cell whose first batch has taken too long to wait for."""
+        late = self._timing_until is not None and time.monotonic() > self._timing_until
+        return self.estimator.awaited() if late else None
 
-    def batches(self, workers: int) -> Iterator[Batch | Rehearsal]:
-        while not self._closed:
-            if job := next(filter(_may_start, self._openers), None):
-                self._openers.remove(job)
-                if self._rehearses and job.is_long():
-                    yield self._rehearsal(job, workers)
+    def tasks(self, workers: int) -> Iterator[Batch | TimingTask]:
+        while True:
+            if job := next(filter(_Job.may_start, self._sample), None):
+                self._sample.remove(job)
+                if self._extrapolate and self._is_long(job):
+                    trials = self.estimator.smallest_task(job.cost, workers)
+                    yield TimingTask(self._start(job, range(0)), job.cost.cell, trials)
                 elif job.backlog.waiting:
                     yield self._batch(job, workers, SHORTEST_BATCH_SECONDS)
             elif job := self._next_job():
                 # Batches shrink towards the end, so that the workers finish together.
-                share = self.seconds_left() / (8 * workers)
-                yield self._batch(
-                    job, workers, min(BATCH_SECONDS, max(SHORTEST_BATCH_SECONDS, share))
-                )
+                share = self.estimator.work_left() / (8 * workers)
+                seconds = min(BATCH_SECONDS, max(SHORTEST_BATCH_SECONDS, share))
+                yield self._batch(job, workers, seconds)
             else:
                 return
 
-    def accept(self, result: Outcome) -> list[Segment]:
-        """Take in a worker's result, and return the trials that may now be stored."""
-        if isinstance(result, Timing):
-            job = self._rehearsing.pop(result.task_id)
-            if result.each is not None and job.cost.timed is None:
-                job.cost.assume(result.each)
-            self._untimed.discard(job)
+    def accept(self, outcome: Outcome) -> list[Segment]:
+        job, taken = self._running.pop(outcome.task_id)
+        cost, backlog, done = job.cost, job.backlog, None
+        self.estimator.stop_awaiting(cost)
+        if isinstance(outcome, Extrapolation):
+            if outcome.each is not None and cost.measured is None:
+                self.estimator.assume(cost, outcome.each)
             return []
-        assert isinstance(result, BatchResult)
-        job, taken = self._running.pop(result.task_id)
-        plan, done = job.backlog.plan, None
-        if trials := len(result.trials.queries):
-            cpu = result.cpu_microseconds
-            done = Segment(plan.cell, plan.seed, taken.start, result.trials, cpu)
-            slow_trials, slow_seconds = result.warm_up if result.warm_up[0] < trials else (0, 0)
-            job.cost.record(trials - slow_trials, result.seconds - slow_seconds)
-            job.done += trials
-            self.seconds_done += result.seconds
-            self.cpu_seconds_done += cpu / 1e6
+        assert isinstance(outcome, BatchResult)
+        if trials := len(outcome.trials.queries):
+            cpu = outcome.cpu_microseconds
+            done = Segment(cost.cell, backlog.plan.seed, taken.start, outcome.trials, cpu)
+            self.estimator.record(cost, trials, outcome.seconds, cpu / 1e6, outcome.warm_up)
         for probation in job.probations:
             probation.end(survived=done is not None)
-        self._untimed.discard(job)
-        segments = job.backlog.settle(taken, done)
+        segments = backlog.settle(taken, done)
         # A failure past the trial at which the cell stops is no failure of the cell.
-        if result.failure and job.backlog.waiting:
-            job.backlog.abandon()
-            self.failures.append(f"cell {job.cell}: {result.failure}")
-        self._reassess(job)
+        if outcome.failure and backlog.waiting:
+            backlog.abandon()
+            self.failures.append(f"cell {cost.cell}: {outcome.failure}")
+        self.estimator.expect(cost, backlog.trials_expected())
         return segments
 
-    def workers_died(self, cause: str, task_id: int) -> None:
-        rehearsed = task_id in self._rehearsing
-        self.accept(
-            Timing(task_id, None) if rehearsed else BatchResult(task_id, blank(0), failure=cause)
-        )
+    def fail(self, task_id: int, cause: str) -> None:
+        _, taken = self._running[task_id]
+        failed = BatchResult(task_id, blank(0), failure=cause)
+        self.accept(failed if taken else Extrapolation(task_id, 0.0, None))
 
-    def _job(self, plan: Plan, stored: TrialIndex) -> _Job:
-        cell, backlog = plan.cell, Backlog(plan, stored.of(plan))
-        algorithm = self.catalogue.find(cell.algorithm, cell.task)
-        assert algorithm is not None
-        kind = self._kinds[cell.algorithm, cell.task, cell.noise, cell.engine]
-        guess, trials = costs.guess(algorithm, cell), backlog.trials_expected()
-        stride = smallest_chunk(cell)
-        if 1 < stride <= 2 * trials:
+    def _cost(self, backlog: Backlog) -> Cost:
+        cell, trials = backlog.plan.cell, backlog.trials_expected()
+        guess = guessed_seconds(cell, self.catalogue.find(cell.algorithm, cell.task))
+        if 1 < (stride := smallest_chunk(cell)) <= 2 * trials:
             guess /= compiled.speed_up(cell)
-        job = _Job(backlog, Cost(kind, guess, guess * trials), stride)
-        self._reassess(job)
-        return job
+        group = cell.algorithm, cell.task, cell.noise, cell.engine
+        return Cost(cell, group, guess, trials, stride)
+
+    def _draw_sample(self) -> list[_Job]:
+        """The groups take turns, each with as many cells as can be timed soon."""
+        groups: dict[Hashable, list[Cost]] = defaultdict(list)
+        for cost in self.estimator.costs:
+            groups[cost.group].append(cost)
+        turns: list[tuple[int, Cost]] = []
+        for costs in groups.values():
+            for picks in (16, 8, 4, 2):
+                if sum(x.chunk() * x.guess for x in spread_evenly(costs, picks)) <= SAMPLE_SECONDS:
+                    break
+            turns += enumerate(self.estimator.await_sample(costs, picks))
+        return [self._job_of[cost] for _, cost in sorted(turns, key=lambda turn: turn[0])]
+
+    def _is_long(self, job: _Job) -> bool:
+        seconds = job.cost.chunk() * self.estimator.each(job.cost)
+        return job.cost.cell.engine != PLUGIN_ENGINE and seconds > LONG_SECONDS
 
     def _next_job(self) -> _Job | None:
-        jobs = self._jobs
+        jobs, timing = self._jobs, self._timing_until is not None
         while jobs and not jobs[0].backlog.waiting and not jobs[0].backlog.running:
             jobs.popleft()
-        wanting = (job for job in jobs if _wants_batch(job) and _may_start(job))
-        return next((job for job in wanting if not (self._only_timing and job.is_long())), None)
+        wanting = (job for job in jobs if job.wants_batch() and job.may_start())
+        return next((job for job in wanting if not (timing and self._is_long(job))), None)
 
-    def _least(self, job: _Job, workers: int) -> int:
-        """A whole chunk, unless that would leave other workers with nothing to do."""
-        chunk = job.stride
-        if chunk > 1 and chunk * job.cost.each() > self.seconds_left() / workers:
-            chunk = min(chunk, -(-job.cost.left // workers))
-        return max(1, min(chunk, job.cost.left))
-
-    def _rehearsal(self, job: _Job, workers: int) -> Rehearsal:
+    def _start(self, job: _Job, taken: range) -> int:
         task_id = next(self._task_ids)
-        self._rehearsing[task_id] = job
-        return Rehearsal(task_id, job.cell, self._least(job, workers))
+        self._running[task_id] = job, taken
+        return task_id
 
     def _batch(self, job: _Job, workers: int, seconds: float) -> Batch:
-        backlog, cell = job.backlog, job.cell
-        size = min(int(seconds / job.cost.each()), backlog.trials_expected())
-        size = min(max(size, self._least(job, workers)), BATCH_TRIALS)
-        taken, task_id = backlog.take(size), next(self._task_ids)
-        self._running[task_id] = job, taken
+        backlog, cost = job.backlog, job.cost
+        size = min(int(seconds / self.estimator.each(cost)), backlog.trials_expected())
+        size = min(max(size, self.estimator.smallest_task(cost, workers)), BATCH_TRIALS)
+        taken, seed, errors = backlog.take(size), backlog.plan.seed, backlog.errors_wanted()
         for probation in job.probations:
             probation.begin()
-        plugin = self.catalogue.plugins.get(cell.algorithm)
-        seed, errors = backlog.plan.seed, backlog.errors_wanted()
-        return Batch(task_id, cell, seed, taken, 2 * max(seconds, 0.1), errors, plugin)
-
-    def _reassess(self, job: _Job) -> None:
-        self._expect(job, job.backlog.trials_expected())
-
-    def _expect(self, job: _Job, left: int) -> None:
-        self.trials_left += left - job.cost.left
-        self.cells_left += bool(left) - bool(job.cost.left)
-        job.cost.expect(left)
-
-
-def _openers(jobs: Sequence[_Job]) -> list[_Job]:
-    """The kinds take turns, each with a sample of its cells that stands for all of its work."""
-    kinds: dict[Kind, list[_Job]] = defaultdict(list)
-    for job in jobs:
-        kinds[job.cost.kind].append(job)
-    turns = [each for alike in kinds.values() for each in enumerate(_sample(alike))]
-    return [job for _, job in sorted(turns, key=lambda turn: turn[0])]
-
-
-def _sample(jobs: list[_Job]) -> list[_Job]:
-    weights = [job.cost.weight for job in jobs]
-    for picks in (16, 8, 4, 2):
-        sample = [jobs[index] for index in costs.spread_evenly(weights, picks)]
-        if sum(job.chunk() * job.cost.each() for job in sample) <= OPENING_SECONDS:
-            break
-    least = sum(weights) / picks
-    for job in sample:
-        job.cost.weight = max(job.cost.weight, least)
-    return sample
-
-
-def _may_start(job: _Job) -> bool:
-    return all(probation.allows() for probation in job.probations)
-
-
-def _wants_batch(job: _Job) -> bool:
-    """Under `max_errors`, run ahead only as far as the errors seen so far justify."""
-    backlog = job.backlog
-    if not backlog.waiting or backlog.plan.max_errors is None or not backlog.running:
-        return bool(backlog.waiting)
-    return backlog.trials_seen > 0 and backlog.running < backlog.trials_expected()
+        plugin, limit = self.catalogue.plugins.get(cost.cell.algorithm), 2 * max(seconds, 0.1)
+        return Batch(self._start(job, taken), cost.cell, seed, taken, limit, errors, plugin)

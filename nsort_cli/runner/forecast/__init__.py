@@ -1,0 +1,1 @@
+"""How long work will take: one estimator, and the short measurements that feed it."""

@@ -1,0 +1,200 @@
+"""Estimates the time left, for trials and for probes alike.
+
+Each cell starts with a guess. Every guess is corrected in one way: by the ratio of the time
+measured to the time guessed, over the like work that has been timed.
+"""
+
+import time
+from collections import defaultdict
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass
+from itertools import accumulate, islice
+
+from nsort_cli.core.cell import Cell
+from nsort_cli.runner.forecast import timing
+
+SETTLING_SECONDS = 2.0  # of further timing, once the whole sample has been timed
+TRUST_SECONDS = 2.0  # the model counts for as much as this long a stretch of the run
+
+
+def correction(measured: float, guessed: float, trust: float = 0.0) -> float:
+    """The factor to apply to a guess. `trust` seconds count as having been guessed right."""
+    return (measured + trust) / (guessed + trust) if guessed + trust else 1.0
+
+
+@dataclass(eq=False)
+class Cost:
+    """The work of one cell, in units: its trials, or its one set of probes."""
+
+    cell: Cell
+    group: Hashable  # timing a cell corrects the guesses for the others of its group
+    guess: float  # seconds a unit
+    left: int
+    stride: int = 1  # the fewest units that run at full speed
+    weight: float = 0.0  # how much of the group's work, in guessed seconds, it stands for
+    measured: float | None = None  # seconds a unit
+    done: int = 0
+    timed_units: int = 0
+    timed_seconds: float = 0.0
+
+    def chunk(self) -> int:
+        return max(1, min(self.stride, self.left))
+
+
+@dataclass
+class _GroupSums:
+    untimed_left: float = 0.0  # in guessed seconds
+    timed_left: float = 0.0
+    guessed: float = 0.0  # the weight of the cells that have been timed
+    measured: float = 0.0  # what that much work really takes
+
+
+@dataclass
+class _Stretch:
+    """The run since its number of workers last changed."""
+
+    workers: int
+    began: float
+    work_before: float
+
+
+class TimeEstimator:
+    """Work is in seconds of one worker. Only `seconds_left` is by the clock."""
+
+    def __init__(self, costs: Iterable[Cost]) -> None:
+        self.costs = sorted(costs, key=lambda cost: -cost.guess)
+        self.units_done = self.units_left = self.cells_left = 0
+        self._groups: dict[Hashable, _GroupSums] = defaultdict(_GroupSums)
+        self._work_done = self._cpu_done = self._recorded_at = 0.0
+        self._awaited: set[Cost] = set()
+        self._sample_timed_at: float | None = None
+        self._stretch: _Stretch | None = None
+        for cost in self.costs:
+            cost.weight = cost.guess * cost.left
+            self._count(cost, 1)
+
+    def each(self, cost: Cost) -> float:
+        """Seconds a unit."""
+        sums = self._groups[cost.group]
+        return cost.measured or cost.guess * correction(sums.measured, sums.guessed)
+
+    def work_left(self) -> float:
+        return sum(
+            max(0.0, sums.untimed_left * correction(sums.measured, sums.guessed) + sums.timed_left)
+            for sums in self._groups.values()
+        )
+
+    def smallest_task(self, cost: Cost, workers: int) -> int:
+        """A whole stride, unless that would leave other workers with nothing to do."""
+        units = cost.stride
+        if units > 1 and units * self.each(cost) > self.work_left() / workers:
+            units = min(units, -(-cost.left // workers))
+        return max(1, min(units, cost.left))
+
+    def seconds_left(self, workers: int, cores: float) -> float:
+        """`cores` are shared by the workers and this process; on a cluster they are infinite."""
+        work, (longest, number) = self.work_left(), self._longest_tasks(workers)
+        # A plugin may spend its time waiting, and then more workers than cores do help.
+        busy = self._cpu_done / self._work_done if self._work_done else 1.0
+        storing = timing.storing_seconds(self.units_left)
+        rounds, rest = divmod(number, workers)
+        unshared = longest * (rounds + min(1.0, rest))
+        model = timing.running_seconds(self.cells_left) + max(
+            work / workers, storing, (busy * work + storing) / cores, unshared
+        )
+        if self._stretch is None or not work:
+            return model
+        last_heard = max(self._recorded_at, self._stretch.began)
+        expected = (self._work_done - self._stretch.work_before) * model / work
+        pace = correction(
+            last_heard - self._stretch.began, expected, max(TRUST_SECONDS, 4 * longest)
+        )
+        return max(0.0, model * pace - min(time.monotonic() - last_heard, longest))
+
+    def follow_clock(self, workers: int) -> None:
+        """From now on, also correct `seconds_left` by how fast the work really gets done."""
+        if self._stretch is None or self._stretch.workers != workers:
+            self._stretch = _Stretch(workers, time.monotonic(), self._work_done)
+
+    def expect(self, cost: Cost, left: int) -> None:
+        self._count(cost, -1)
+        cost.left = left
+        self._count(cost, 1)
+
+    def assume(self, cost: Cost, each: float) -> None:
+        self._count(cost, -1)
+        cost.measured = max(each, 1e-9)  # a coarse clock may not have ticked
+        self._count(cost, 1)
+
+    def record(
+        self, cost: Cost, units: int, seconds: float, cpu: float, warm_up: tuple[int, float]
+    ) -> None:
+        """Take in finished work. Its first units and seconds, `warm_up`, say little of the rest."""
+        slow_units, slow_seconds = warm_up if warm_up[0] < units else (0, 0)
+        cost.done += units
+        cost.timed_units += units - slow_units
+        cost.timed_seconds += seconds - slow_seconds
+        self.assume(cost, cost.timed_seconds / cost.timed_units)
+        self.units_done += units
+        self._work_done += seconds
+        self._cpu_done += cpu
+        self._recorded_at = time.monotonic()
+
+    def restart(self) -> None:
+        """Count all that was done as left again, since it has been thrown away."""
+        self._stretch, self.units_done = None, 0
+        for cost in self.costs:
+            self.expect(cost, cost.left + cost.done)
+            cost.done = 0
+
+    def await_sample(self, costs: Sequence[Cost], picks: int) -> list[Cost]:
+        """Choose untimed cells to stand for all of these. A forecast waits for them."""
+        sample = spread_evenly(costs, picks)
+        share = sum(cost.weight for cost in costs) / picks
+        for cost in sample:
+            cost.weight = max(cost.weight, share)
+        self._awaited.update(sample)
+        self._sample_timed_at = time.monotonic()
+        return sample
+
+    def stop_awaiting(self, cost: Cost) -> None:
+        if cost in self._awaited:
+            self._awaited.remove(cost)
+            self._sample_timed_at = time.monotonic()
+
+    def awaited(self) -> Cell | None:
+        """A cell of the sample that is still to be timed."""
+        return next((cost.cell for cost in self._awaited), None)
+
+    def settled(self) -> bool:
+        """Whether enough has been timed for a forecast."""
+        if self._awaited or self._sample_timed_at is None:
+            return False
+        return time.monotonic() - self._sample_timed_at >= SETTLING_SECONDS
+
+    def _count(self, cost: Cost, sign: int) -> None:
+        """Add a cell to the running sums, or take it out."""
+        sums = self._groups[cost.group]
+        self.units_left += sign * cost.left
+        self.cells_left += sign * bool(cost.left)
+        if cost.measured is None:
+            sums.untimed_left += sign * cost.left * cost.guess
+        else:
+            sums.timed_left += sign * cost.left * cost.measured
+            sums.guessed += sign * cost.weight
+            sums.measured += sign * cost.weight * cost.measured / cost.guess
+
+    def _longest_tasks(self, workers: int) -> tuple[float, float]:
+        """The seconds of the longest pieces of work that cannot be shared, and their number."""
+        unfinished = islice((cost for cost in self.costs if cost.left), 64)
+        sizes = [(cost, self.smallest_task(cost, workers)) for cost in unfinished]
+        tasks = [(size * self.each(cost), cost.left / size) for cost, size in sizes]
+        longest = max(tasks, default=(0.0, 0))[0]
+        return longest, sum(number for seconds, number in tasks if seconds >= 0.7 * longest)
+
+
+def spread_evenly(costs: Sequence[Cost], picks: int) -> list[Cost]:
+    """The cells at equal steps through the total weight, so that heavy ones cannot be missed."""
+    step = sum(cost.weight for cost in costs) / picks
+    marks = [0, *(int(total / step + 0.5) for total in accumulate(each.weight for each in costs))]
+    return [cost for index, cost in enumerate(costs) if marks[index + 1] > marks[index]]
