@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from nsort_cli.analysis.summary.rows import cell_row
+from nsort_cli.analysis.summary.cell_row import cell_row
 from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.simulation.probes.registry import can_probe, probe
@@ -78,8 +78,8 @@ def rates() -> None:
             tally = Tally()
             tally.add(Segment(cell, 0, 0, part(trials, run * size, (run + 1) * size), 0))
             row = cell_row(cell, tally, probed=probed[run % len(probed)])
-            if row["rate_lo"] is not None:
-                held.append(row["rate_lo"] <= truth <= (row["rate_hi"] or np.inf))
+            if row.rate_lo is not None:
+                held.append(row.rate_lo <= truth <= (row.rate_hi or np.inf))
         print(f"{cell}, {size} trials: held by {sum(held)} of {len(held)} given", flush=True)
 
 

@@ -6,11 +6,12 @@ from itertools import permutations
 import numpy as np
 
 from nsort_cli.analysis.check import error_significance, length_significance
+from nsort_cli.analysis.check.matching import Observed
 from nsort_cli.analysis.check.tails import Evidence
-from nsort_cli.analysis.summary.rows import Row
 from nsort_cli.core.cell import Cell
 from nsort_cli.jit.marks import Ints
 from nsort_cli.simulation.batch import sampler
+from nsort_cli.simulation.probes.refinement import ErrorEstimate
 from nsort_cli.simulation.probes.registry import probe
 from nsort_cli.spec.experiment import load
 
@@ -34,15 +35,16 @@ def cell_of(algorithm: object, n: int, p: float) -> Cell:
     return load({"algorithm": algorithm, "n": n, "p": p, "trials": 1}).cells[0]
 
 
-def failing(test: Callable[[Row, Row, float], Evidence], pairs: Iterable[Iterable[Row]]) -> str:
+def failing(
+    test: Callable[[Observed, Observed, float], Evidence], pairs: Iterable[Iterable[Observed]]
+) -> str:
     return f"{np.mean([test(new, old, 1).p_value <= LEVEL for new, old in pairs]):.2%}"
 
 
-def reruns(costs: Ints, trials: int, rng: np.random.Generator) -> list[Row]:
+def reruns(cell: Cell, costs: Ints, trials: int, rng: np.random.Generator) -> list[Observed]:
+    middle = (trials - 1) // 2
     return [
-        {"task": "sort", "algorithm": "", "trials": trials, "queries_max": run[-1]}
-        | {"mean_queries": run.mean(), "sd_queries": run.std(ddof=1)}
-        | {"queries_median": run[(trials - 1) // 2]}
+        Observed(cell.name, trials, 0, run.mean(), run.std(ddof=1), run[middle], run[-1])
         for run in np.sort(rng.choice(costs, (RERUNS, trials)))
     ]
 
@@ -51,25 +53,25 @@ def comparisons(cell: Cell) -> None:
     costs, rng = sampler(cell, 1)(0, POOL).queries, np.random.default_rng(0)
     print(cell)
     for factor, new, old in [*((1, *sizes) for sizes in SIZES), (10, 25, 25)]:
-        pairs = zip(reruns(factor * costs, new, rng), reruns(costs, old, rng), strict=True)
+        pairs = zip(
+            reruns(cell, factor * costs, new, rng), reruns(cell, costs, old, rng), strict=True
+        )
         share = failing(length_significance.against_baseline, pairs)
         print(f"  {factor} times the cost, {new} trials against {old}: {share} fail")
 
 
 def errors(cell: Cell) -> None:
+    def observed(found: ErrorEstimate, scale: float) -> Observed:
+        error = scale * (found.error or 0) if found.reliable else None
+        deviation = scale * (found.standard_error or 0)
+        return Observed(cell.name, 200, 0, 0, 0, error_estimate=error, error_estimate_se=deviation)
+
     estimates = [probe(cell, seed, 0.1) for seed in range(SEEDS)]
     print(f"{cell}: {estimates[0].error:.2g}")
     for factor in (1, 1.5):
-        rows = [
-            [
-                {"trials": 200, "errors": 0, "error_estimate_reliable": each.reliable}
-                | {"error_estimate": scale * (each.error or 0)}
-                | {"error_estimate_se": scale * (each.standard_error or 0)}
-                for scale in (factor, 1)
-            ]
-            for each in estimates
-        ]
-        pairs = ((new[0], old[1]) for new, old in permutations(rows, 2))
+        pairs = (
+            (observed(new, factor), observed(old, 1)) for new, old in permutations(estimates, 2)
+        )
         share = failing(error_significance.against_baseline, pairs)
         print(f"  {factor} times the errors: {share} fail")
 

@@ -1,6 +1,12 @@
 """Monte Carlo measurements of sorting with noisy comparisons. See docs/python.md.
 
-Names are imported on first use, so importing the package is quick.
+The names in `__all__` are the whole public interface. They are imported on first use, so importing
+the package is quick. `__version__` is the release, as text.
+
+Example:
+    >>> import nsort_cli
+    >>> len(nsort_cli.__version__.split("."))
+    3
 """
 
 from importlib import import_module

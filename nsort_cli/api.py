@@ -10,17 +10,19 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from nsort_cli.analysis.summary.rows import option_column
+from nsort_cli.analysis import plot_kinds
+from nsort_cli.analysis.summary.row import option_column
 from nsort_cli.analysis.summary.selection import Selection
-from nsort_cli.analysis.summary.summary import Summary, read_summary
+from nsort_cli.analysis.summary.summary import Summary, read_summary, values_of
 from nsort_cli.core import limits
-from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.core.errors import ResultsWarning
 from nsort_cli.runner.executors.pool import Resources
+from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
 from nsort_cli.simulation.trials import Trials, blank, join
 from nsort_cli.spec import experiment
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import Spec
-from nsort_cli.store.arrow import from_rows
+from nsort_cli.store.arrow import from_lists
 from nsort_cli.store.index import TrialIndex
 from nsort_cli.store.layout import Paths, find_runs
 from nsort_cli.sweep import default_folder, run_sweep
@@ -32,7 +34,7 @@ if TYPE_CHECKING:
     from nsort_cli.analysis.plots.options import Limits
 
 OF_THE_CELL = (
-    *("algorithm", "n", "p", "task", "noise", "spread"),
+    *("algorithm", "n", "p", "task", "noise", *NUMERIC_NOISE_OPTIONS),
     *("label", "engine", "revision", "noise_digest"),
 )
 
@@ -52,21 +54,46 @@ def run(
     progress: bool = False,
     precision: float | str | None = None,
 ) -> pd.DataFrame:
-    """Run the trials that `out` lacks, and return the folder's summary.
+    """Run the trials and probes of a spec that its folder lacks, and summarise the folder.
 
-    `spec` is the path of a spec, or a dict with the same keys. `out` is results/<name> by default,
-    and `jobs` all available cores. `trials`, `seed`, `engine` and `precision` override the spec;
-    `precision="none"` turns probes off.
+    Args:
+        spec: The path of a YAML spec, or a dict with the same keys. See docs/spec.md.
+        out: The folder for the results; results/<the spec's name> by default.
+        jobs: How many worker processes to use. None or -1 means all available cores.
+        trials: The trials for each cell, in place of the spec's.
+        seed: The seed, in place of the spec's.
+        engine: "numba" or "numpy", in place of the spec's.
+        plugins: A Python file of your own algorithms, or several.
+        scheduler: The address of a Dask scheduler to run on, such as "tcp://10.0.0.1:8786".
+        progress: Whether to show a forecast and a progress bar on standard error.
+        precision: How closely to estimate rare errors, in place of the spec's. It is the
+            half-width of the 95% interval as a share of the estimate, or "none" for no probes.
+
+    Returns:
+        One row for each cell in the folder, those of earlier runs included. docs/results.md lists
+        the columns.
+
+    Raises:
+        InputError: The spec, a plugin or an argument cannot be used.
+        RunError: The run could not finish. Its finished trials are saved, and the same call
+            resumes, as it does after a KeyboardInterrupt.
+
+    Example:
+        >>> import nsort_cli
+        >>> spec = {"algorithm": "bz", "n": [8, 16], "p": 0.1, "trials": 50}
+        >>> summary = nsort_cli.run(spec, out="results/example", jobs=1)
+        >>> summary[["algorithm", "n", "trials", "mean_queries"]]
+          algorithm   n  trials  mean_queries
+        0        bz   8      50         169.0
+        1        bz  16      50         451.0
     """
-    if jobs is not None and jobs != -1 and not 1 <= jobs <= limits.JOBS:
-        raise InputError(f"jobs must be from 1 to {limits.JOBS}, or None for all cores, not {jobs}")
+    resources = Resources(limits.checked_workers(jobs), scheduler, progress)
     catalogue = Catalogue(_files(plugins))
     loaded = experiment.load(
         spec, catalogue, trials=trials, seed=seed, engine=engine, precision=precision
     )
     _warn(loaded.notes, depth=3)
     folder = default_folder(loaded.name) if out is None else Path(out)
-    resources = Resources(None if jobs == -1 else jobs, scheduler, progress)
     return _frame(run_sweep(loaded, folder, catalogue, resources).summary)
 
 
@@ -80,10 +107,33 @@ def summarize(
     scratch: bool = False,
     by_series: bool = False,
 ) -> pd.DataFrame:
-    """Return one row a cell, from every run under a path or several.
+    """Summarise stored results. Seeds are pooled, and a trial that is found twice counts once.
 
-    The keywords choose rows as the command's flags do. With `by_series`, a cell that several series
-    share has a row in each.
+    Damaged files, which are left out, and incomplete cells each give a ResultsWarning.
+
+    Args:
+        path: A run's folder, a folder with runs under it, or several of either.
+        algorithm: Keep only this algorithm or label, or these.
+        where: Keep only the rows that pass a test such as "n>=64", or all of several.
+        spec: Keep only the cells of this spec, under its labels.
+        plugins: The plugin files that `spec` names. Without them, plugins are matched by name.
+        scratch: Also keep the cells that `nsort calibrate` tried.
+        by_series: Give a cell that several series share a row in each.
+
+    Returns:
+        One row for each cell. docs/results.md lists the columns.
+
+    Raises:
+        InputError: There are no results at `path`, or a filter is malformed or matches nothing.
+        RunError: A file could not be read, even after several tries.
+
+    Example:
+        >>> import nsort_cli
+        >>> spec = {"algorithm": "bz", "n": [8, 16], "p": 0.1, "trials": 50}
+        >>> _ = nsort_cli.run(spec, out="results/example", jobs=1)
+        >>> nsort_cli.summarize("results/example", where="n>8")[["algorithm", "n", "trials"]]
+          algorithm   n  trials
+        0        bz  16      50
     """
     selection = _selection(algorithm, where, spec, plugins, scratch)
     return _frame(read_summary(path, selection), by_series)
@@ -108,22 +158,76 @@ def plot(
     bounds: bool = True,
     math_labels: bool = False,
 ) -> "Figure":
-    """Draw the results under a path or several, and return the Figure. Nothing is written.
+    """Draw stored results with Matplotlib. Nothing is written to a file.
 
-    `ax` is the caller's Axes, or one for each panel. The keywords match the command's flags.
+    Args:
+        path: A run's folder, a folder with runs under it, or several of either.
+        kind: What to draw against what. docs/plots.md and `nsort plot --help` list the kinds.
+        ax: Your own Axes to draw on: one for each panel, or one for all of them. By default a new
+            Figure is made, outside pyplot.
+        algorithm: Keep only this algorithm or label, or these.
+        where: Keep only the rows that pass a test such as "n>=64", or all of several.
+        spec: Keep only the cells of this spec, under its labels.
+        plugins: The plugin files that `spec` names. Without them, plugins are matched by name.
+        scratch: Also keep the cells that `nsort calibrate` tried.
+        title: A title above the figure.
+        size: The width and height of a new figure, in inches. By default it suits the panels.
+        dpi: The pixels to an inch of a new figure.
+        xlim: The ends of the horizontal axis. None leaves an end to the data.
+        ylim: The same for the vertical axis.
+        log_x: Whether the horizontal axis is logarithmic.
+        bounds: Whether to draw the theory beside the measurements.
+        math_labels: Whether to set $...$ in labels and in the title as math.
+
+    Returns:
+        The Figure that was drawn on.
+
+    Raises:
+        InputError: There is nothing to draw, or too much, or an argument cannot be used.
+        RunError: A file could not be read, even after several tries.
+
+    Example:
+        >>> import nsort_cli
+        >>> spec = {"algorithm": "bz", "n": [8, 16], "p": 0.1, "trials": 50}
+        >>> _ = nsort_cli.run(spec, out="results/example", jobs=1)
+        >>> figure = nsort_cli.plot("results/example", kind="rate-n", size=(3.5, 2.5))
+        >>> figure.axes[0].get_title()
+        'p = 0.1'
+        >>> figure.savefig("rates.pdf")
     """
-    from nsort_cli.analysis.plots import kinds
     from nsort_cli.analysis.plots.options import PlotOptions
 
     axes = [] if ax is None else [*np.asarray([*ax] if isinstance(ax, Iterable) else ax).flat]
-    look = PlotOptions(title, size, dpi, xlim, ylim, log_x, bounds, math_labels, axes)
+    options = PlotOptions(title, size, dpi, xlim, ylim, log_x, bounds, math_labels, axes)
     summary = read_summary(path, _selection(algorithm, where, spec, plugins, scratch))
     _warn(summary.warnings(), depth=3)
-    return kinds.draw(kind, summary, look)
+    return plot_kinds.draw(kind, summary, options)
 
 
 def load_trials(path: Paths) -> pd.DataFrame:
-    """Return one row a trial, each trial once, with its cell's parameters and options."""
+    """Read the stored trials themselves. All of them are held in memory.
+
+    A damaged file is left out, with a ResultsWarning.
+
+    Args:
+        path: A run's folder, a folder with runs under it, or several of either.
+
+    Returns:
+        One row for each trial, once, with its cell's parameters and options. docs/results.md lists
+        the columns.
+
+    Raises:
+        InputError: There are no results at `path`.
+        RunError: A file could not be read, even after several tries.
+
+    Example:
+        >>> import nsort_cli
+        >>> spec = {"algorithm": "bz", "n": [8, 16], "p": 0.1, "trials": 50}
+        >>> _ = nsort_cli.run(spec, out="results/example", jobs=1)
+        >>> trials = nsort_cli.load_trials("results/example")
+        >>> trials.groupby("n")["queries"].count().to_dict()
+        {8: 50, 16: 50}
+    """
     trial_index = TrialIndex()
     segments = sorted(
         trial_index.read(find_runs(path)), key=lambda each: (each.cell.id, each.seed, each.first)
@@ -133,7 +237,9 @@ def load_trials(path: Paths) -> pd.DataFrame:
     for segment in segments:
         cell = trial_index.cells[segment.cell.id]
         options = {_beside_measures(name): value for name, value in cell.options.items()}
-        record = {name: getattr(cell, name) for name in OF_THE_CELL}
+        record = {
+            name: cell.noise_options.get(name, getattr(cell, name, None)) for name in OF_THE_CELL
+        }
         records.append({"cell": cell.id, **record, **options, "seed": segment.seed})
     cells = (
         pd.DataFrame(records) if records else pd.DataFrame(columns=["cell", *OF_THE_CELL, "seed"])
@@ -164,7 +270,8 @@ def _frame(summary: Summary, by_series: bool = False) -> pd.DataFrame:
     """The same frame as pandas.read_parquet gives for summary.parquet."""
     _warn(summary.warnings(of_rates=False))  # the frame says why in rate_caveat
     rows = summary.series_rows if by_series else summary.rows
-    frame: pd.DataFrame = pa.table(from_rows(rows, summary.columns)).to_pandas()
+    columns = from_lists(values_of(rows, summary.columns), summary.kinds())
+    frame: pd.DataFrame = pa.table(columns).to_pandas()
     return frame
 
 

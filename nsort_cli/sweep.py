@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.analysis.summary.summary import Summary, summarize_index
+from nsort_cli.analysis.summary.summary import Summary, summarize_index, values_of
 from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.errors import RunError
 from nsort_cli.runner.executors.pool import Resources
@@ -108,5 +108,5 @@ def open_run(folder: Path, catalogue: Catalogue, resources: Resources) -> Iterat
 def write_summary(session: Session) -> Summary:
     assert session.writer is not None
     summary = summarize_index(session.results)
-    session.writer.write_summary(summary.rows, summary.columns)
+    session.writer.write_summary(values_of(summary.rows, summary.columns), summary.kinds())
     return summary

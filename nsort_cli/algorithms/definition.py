@@ -72,7 +72,7 @@ class Algorithm:
     task: str = "sort"
     # A first guess at the time of one comparison, for sizing batches until it has been measured.
     nanoseconds: Callable[[int, Options], float] = lambda n, options: 30.0
-    proven_rate: Callable[[float, Options], float] | None = None
+    proven_rate: Callable[[float, Options], float | None] = lambda p, options: None
     guarantee: Callable[[int, float, Options], Guarantee] = _nothing_proven
     # The options for the step-th smallest budget, from 1. Calibration searches these.
     budget: Callable[[int, float, int], dict[str, Scalar]] | None = None
@@ -100,6 +100,11 @@ def error_target_option(
 ) -> Option:
     allowed = f"a probability of at least {least:g} and below 1"
     return Option("error_target", "number", default, meaning, least, 1 - 1e-12, allowed)
+
+
+def error_target_guarantee(n: int, p: float, options: Options) -> Guarantee:
+    """For a sort that is proven to meet its error target."""
+    return Guarantee(options["error_target"])
 
 
 def error_target_budget(n: int, p: float, step: int) -> dict[str, Scalar]:

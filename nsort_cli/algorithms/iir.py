@@ -10,11 +10,11 @@ from typing import NamedTuple
 from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
 from nsort_cli.algorithms.definition import (
     Algorithm,
-    Guarantee,
     Judge,
     Random,
     SortOutcome,
     error_target_budget,
+    error_target_guarantee,
     error_target_option,
 )
 from nsort_cli.core.options import Options, Scalar
@@ -151,7 +151,7 @@ SORT = Algorithm(
     prepare=lambda n, options, p: IirWork(blocked_list(n), float(options["error_target"])),
     run=sort,
     nanoseconds=lambda n, options: 8.0,
-    guarantee=lambda n, p, options: Guarantee(options["error_target"]),
+    guarantee=error_target_guarantee,
     budget=error_target_budget,
     assumes_one_p=False,
 )

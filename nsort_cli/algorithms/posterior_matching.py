@@ -14,11 +14,11 @@ import numpy as np
 
 from nsort_cli.algorithms.definition import (
     Algorithm,
-    Guarantee,
     Judge,
     Random,
     SortOutcome,
     error_target_budget,
+    error_target_guarantee,
     error_target_option,
 )
 from nsort_cli.core import theory
@@ -209,7 +209,7 @@ SORT = Algorithm(
     prepare=_prepare,
     run=sort,
     nanoseconds=lambda n, options: 200 + 2 * n * 2**n,
-    guarantee=lambda n, p, options: Guarantee(options["error_target"]),
+    guarantee=error_target_guarantee,
     budget=error_target_budget,
     always_knows_p=True,
 )

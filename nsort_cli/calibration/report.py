@@ -1,79 +1,92 @@
 """The table of calibrated budgets."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
-from nsort_cli.analysis.summary.rows import LEADING, PAPER_OPTIONS, TRAILING, Row
-from nsort_cli.analysis.tables import cells, digits, grids, picked, pivot
-from nsort_cli.analysis.tables.layout import Layout
-from nsort_cli.analysis.tables.report import count, rate
-from nsort_cli.analysis.tables.sheet import Columns, Text
+from nsort_cli.analysis.summary.cell_row import cell_row
+from nsort_cli.analysis.summary.row import Column, Row, extra_column, stored_columns
+from nsort_cli.analysis.summary.summary import values_of
+from nsort_cli.analysis.tables import cells, digits, formats
+from nsort_cli.analysis.tables.cells import Table, TableCell
+from nsort_cli.analysis.tables.formats import TableOptions
+from nsort_cli.analysis.tables.report import render_chosen
 from nsort_cli.calibration.request import CalibrationRequest
+from nsort_cli.calibration.search import Calibrated
+from nsort_cli.simulation.trials import blank
+from nsort_cli.store.tally import Tally
+from nsort_cli.store.trial_file import Segment
 
-OWN = {"error_limit": float, "goal": float, "confidence": float, "method": str, "setting": str}
-KNOWN = LEADING | PAPER_OPTIONS | TRAILING | OWN | {"given": str}
+OWN = (
+    extra_column("error_limit", float, Column(rounding="up")),
+    extra_column("goal", float),
+    extra_column("confidence", float),
+    extra_column("method", str),
+    extra_column("setting", str),
+    extra_column("given", str, Column(setting=True, words="the setting")),
+)
+KNOWN = stored_columns() | {column.name: column for column in OWN}
 FOR_PROGRAMS = (
     *("algorithm", "n", "p", "options", "target_rate", "mean_queries", "rate", "capacity"),
-    *("trials", "errors", "error_prob", *OWN, "error_estimate"),
+    *("trials", "errors", "error_prob", "error_limit", "goal", "confidence", "method", "setting"),
+    "error_estimate",
 )
-UNMEASURED = {"errors": 0, "trials": 1, "error_prob": 0.0, "error_lo": 0.0, "error_hi": 1.0}
 
 
-def check(request: CalibrationRequest, layout: Layout) -> None:
+def check(request: CalibrationRequest, options: TableOptions) -> None:
     """Refuse a table that cannot be made, before the work that it is to show."""
-    firsts = [problem.cell(1) for problem in request.problems]
-    render([cell.record() | {"cell": cell.id} | UNMEASURED for cell in firsts], request, layout)
+    firsts, tally = [problem.cell(1) for problem in request.problems], Tally()
+    tally.add(Segment(firsts[0], 0, 0, blank(1), 0))
+    render([Calibrated(cell_row(cell, tally), 1.0, "counted") for cell in firsts], request, options)
 
 
-def render(found: Sequence[Row], request: CalibrationRequest, layout: Layout) -> str:
-    rows = [_completed(row, request) for row in found]
-    if layout.pivots():
-        return pivot.render(rows, KNOWN, layout)
-    if layout.columns:
-        return picked.render(rows, KNOWN, layout)
-    if layout.format in grids.FOR_PROGRAMS:
-        values = {name: [row[name] for row in rows] for name in FOR_PROGRAMS}
-        return grids.for_programs(values, layout.format)
-    notes = [
+def render(found: Sequence[Calibrated], request: CalibrationRequest, options: TableOptions) -> str:
+    rows = [_row(each, request) for each in found]
+    if options.pivots() or options.columns:
+        return render_chosen(rows, KNOWN, options)
+    if options.format in formats.FOR_PROGRAMS:
+        values = values_of(rows, {name: KNOWN[name] for name in FOR_PROGRAMS})
+        return formats.for_programs(values, options.format)
+    claim = (
         f"Each setting has an error probability of at most {request.target:g}, with "
         f"{100 * request.confidence:g}% confidence. The figures are from fresh trials. "
         "A setting can be pasted into a spec, as an algorithm."
-    ]
-    if any(row["method"] == "estimated" for row in rows):
-        notes.append("~x: the error probability is estimated from probes, and not counted.")
-    columns = _columns(rows, layout.format == "table")
-    return grids.for_reading(columns, layout.format, notes if layout.notes else (), keys=3)
+    )
+    notes: list[TableCell] = [(claim,)]
+    if any(each.method == "estimated" for each in found):
+        meaning = ": the error probability is estimated from probes, and not counted."
+        notes.append((cells.ABOUT, cells.X, meaning))
+
+    def column(name: str) -> list[TableCell]:
+        write = digits.screen_cell if options.format == "table" else digits.cell_of
+        return [write(row, KNOWN[name]) for row in rows]
+
+    table: Table = {
+        **{name: column(name) for name in ("setting", "n", "p")},
+        "queries": column("mean_queries"),
+        "rate": column("rate"),
+        "errors": [*map(_errors, found)],
+        "P(error) at most": column("error_limit"),
+    }
+    return formats.for_reading(table, options, notes, keys=3)
 
 
-def _completed(row: Row, request: CalibrationRequest) -> Row:
+def _row(found: Calibrated, request: CalibrationRequest) -> Row:
     """Each algorithm is one series, whatever setting it needs at each n and p."""
-    given = ", ".join(word.replace("=", ": ", 1) for word in row["variant"].split())
-    return {
-        **dict.fromkeys(KNOWN),
-        "method": "counted",
-        **row,
-        "variant": "",
-        "given": given,
-        "setting": f"{{name: {row['algorithm']}, {given}}}",
+    row = found.row
+    given = ", ".join(word.replace("=", ": ", 1) for word in row.variant.split())
+    extra = {
+        **row.extra,
+        "error_limit": found.error_limit,
         "goal": request.target,
         "confidence": request.confidence,
+        "method": found.method,
+        "setting": f"{{name: {row.algorithm}, {given}}}",
+        "given": given,
     }
+    return row._replace(variant="", extra=extra)
 
 
-def _columns(rows: Sequence[Row], on_screen: bool) -> Columns:
-    def figures(column: str, brief: Callable[[float | None], str]) -> list[str]:
-        return [brief(row[column]) if on_screen else cells.text_of(row, column) for row in rows]
-
-    def error(row: Row) -> str:
-        if row["method"] == "counted":
-            return f"{row['errors']}/{row['trials']}"
-        return "~" + digits.significant(row["error_estimate"], 2)
-
-    return {
-        "setting": [Text(row["setting"]) for row in rows],
-        "n": [str(row["n"]) for row in rows],
-        "p": [digits.parameter(row["p"]) for row in rows],
-        "queries": figures("mean_queries", count),
-        "rate": figures("rate", rate),
-        "errors": [*map(error, rows)],
-        "P(error) at most": [cells.text_of(row, "error_limit") for row in rows],
-    }
+def _errors(found: Calibrated) -> TableCell:
+    row = found.row
+    if found.method == "counted" or row.error_estimate is None:
+        return cells.Number(str(row.errors)), cells.OF, cells.Number(str(row.trials))
+    return cells.ABOUT, *digits.significant(row.error_estimate, 2)

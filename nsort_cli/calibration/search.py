@@ -11,8 +11,10 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from statistics import NormalDist
+from typing import Literal, NamedTuple
 
-from nsort_cli.analysis.summary.rows import Row, cell_row
+from nsort_cli.analysis.summary.cell_row import cell_row
+from nsort_cli.analysis.summary.row import Row
 from nsort_cli.calibration.request import COST_TRIALS, CalibrationRequest, Problem
 from nsort_cli.core import limits
 from nsort_cli.core.cell import Cell, Plan
@@ -31,6 +33,14 @@ CONFIRMING_PRECISION = 0.05
 
 MOST_CONFIRMATIONS = 30
 MOST_STEPS = 2**24
+
+
+class Calibrated(NamedTuple):
+    """A budget that meets the target, as fresh trials measured it."""
+
+    row: Row
+    error_limit: float  # its error probability is at most this, at the confidence asked for
+    method: Literal["counted", "estimated"]
 
 
 @dataclass(frozen=True)
@@ -66,9 +76,9 @@ class CountedTest(BudgetTest):
         [plan] = self.plans()
         return results.trial_index.of(plan).errors() < (plan.max_errors or 0)
 
-    def row(self, tally: Tally, results: ResultsIndex) -> Row:
+    def result(self, tally: Tally, results: ResultsIndex) -> Calibrated:
         limit = error_upper(tally.errors, tally.trials, self.risk)
-        return cell_row(self.cell, tally) | {"error_limit": limit, "method": "counted"}
+        return Calibrated(cell_row(self.cell, tally), limit, "counted")
 
 
 class ProbedTest(BudgetTest):
@@ -84,9 +94,9 @@ class ProbedTest(BudgetTest):
     def passed(self, results: ResultsIndex) -> bool:
         return self._limit(results) <= self.request.target
 
-    def row(self, tally: Tally, results: ResultsIndex) -> Row:
+    def result(self, tally: Tally, results: ResultsIndex) -> Calibrated:
         row = cell_row(self.cell, tally, probed=[self._probed(results)])
-        return row | {"error_limit": self._limit(results), "method": "estimated"}
+        return Calibrated(row, self._limit(results), "estimated")
 
     def _probed(self, results: ResultsIndex) -> ProbeRecord:
         [plan] = self.probes()
@@ -114,7 +124,7 @@ def _errors_that_fail(trials: int, target: float, tail: float) -> int:
 BudgetSearch = Generator[CountedTest | ProbedTest, bool, CountedTest | ProbedTest]
 
 
-def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -> list[Row]:
+def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -> list[Calibrated]:
     """Run all the searches in step, so that their work shares the workers."""
     searches = dict(enumerate(_search(problem, request) for problem in request.problems))
     waiting = {index: next(search) for index, search in searches.items()}
@@ -140,7 +150,7 @@ def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -
             if (tally := tallies.get((segment.cell.id, segment.seed))) is not None:
                 tally.add(segment)
     return [
-        each.row(tallies[key], session.results) for each, key in zip(attempts, keys, strict=True)
+        each.result(tallies[key], session.results) for each, key in zip(attempts, keys, strict=True)
     ]
 
 

@@ -9,7 +9,7 @@ import click
 
 from nsort_cli.cli import algorithms, bounds, calibrate, check, init, plot, run, sort, summarize
 from nsort_cli.cli.output import accept_any_text, say, warn
-from nsort_cli.core.errors import NsortError, ResultsWarning
+from nsort_cli.core.errors import NsortError, ResultsWarning, on_command_line
 from nsort_cli.core.version import __version__
 from nsort_cli.runner.interruptions import INTERRUPTED
 
@@ -18,7 +18,7 @@ class Commands(click.Group):
     def invoke(self, ctx: click.Context) -> Any:
         accept_any_text()
         try:
-            with warnings.catch_warnings():
+            with on_command_line(), warnings.catch_warnings():
                 warnings.simplefilter("always", ResultsWarning)
                 warnings.showwarning = lambda message, *details: warn(str(message))
                 return super().invoke(ctx)

@@ -38,7 +38,8 @@ def command(
       nsort bounds -p 0.1 -p 0.2 --format csv
       nsort bounds -p 0.1 -n 1000 --error 0.01
     """
-    from nsort_cli.analysis.tables import grids
+    from nsort_cli.analysis.tables import formats
+    from nsort_cli.analysis.tables.cells import number
     from nsort_cli.core import theory
     from nsort_cli.core.options import Option
     from nsort_cli.spec import values
@@ -50,7 +51,7 @@ def command(
     if plot is not None:
         from nsort_cli.analysis.plots import canvas, rate_plots
 
-        write_file(plot, canvas.encode(rate_plots.rate_against_p([]), canvas.file_format(plot)))
+        write_file(plot, canvas.encode(rate_plots.bounds_alone(), canvas.file_format(plot)))
         if not chances and not sizes:
             return
     rows = [theory.bounds(p)._asdict() for p in points if isinstance(p, float)]
@@ -60,15 +61,14 @@ def command(
             | {"n": n, "error": error, "least_queries": theory.least_queries(n, row["p"], error)}
             for row, (n, error) in product(rows, finite)
         ]
-    if format == "csv":
-        click.echo(grids.as_csv(rows, rows[0]))
-    elif format == "json":
-        click.echo(grids.as_json(rows))
-    else:
-        digits = 4 if finite else 6  # so that the wider table still fits
-        columns = {name: [_shown(row[name], digits) for row in rows] for name in rows[0]}
-        columns["p"] = [f"{row['p']:g}" for row in rows]
-        click.echo(grids.for_reading(columns, format))
+    table = {name: [row[name] for row in rows] for name in rows[0]}
+    if format in formats.FOR_PROGRAMS:
+        click.echo(formats.for_programs(table, format))
+        return
+    digits = 4 if finite else 6  # so that the wider table still fits
+    shown = {name: [number(_shown(x, digits)) for x in column] for name, column in table.items()}
+    shown["p"] = [number(f"{p:g}") for p in table["p"]]
+    click.echo(formats.for_reading(shown, formats.TableOptions(format)))
 
 
 def _sizes_and_errors(sizes: tuple[str, ...], errors: tuple[str, ...]) -> list[tuple[int, float]]:

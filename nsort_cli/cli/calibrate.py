@@ -9,7 +9,7 @@ from nsort_cli.cli import flags
 from nsort_cli.cli.output import say
 
 if TYPE_CHECKING:
-    from nsort_cli.analysis.tables.layout import Layout
+    from nsort_cli.analysis.tables.formats import TableOptions
 
 
 @click.command("calibrate")
@@ -55,7 +55,7 @@ def command(
     out: Path,
     jobs: int | None,
     scheduler: str | None,
-    layout: "Layout",
+    table_options: "TableOptions",
 ) -> None:
     """Find the smallest budget at which a sort meets an error target.
 
@@ -69,7 +69,7 @@ def command(
     from nsort_cli.runner.executors.pool import Resources
 
     asked = request.parse(names, sizes, chances, error_target, confidence, trials, p_known, seed)
-    report.check(asked, layout)
+    report.check(asked, table_options)
     rows = search.calibrate(asked, out, Resources(jobs, scheduler, progress=True))
-    click.echo(report.render(rows, asked, layout))
+    click.echo(report.render(rows, asked, table_options))
     say(f"\nThe trials are in {out}")

@@ -13,7 +13,7 @@ from nsort_cli.core import limits
 
 if TYPE_CHECKING:
     from nsort_cli.analysis.summary.selection import Selection
-    from nsort_cli.analysis.tables.layout import Layout
+    from nsort_cli.analysis.tables.formats import TableOptions
     from nsort_cli.spec.tree import Node
 
 _Command = TypeVar("_Command", bound=Callable[..., Any])
@@ -47,14 +47,12 @@ scheduler = click.option(
 )
 
 
-def _job_count(context: click.Context, parameter: click.Parameter, jobs: int | None) -> int | None:
-    if jobs is not None and jobs != -1 and not 1 <= jobs <= limits.JOBS:
-        raise click.BadParameter(f"expected 1 to {limits.JOBS} workers, or -1 for all cores")
-    return None if jobs == -1 else jobs
-
-
 jobs = click.option(
-    "-j", "--jobs", type=int, callback=_job_count, help="Workers. [default: all available cores]"
+    "-j",
+    "--jobs",
+    type=int,
+    callback=lambda context, parameter, jobs: limits.checked_workers(jobs),
+    help="Workers. [default: all available cores]",
 )
 
 
@@ -75,11 +73,10 @@ def _calibrated_names() -> list[str]:
 
 
 def _complete_column(context: click.Context, parameter: click.Parameter, text: str) -> list[str]:
-    from nsort_cli.analysis.summary.measures import DERIVED
-    from nsort_cli.analysis.summary.rows import LEADING, PAPER_OPTIONS, TRAILING
+    from nsort_cli.analysis.summary.row import COLUMNS
 
     before = text[: max(text.rfind(","), text.rfind("/")) + 1]
-    names = (before + name for name in LEADING | PAPER_OPTIONS | TRAILING | DERIVED)
+    names = (before + name for name in COLUMNS)
     return [name for name in names if name.startswith(text)]
 
 
@@ -151,8 +148,8 @@ def filters(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def table(command: Callable[..., None]) -> Callable[..., None]:
-    """The flags that shape a table. The command gets them as one `layout`."""
-    return _gathered(command, _TABLE, "layout", _layout)
+    """The flags that shape a table. The command gets them as one `table_options`."""
+    return _gathered(command, _TABLE, "table_options", _table_options)
 
 
 def _gathered(
@@ -196,7 +193,7 @@ def _selection(
     return Selection(names, ns, ps, where, spec, plugins, scratch)
 
 
-def _layout(
+def _table_options(
     format: str,
     columns: Sequence[str],
     pivot: Sequence[str],
@@ -205,10 +202,10 @@ def _layout(
     intervals: bool,
     no_notes: bool,
     math_labels: bool,
-) -> "Layout":
-    from nsort_cli.analysis.tables.layout import Layout
+) -> "TableOptions":
+    from nsort_cli.analysis.tables.formats import TableOptions
 
     order = click.get_current_context().params["names"]
-    return Layout(
+    return TableOptions(
         format, columns, pivot, across, relative_to, order, intervals, not no_notes, math_labels
     )

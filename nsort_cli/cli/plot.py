@@ -6,14 +6,23 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from nsort_cli.analysis import plot_kinds
 from nsort_cli.cli import flags
 from nsort_cli.cli.output import warn, write_file
 
 if TYPE_CHECKING:
     from nsort_cli.analysis.summary.selection import Selection
 
-KINDS = ("rate-p", "rate-n", "error-n", "error-rate", "queries", "kendall", "cost")
 NUMBER = r"[-+]?(?:\d+(?:\.\d+)?|\.\d+)(?:e[-+]?\d+)?"
+HELP = """Draw a figure of the results under the paths.
+
+\b
+{}
+
+\b
+Example:
+  nsort plot results/sweep --kind error-n -p 0.1 --size 3.5x2.5 -o error.pdf
+""".format("\n".join(f"{name:<11} {kind.shows}" for name, kind in plot_kinds.KINDS.items()))
 
 
 class Plot(click.Command):
@@ -51,10 +60,10 @@ def _limits(context: click.Context, parameter: click.Parameter, text: str | None
     return tuple(None if end is None else float(end) for end in ends.groups())
 
 
-@click.command("plot", cls=Plot)
+@click.command("plot", cls=Plot, help=HELP)
 @flags.paths
 @click.option("-o", "--out", required=True, type=flags.PATH, help="A .png, .svg or .pdf file.")
-@click.option("--kind", type=click.Choice(KINDS), default=KINDS[0], help="See above.")
+@click.option("--kind", type=click.Choice(plot_kinds.KINDS), default="rate-p", help="See above.")
 @flags.filters
 @click.option("--title", default="", help="A title above the figure.")
 @click.option("--size", metavar="WxH", callback=_size, help="In inches, such as 3.5x2.5.")
@@ -70,31 +79,16 @@ def command(
     kind: str,
     selection: "Selection",
     no_bounds: bool,
-    **look: Any,
+    **given: Any,
 ) -> None:
-    """Draw a figure of the results under the paths.
-
-    \b
-    rate-p      rate against p, under the paper's bounds (the default)
-    rate-n      rate against n
-    error-n     error probability against n
-    error-rate  error probability against rate
-    queries     the distribution of the comparisons in a trial
-    kendall     pairs left in the wrong order, against comparisons
-    cost        a bar for each series' comparisons, with the least possible
-
-    \b
-    Example:
-      nsort plot results/sweep --kind error-n -p 0.1 --size 3.5x2.5 -o error.pdf
-    """
-    from nsort_cli.analysis.plots import canvas, kinds
+    from nsort_cli.analysis.plots import canvas
     from nsort_cli.analysis.plots.options import PlotOptions
     from nsort_cli.analysis.summary.summary import read_summary
 
-    file_format, wanted = canvas.file_format(out), PlotOptions(bounds=not no_bounds, **look)
+    file_format, wanted = canvas.file_format(out), PlotOptions(bounds=not no_bounds, **given)
     summary = read_summary(paths, selection)
     for message in summary.warnings():
         warn(message)
-    write_file(out, canvas.encode(kinds.draw(kind, summary, wanted), file_format))
+    write_file(out, canvas.encode(plot_kinds.draw(kind, summary, wanted), file_format))
     if summary.damaged:
         raise SystemExit(1)

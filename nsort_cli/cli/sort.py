@@ -43,7 +43,11 @@ COUNT = click.IntRange(min=1)
 @click.option("--max-queries", type=COUNT, metavar="N", help="Never ask more than this.")
 @click.option("--journal", type=flags.PATH, help="Keep every answer here, and carry on from it.")
 @click.option(
-    "-j", "--jobs", type=click.IntRange(1, limits.JOBS), default=1, help="Judges to run at once."
+    "-j",
+    "--jobs",
+    default=1,
+    callback=lambda context, parameter, jobs: limits.checked_jobs(jobs),
+    help="Judges to run at once.",
 )
 @click.option(
     "--timeout",

@@ -10,14 +10,14 @@ from nsort_cli.cli.output import warn
 
 if TYPE_CHECKING:
     from nsort_cli.analysis.summary.selection import Selection
-    from nsort_cli.analysis.tables.layout import Layout
+    from nsort_cli.analysis.tables.formats import TableOptions
 
 
 @click.command("summarize")
 @flags.paths
 @flags.filters
 @flags.table
-def command(paths: tuple[Path, ...], selection: "Selection", layout: "Layout") -> None:
+def command(paths: tuple[Path, ...], selection: "Selection", table_options: "TableOptions") -> None:
     """Print one row a cell, from every run under the paths.
 
     Seeds are pooled, and a trial found twice counts once. A cell that two series share has a row
@@ -33,7 +33,7 @@ def command(paths: tuple[Path, ...], selection: "Selection", layout: "Layout") -
     from nsort_cli.analysis.tables.report import render
 
     summary = read_summary(paths, selection)
-    click.echo(render(summary, layout))
+    click.echo(render(summary, table_options))
     for message in summary.warnings():
         warn(message)
     if summary.damaged:

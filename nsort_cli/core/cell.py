@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,6 +14,35 @@ from nsort_cli.core.options import Scalar, option_text
 
 ENGINES = ("numba", "numpy")
 PLUGIN_ENGINE = "python"
+# Stored cells have a place for this option even where it is unset. Any other takes a place only in
+# the cells that have it, so that adding one changes no cell's identity.
+FIRST_NOISE_OPTION = "spread"
+
+
+class CellName(NamedTuple):
+    """What a cell measures, as a summary shows it. It is the same under any engine or revision."""
+
+    task: str
+    algorithm: str
+    n: int
+    p: float
+    options: str
+    noise: str
+    noise_options: Mapping[str, float]
+    noise_digest: str | None
+
+    def text(self, digits_of_p: int = 6) -> str:
+        words = [
+            self.algorithm,
+            "" if self.task == "sort" else self.task,
+            f"n={self.n}",
+            f"p={self.p:.{digits_of_p}g}",
+            self.options,
+            "" if self.noise == "flip" else f"noise={self.noise}",
+            *(f"{key}={value:g}" for key, value in sorted(self.noise_options.items())),
+            self.noise_digest,
+        ]
+        return " ".join(filter(None, words))
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +53,7 @@ class Cell:
     options: Mapping[str, Scalar] = field(default_factory=dict)  # as resolved
     task: str = "sort"
     noise: str = "flip"
-    spread: float | None = None
+    noise_options: Mapping[str, float] = field(default_factory=dict)  # as resolved
     engine: str = "numba"
     revision: str = "1"
     # How to show it. Neither is part of its identity.
@@ -37,22 +66,47 @@ class Cell:
     @cached_property
     def parameters(self) -> str:
         """What is being measured. With the seed and a trial's index, it fixes the randomness."""
-        values = [self.task, self.algorithm, self.n, self.p, self.options, self.noise, self.spread]
-        digest = [self.noise_digest] if self.noise_digest else []
-        return json.dumps(values + digest, sort_keys=True)
+        first, later = self._noise_options_as_stored()
+        values = [self.task, self.algorithm, self.n, self.p, self.options, self.noise, first]
+        return json.dumps([*values, *filter(None, (self.noise_digest, later))], sort_keys=True)
 
     @cached_property
     def id(self) -> str:
         identity = f"{self.parameters} {self.engine} {self.revision}"
         return hashlib.sha256(identity.encode()).hexdigest()[:16]
 
-    def record(self) -> dict[str, Any]:
-        left_out = ("noise_table",) if self.noise_digest else ("noise_table", "noise_digest")
-        names = (name for name in self.__dataclass_fields__ if name not in left_out)
-        return {name: getattr(self, name) for name in names}
+    @property
+    def name(self) -> CellName:
+        options = option_text(self.options)
+        noise = self.noise, self.noise_options, self.noise_digest
+        return CellName(self.task, self.algorithm, self.n, self.p, options, *noise)
+
+    def to_json(self) -> dict[str, object]:
+        first, later = self._noise_options_as_stored()
+        return {
+            **{
+                key: getattr(self, key)
+                for key in ("algorithm", "n", "p", "options", "task", "noise")
+            },
+            FIRST_NOISE_OPTION: first,
+            **{key: getattr(self, key) for key in ("engine", "revision", "label", "variant")},
+            **({"noise_digest": self.noise_digest} if self.noise_digest else {}),
+            **({"noise_options": later} if later else {}),
+        }
+
+    @classmethod
+    def from_json(cls, stored: Mapping[str, Any]) -> "Cell":
+        fields = {**stored}
+        first, later = fields.pop(FIRST_NOISE_OPTION, None), fields.pop("noise_options", {})
+        noise_options = ({} if first is None else {FIRST_NOISE_OPTION: first}) | later
+        return cls(**fields, noise_options=noise_options)
+
+    def _noise_options_as_stored(self) -> tuple[float | None, dict[str, float]]:
+        later = dict(self.noise_options)
+        return later.pop(FIRST_NOISE_OPTION, None), later
 
     def __str__(self) -> str:
-        return describe(self.record() | {"options": option_text(self.options)})
+        return self.name.text()
 
 
 @dataclass(frozen=True)
@@ -63,18 +117,3 @@ class Plan:
     seed: int
     trials: range
     max_errors: int | None = None
-
-
-def describe(cell: Mapping[str, Any]) -> str:
-    """A cell in words, from a summary's row or anything else with its columns."""
-    words = [
-        cell["algorithm"],
-        "" if cell["task"] == "sort" else cell["task"],
-        f"n={cell['n']}",
-        f"p={cell['p']:g}",
-        cell["options"],
-        "" if cell["noise"] == "flip" else f"noise={cell['noise']}",
-        "" if cell["spread"] is None else f"spread={cell['spread']:g}",
-        cell.get("noise_digest"),
-    ]
-    return " ".join(filter(None, words))

@@ -1,5 +1,9 @@
 """Sizes past which nsort refuses at once, rather than hang or overflow."""
 
+from numbers import Real
+
+from nsort_cli.core.errors import InputError, argument
+
 SPEC_BYTES = 256_000
 SPEC_VALUES = 200_000  # after aliases are expanded
 SPEC_DEPTH = 20
@@ -19,3 +23,16 @@ QUERIES_PER_ITEM = 10**8
 def trial_queries(n: int) -> int:
     """The most comparisons that one trial on `n` items may make."""
     return min(QUERIES_PER_TRIAL, QUERIES_PER_ITEM * n)
+
+
+def checked_jobs(jobs: object, besides: str = "") -> int:
+    """How many things to do at once. `besides` says what else the caller would have accepted."""
+    if not isinstance(jobs, Real) or jobs not in range(1, JOBS + 1):
+        allowed = f"a whole number from 1 to {JOBS}{besides}"
+        raise InputError(f"{argument('jobs')} must be {allowed}, not {jobs!r:.40}")
+    return int(float(jobs))
+
+
+def checked_workers(jobs: object) -> int | None:
+    """As `checked_jobs`, but None and -1 ask for all cores, which is returned as None."""
+    return None if jobs is None or jobs == -1 else checked_jobs(jobs, ", or -1 for all cores")

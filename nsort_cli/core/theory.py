@@ -14,7 +14,23 @@ LN2 = math.log(2)
 
 
 class Bounds(NamedTuple):
-    """The two converses and the three achievable rates at one p."""
+    """The paper's bounds on the rate n log2 n / E[comparisons], as n grows, at one p.
+
+    Attributes:
+        p: The chance that an answer is wrong.
+        converse: I(p) = 1 - H(p). No sort has a higher rate.
+        capacity: C(p), which is lower. It is the capacity of Gu and Xu with p known.
+        vlbz_rate: The rate proven for `vlbz`.
+        bz_rate: The rate proven for `bz`.
+        nst_rate: The rate proven for `nst`, at its best beta.
+        nst_beta: That beta: the votes in each check.
+
+    Example:
+        >>> import nsort_cli
+        >>> found = nsort_cli.bounds(0.1)
+        >>> found.bz_rate < found.vlbz_rate < found.capacity < found.converse
+        True
+    """
 
     p: float
     converse: float
@@ -26,7 +42,22 @@ class Bounds(NamedTuple):
 
 
 def bounds(p: float) -> Bounds:
-    """Evaluate all of the paper's rate bounds at the flip probability `p`."""
+    """Evaluate all of the paper's bounds on the rate of sorting.
+
+    Args:
+        p: The chance that an answer is wrong, from 0 to just below 0.5.
+
+    Returns:
+        A named tuple with the columns of `nsort bounds`.
+
+    Raises:
+        InputError: `p` is out of range.
+
+    Example:
+        >>> import nsort_cli
+        >>> round(nsort_cli.bounds(0.1).capacity, 4)
+        0.4391
+    """
     if not 0 <= p <= limits.P_IN_THEORY:
         raise InputError(f"p must be below 0.5 (from 0 to {limits.P_IN_THEORY}), not {p}")
     beta = nst_beta(p)

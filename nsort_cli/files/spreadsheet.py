@@ -1,21 +1,24 @@
-"""Reads CSV as spreadsheets save it: any common separator, encoding, column order and locale."""
+"""Reads CSV as spreadsheets save it, in any common dialect, and writes it safely for them."""
 
 import csv
 import io
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice
 from pathlib import Path
+from typing import NamedTuple
 
 from nsort_cli.core.errors import InputError
 from nsort_cli.files.text import read_text
 
 MOST_BYTES = 200_000_000
 MOST_TITLE_LINES = 200
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")  # nsort writes an apostrophe before these
-SEPARATORS = (",;\t|", " :")  # the second group is tried last, since titles are full of them
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+SHEET_SEPARATORS = ",;\t"  # those that spreadsheets write
+SEPARATORS = SHEET_SEPARATORS + "|"
+RARE_SEPARATORS = " :"  # tried last, since titles are full of them
 NUMBERS = {
     mark: re.compile(
         rf"([-+]?)([1-9]\d{{0,2}}(?:[{other}'\u2019_ \u00a0\u2009\u202f]\d\d\d)+"
@@ -92,6 +95,43 @@ class CsvRecord:
         return next(iter(readings.values()))
 
 
+class Split(NamedTuple):
+    """Some lines as one separator divides them."""
+
+    separator: str
+    rows: list[tuple[int, list[str]]]  # each with the line on which it ends
+
+
+def best_split(
+    lines: Sequence[str],
+    score: Callable[[Split], tuple[int, ...]],
+    separators: str = SEPARATORS,
+    most_rows: int | None = None,
+    strict: bool = False,
+) -> Split:
+    """Guess the separator: the first one under which the rows look most like what is sought.
+
+    One under which the lines are no CSV gives no rows. `strict` also takes stray quotes for that,
+    and keeps the space before a field.
+    """
+
+    def split(separator: str) -> Split:
+        reader = csv.reader(lines, delimiter=separator, skipinitialspace=not strict, strict=strict)
+        try:
+            return Split(separator, [(reader.line_num, row) for row in islice(reader, most_rows)])
+        except csv.Error:
+            return Split(separator, [])
+
+    return max(map(split, separators), key=score)
+
+
+def csv_text(rows: Iterable[Iterable[object]]) -> str:
+    """A spreadsheet runs a cell that starts like a formula, so an apostrophe goes before one."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows(map(_guarded, row) for row in rows)
+    return text.getvalue()
+
+
 def read_records(
     path: Path, required: Sequence[str], optional: Sequence[str] = (), numeric: Sequence[str] = ()
 ) -> list[CsvRecord]:
@@ -151,30 +191,26 @@ def _find_header(
     """How many lines come before the header, and its separator."""
     if not any(map(str.strip, lines)):
         raise InputError(f"{source}: the file is empty")
+
+    def named(split: Split) -> set[str]:
+        return {_key(name) for _, row in split.rows for name in row} & set(wanted)
+
     nearest: tuple[int, int, list[str]] = (0, 1, [])
-    for separators in SEPARATORS:
+    for separators in (SEPARATORS, RARE_SEPARATORS):
         for title in range(min(len(lines), MOST_TITLE_LINES)):
-            rows = {each: _first_row(lines[title : title + 20], each) for each in separators}
-            found = {each: set(map(_key, row)) & set(wanted) for each, row in rows.items()}
-            separator = max(separators, key=lambda each: len(found[each]))
-            missing = [name for name in required if name not in found[separator]]
+            ahead = lines[title : title + 20]
+            header = best_split(ahead, lambda split: (len(named(split)),), separators, most_rows=1)
+            found = named(header)
+            missing = [name for name in required if name not in found]
             if not missing:
-                return title, separator
-            if len(found[separator]) > nearest[0]:
-                nearest = (len(found[separator]), title + 1, missing)
+                return title, header.separator
+            if len(found) > nearest[0]:
+                nearest = (len(found), title + 1, missing)
     _, line, missing = nearest
     raise InputError(
         f"{source}:{line}: the column {(missing or required)[0]} is missing; "
         f"the header must name {', '.join(required)}"
     )
-
-
-def _first_row(lines: Sequence[str], separator: str) -> list[str]:
-    try:
-        [row] = islice(csv.reader(lines, delimiter=separator, skipinitialspace=True), 1)
-    except csv.Error:
-        return []
-    return row
 
 
 def _rows(
@@ -213,6 +249,10 @@ def _key(heading: str) -> str:
     """numpy.savetxt starts its header with "# "."""
     bare = heading.strip().lstrip("\ufeff").removeprefix("# ").strip("\"' ")
     return re.sub(r"[-\s]+", "_", bare.lower())
+
+
+def _guarded(value: object) -> object:
+    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
 
 
 def unguarded(field: str) -> str:

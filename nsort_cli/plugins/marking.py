@@ -23,11 +23,33 @@ MARKED: dict[str, SortFunction] = {}  # in this process, by name; the latest win
 def algorithm(
     name: str, *, max_queries: int | None = None, version: str = ""
 ) -> Callable[[_Function], _Function]:
-    """Mark a function `(n, less, rng, **options)` as a sorting algorithm called `name`.
+    """Mark a function `(n, less, rng, **options)` as a sorting algorithm. See docs/plugins.md.
 
-    It compares the indices 0 to n - 1 with `less(i, j)`, and returns them from smallest to largest.
-    `max_queries` replaces the default limit on the comparisons of one trial. Editing the function's
-    file starts new cells; change `version` to do the same after editing code that it imports.
+    The function compares the indices 0 to n - 1 with `less(i, j)`, and returns them from smallest
+    to largest. `rng` is a NumPy Generator for the trial.
+
+    Args:
+        name: What a spec calls it, in letters, digits and "-".
+        max_queries: Replaces the default limit on the comparisons of one trial.
+        version: Change it to start new cells, after a change that nsort cannot see. Editing the
+            function starts new cells by itself.
+
+    Returns:
+        A decorator, which returns the function itself.
+
+    Raises:
+        InputError: `name` is not such a name.
+
+    Example:
+        >>> import nsort_cli
+        >>> @nsort_cli.algorithm("count-wins")
+        ... def count_wins(n, less, rng):
+        ...     wins = [sum(less(j, i) for j in range(n) if j != i) for i in range(n)]
+        ...     return sorted(range(n), key=wins.__getitem__)
+        >>> spec = {"algorithm": "count-wins", "n": 4, "p": 0, "trials": 10}
+        >>> summary = nsort_cli.run(spec, out="results/mine", jobs=1)
+        >>> summary[["errors", "mean_queries"]].to_dict("records")
+        [{'errors': 0, 'mean_queries': 12.0}]
     """
     if not isinstance(name, str) or not re.fullmatch(r"[A-Za-z][\w.-]{0,59}", name, re.ASCII):
         raise InputError(

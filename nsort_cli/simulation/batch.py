@@ -79,7 +79,7 @@ def run_batch(batch: Batch) -> BatchResult:
     except NsortError as error:
         failure = str(error)
     except MemoryError:
-        failure = "a worker ran out of memory; try fewer workers with -j"
+        failure = "a worker ran out of memory; try fewer jobs"
     trials = join(chunks or [blank(0)])
     return BatchResult(batch.task_id, trials, round(cpu * 1e6), seconds, failure, warm_up)
 

@@ -1,17 +1,14 @@
 """Reads one item a line, as an editor or a spreadsheet saved them."""
 
-import csv
-import io
 import re
 import sys
 import warnings
 from pathlib import Path
 
 from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.files.spreadsheet import MOST_BYTES, SHEET_SEPARATORS, Split, best_split
 from nsort_cli.files.text import decode_text, read_text
 
-MOST_BYTES = 200_000_000
-SEPARATORS = ",;\t"
 SHEETS = (".csv", ".tsv")
 QUOTED = re.compile(r'"((?:[^"]|"")*)"')
 
@@ -43,18 +40,19 @@ def _one_column(lines: list[str], source: str) -> list[str] | None:
     lines = [
         "" if number == 0 and line[:-1] == "sep=" else line for number, line in enumerate(lines)
     ]
-    uses = {each: sum(each in line for line in lines) for each in SEPARATORS}
-    for separator in sorted(filter(uses.get, uses), key=lambda each: -uses[each]) or ",":
-        try:
-            rows = list(csv.reader(io.StringIO("\n".join(lines)), delimiter=separator, strict=True))
-        except csv.Error:
-            continue
-        filled = [(column, cell) for row in rows for column, cell in enumerate(row) if cell.strip()]
-        if len({column for column, _ in filled}) == 1:
-            for _, cell in filled:
-                if "\n" in cell.strip():
-                    raise InputError(f"{source}: the cell {cell[:60]!r} has more than one line")
-            return [cell for _, cell in filled]
+    uses = {each: sum(each in line for line in lines) for each in SHEET_SEPARATORS}
+
+    def score(split: Split) -> tuple[int, ...]:
+        filled = {at for _, row in split.rows for at, cell in enumerate(row) if cell.strip()}
+        return len(filled) == 1, uses[split.separator]
+
+    used = "".join(filter(uses.get, uses)) or ","
+    sheet = best_split([f"{line}\n" for line in lines], score, used, strict=True)
+    if score(sheet)[0]:
+        cells = [cell for _, row in sheet.rows for cell in row if cell.strip()]
+        if broken := [cell for cell in cells if "\n" in cell.strip()]:
+            raise InputError(f"{source}: the cell {broken[0][:60]!r} has more than one line")
+        return cells
     if any(map(str.strip, lines)):
         problem = f"{source} is not a single column, so each whole line is taken as an item"
         warnings.warn(problem, ResultsWarning, stacklevel=1)
@@ -69,10 +67,12 @@ def _unquoted(lines: list[str]) -> list[str]:
     lines = [line.strip() for line in lines]
     matches = [QUOTED.fullmatch(line) for line in lines if '"' in line]
     cells = [match[1] for match in matches if match]
-    if len(cells) < len(matches) or not all(set(cell) & set(f'"{SEPARATORS}') for cell in cells):
+    if len(cells) < len(matches) or not all(
+        set(cell) & set(f'"{SHEET_SEPARATORS}') for cell in cells
+    ):
         return lines
     bare = [line for line in lines if line and '"' not in line]
-    forcing = set(SEPARATORS) & set("".join(cell for cell in cells if '"' not in cell))
+    forcing = set(SHEET_SEPARATORS) & set("".join(cell for cell in cells if '"' not in cell))
     if not any('"' in cell for cell in cells) and (not bare or forcing <= set("".join(bare))):
         return lines
     return [line[1:-1].replace('""', '"') if '"' in line else line for line in lines]

@@ -8,14 +8,8 @@ from itertools import accumulate
 
 from nsort_cli.sorting.labels import shown
 from nsort_cli.sorting.request import SortRequest
-from nsort_cli.sorting.result import SortResult, Wording, explanation_in
+from nsort_cli.sorting.result import SortResult
 
-FLAGS = Wording(
-    limit="--max-queries",
-    robust="--algorithm certify-robust",
-    budget="--budget N",
-    once="--budget N --no-repeat",
-)
 PAIRS_SHOWN = 5
 SHORT_LIST = 2_000  # whose rank intervals take only seconds
 
@@ -65,7 +59,7 @@ class SortReport:
             "reverse": self.reverse,
             "certified": result.certified,
             "stopped": result.stopped,
-            "explanation": explanation_in(FLAGS, result),
+            "explanation": result.explanation,
             "queries": result.queries,
             "audit_queries": result.audit_queries,
             "replayed": result.replayed,
@@ -85,7 +79,7 @@ class SortReport:
         result = self.result
         if not result.queries and result.certified:
             return
-        yield explanation_in(FLAGS, result)
+        yield result.explanation
         facts = [f"{result.queries:,} questions"]
         facts += [f"{result.replayed:,} from the journal"] if result.replayed else []
         facts += [] if result.p_hat is None else [f"estimated noise {result.p_hat:.2f}"]

@@ -1,7 +1,5 @@
 """What `nsort_cli.sort` returns, and the words that explain how the sort ended."""
 
-import csv
-import io
 import math
 import os
 from collections.abc import Iterable, Mapping
@@ -9,9 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Generic, NamedTuple, TypeVar
+from typing import Generic, TypeVar
 
-from nsort_cli.files.spreadsheet import FORMULA_STARTS
+from nsort_cli.core.errors import argument
+from nsort_cli.files.spreadsheet import csv_text
 from nsort_cli.sorting import score_fit
 from nsort_cli.sorting.driver import SortState, Stop
 from nsort_cli.sorting.labels import shown
@@ -22,23 +21,32 @@ Item = TypeVar("Item")
 NOTABLE_BIAS = 0.1
 
 
-class Wording(NamedTuple):
-    """How the reader would ask for each remedy."""
-
-    limit: str
-    robust: str
-    budget: str
-    once: str
-
-
 @dataclass(frozen=True)
 class SortResult(Generic[Item]):
-    """Four fields, which alone are compared and unpacked, and properties for the details."""
+    """What `nsort_cli.sort` returns. Results are compared by these four fields alone.
 
-    items: list[Item]  # from smallest to largest
-    queries: int  # the calls made to `less`, those in the journal included
-    p_hat: float | None  # the estimate of p; None if the algorithm makes none
-    certified: bool  # the order is proven to `error_target`, and passed the audit
+    Its properties have the details, such as `explanation` and `rank_intervals`.
+
+    Attributes:
+        items: A new list, from smallest to largest.
+        queries: The calls made to `less`, those in the journal included.
+        p_hat: The estimated chance of a wrong answer; None if the algorithm makes no estimate.
+        certified: Whether the order is proven to `error_target`, and passed the audit.
+
+    Example:
+        >>> import operator
+        >>> import nsort_cli
+        >>> result = nsort_cli.sort([3, 1, 2], operator.lt, seed=1)
+        >>> result.items, result.stopped, result.unproven
+        ([1, 2, 3], 'certified', [])
+        >>> result.explanation
+        'The order is certified, at an error target of 0.01.'
+    """
+
+    items: list[Item]
+    queries: int
+    p_hat: float | None
+    certified: bool
 
     @property
     def stopped(self) -> Stop:
@@ -48,7 +56,7 @@ class SortResult(Generic[Item]):
     @property
     def explanation(self) -> str:
         """Why it ended, what was found out about the judge, and what to use instead."""
-        return explanation_in(PYTHON, self)
+        return explain(self._state, self._by_index)
 
     @property
     def unproven(self) -> list[tuple[Item, Item]]:
@@ -123,28 +131,17 @@ def result_of(pool: list[Item], state: SortState, queries: int) -> SortResult[It
     return result
 
 
-def explanation_in(words: Wording, result: SortResult[Item]) -> str:
-    return explain(result._state, result._by_index, words)
-
-
-PYTHON = Wording(
-    limit="max_queries",
-    robust='algorithm="certify-robust"',
-    budget='algorithm="bayes-rank"',
-    once='algorithm="bayes-rank" with repeat=False',
-)
-
-
-def explain(state: SortState, items: Mapping[int, object], words: Wording) -> str:
-    sentences = [_why(state, items, words), _habit(state, words), _bias(state)]
+def explain(state: SortState, items: Mapping[int, object]) -> str:
+    sentences = [_why(state, items), _habit(state), _bias(state)]
     return " ".join(filter(None, sentences))
 
 
-def _why(state: SortState, items: Mapping[int, object], words: Wording) -> str:
+def _why(state: SortState, items: Mapping[int, object]) -> str:
     def names(pair: Pair | None) -> tuple[str, str]:
         assert pair is not None
         return shown(items[pair[0]]), shown(items[pair[1]])
 
+    limit, budget = argument("max_queries"), argument('algorithm="bayes-rank"', "--budget N")
     match state.stopped:
         case "certified":
             return f"The order is certified, at an error target of {state.error_target:g}."
@@ -152,7 +149,7 @@ def _why(state: SortState, items: Mapping[int, object], words: Wording) -> str:
             return "The order is a best guess: this algorithm proves nothing."
         case "max_queries":
             rest = ", so the rest went on getting close" if state.handed_over else ""
-            return f"Not certified: {words.limit} was too low to finish{rest}. Raise it to go on."
+            return f"Not certified: {limit} was too low to finish{rest}. Raise it to go on."
         case "tie":
             more = f", as do {len(state.ties) - 1} more pairs" if len(state.ties) > 1 else ""
             return (
@@ -160,16 +157,15 @@ def _why(state: SortState, items: Mapping[int, object], words: Wording) -> str:
                 f"whichever goes first{more}. They are tied, or the judge goes by position."
             )
         case "uneven_noise":
+            robust = argument('algorithm="certify-robust"', "--algorithm certify-robust")
             return (
                 f"Not certified: {' and '.join(names(state.suspect))} are disputed more than one "
-                f"level of noise explains. Use {words.robust}, which allows for harder pairs."
+                f"level of noise explains. Use {robust}, which allows for harder pairs."
             )
         case "contradiction":
             lower, upper = names(state.suspect)
             remedy = (
-                ""
-                if state.vote_counts.always_repeats()
-                else f" Use {words.budget} for a compromise."
+                "" if state.vote_counts.always_repeats() else f" Use {budget} for a compromise."
             )
             return (
                 f"Not certified: the judge contradicts itself. It insists that {upper} is below "
@@ -177,19 +173,20 @@ def _why(state: SortState, items: Mapping[int, object], words: Wording) -> str:
             )
     return (
         "Not certified: the answers about some items did not settle. They are tied, or too close "
-        f"for this judge. Use {words.budget} for the best order at a set cost."
+        f"for this judge. Use {budget} for the best order at a set cost."
     )
 
 
-def _habit(state: SortState, words: Wording) -> str:
+def _habit(state: SortState) -> str:
     vote_counts = state.vote_counts
     if state.stopped == "certified" or not vote_counts.always_repeats():
         return ""
     if state.stopped != "contradiction" and not vote_counts.against(state.order):
         return ""
+    once = argument('algorithm="bayes-rank" with repeat=False', "--budget N --no-repeat")
     return (
         "The judge always repeats its answers, wrong ones too, as a cache or a temperature of 0 "
-        f"would, so asking again is wasted. Use {words.once}."
+        f"would, so asking again is wasted. Use {once}."
     )
 
 
@@ -205,15 +202,6 @@ def _bias(state: SortState) -> str:
 
 
 def answers_csv(answers: Iterable[tuple[object, object, int]]) -> bytes:
-    """From (winner, loser, count), where the winner is the larger item."""
-    text = io.StringIO()
-    writer = csv.writer(text, lineterminator="\n")
-    writer.writerow(("winner", "loser", "count"))
-    writer.writerows((_name(winner), _name(loser), count) for winner, loser, count in answers)
-    return text.getvalue().encode(errors="backslashreplace")
-
-
-def _name(item: object) -> str:
-    """A spreadsheet must not run an item as a formula."""
-    name = str(item)
-    return f"'{name}" if name.startswith(FORMULA_STARTS) else name
+    """The CSV that `recorded` noise reads, from (winner, loser, count). The winner is larger."""
+    rows = ((str(winner), str(loser), count) for winner, loser, count in answers)
+    return csv_text([("winner", "loser", "count"), *rows]).encode(errors="backslashreplace")

@@ -35,23 +35,52 @@ def sort(
     audit: bool = True,
     **options: Scalar,
 ) -> SortResult[Item]:
-    """Sort items with a comparison `less(a, b)` that is sometimes wrong. See docs/sorting.md.
+    """Sort items with a comparison that is sometimes wrong. See docs/sorting.md.
 
-    `options` are those of the algorithm in a spec. `p` is what you believe the noise to be: it sets
-    default budgets, and is given to the algorithm only under `p_known`. When `max_queries` is too
-    low, or the answers never settle, the best order that they allow comes back as not certified.
+    If `max_queries` is too low, or the answers never settle, the best order that they allow comes
+    back as not certified.
 
-    `journal` is a file that keeps every answer, from which the same call carries on. `jobs` is how
-    many threads may call `less` at once. `audit` checks the judge before an order is certified.
+    Args:
+        items: What to sort. They are only ever passed to `less`.
+        less: Called as `less(a, b)`, it says whether `a` is the smaller.
+        error_target: The most that the chance of certifying a wrong order may be.
+        algorithm: The name of a built-in sort, as `nsort algorithms` lists them.
+        seed: Fixes the sort's own random choices. By default it is the journal's, or a new one.
+        max_queries: The most calls to `less`. Set it if calls cost money.
+        p: What you believe the chance of a wrong answer to be. It sets default budgets. Only
+            `posterior-matching`, or an algorithm with `p_known=True`, is told it.
+        journal: A file that keeps every answer, so that the same call carries on after a crash.
+        jobs: How many threads may call `less` at once.
+        progress: Whether to show a progress bar.
+        audit: Whether to spend a few questions on checking the judge, before an order is certified.
+        **options: The algorithm's options, as in a spec.
+
+    Returns:
+        The items from smallest to largest, with what is known about that order.
+
+    Raises:
+        InputError: An argument cannot be used, or the journal is of another sort.
+        RunError: The journal cannot be written.
+        TypeError: `less` returned something other than True or False. Whatever `less` itself
+            raises is passed on.
+
+    Example:
+        >>> import random
+        >>> import nsort_cli
+        >>> noise = random.Random(0)
+        >>> def shorter(a, b):
+        ...     return (len(a) < len(b)) != (noise.random() < 0.1)
+        >>> result = nsort_cli.sort(["ccc", "a", "dddd", "bb"], shorter, seed=1)
+        >>> result.items, result.certified
+        (['a', 'bb', 'ccc', 'dddd'], True)
     """
     pool = list(items)
     request = checked_request(len(pool), algorithm, error_target, options, p, max_queries, audit)
-    if not isinstance(jobs, Integral) or not 1 <= int(jobs) <= limits.JOBS:
-        raise InputError(f"jobs must be a whole number from 1 to {limits.JOBS}, not {jobs!r}")
+    jobs = limits.checked_jobs(jobs)
     if journal is not None and not isinstance(journal, str | os.PathLike):
         raise InputError(f"journal must be a path, not {journal!r:.80}")
     path = None if journal is None else Path(journal)
-    return sort_request(request, pool, less, seed, path, int(jobs), progress)
+    return sort_request(request, pool, less, seed, path, jobs, progress)
 
 
 def sort_request(

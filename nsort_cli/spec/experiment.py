@@ -11,6 +11,7 @@ from typing import Any, NamedTuple
 from nsort_cli.algorithms.registry import BUILT_IN
 from nsort_cli.core import limits
 from nsort_cli.core.cell import ENGINES, Cell, Plan
+from nsort_cli.core.errors import argument
 from nsort_cli.core.options import Option
 from nsort_cli.simulation.noise.registry import NOISE_OPTIONS, NOISES
 from nsort_cli.spec import grid, tree, values
@@ -152,7 +153,7 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
     keys = _top_level(root)
     for key, value in overrides.items():
         if value is not None:
-            keys[key] = tree.from_python(value, "", f"--{key}")
+            keys[key] = tree.from_python(value, "", argument(key))
 
     def optional(key: str, default: str) -> Node:
         given = key in keys and not values.is_null(keys[key])
@@ -261,6 +262,6 @@ def _folder_name(node: Node) -> str:
     if re.search(r"[/\\:]|^[.~]", name):
         raise node.error(
             f"{name!r} must be a plain folder name inside results/, without / \\ : or a "
-            "leading dot; use -o to write elsewhere"
+            f"leading dot; use {argument('out', '-o')} to write elsewhere"
         )
     return name

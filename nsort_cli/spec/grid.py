@@ -11,7 +11,7 @@ from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core import limits
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
-from nsort_cli.core.errors import unknown
+from nsort_cli.core.errors import argument, unknown
 from nsort_cli.core.options import Option, OptionError, Options, Scalar, option_text
 from nsort_cli.simulation.noise.model import Recording
 from nsort_cli.simulation.noise.registry import NOISE_OPTIONS, NOISES
@@ -23,26 +23,24 @@ from nsort_cli.spec.tree import Node, key_of
 @dataclass(frozen=True)
 class NoiseEntry:
     name: str
-    spread: float | None  # None for the default
+    given: Mapping[str, float]  # its numeric options
     node: Node
     paths: Mapping[str, Path] = field(default_factory=dict)
     recording: Recording | None = None
 
-    def spread_at(self, p: float) -> float | None:
+    def options_at(self, p: float) -> Mapping[str, float]:
         try:
-            return NOISES[self.name].resolve_spread(p, self.spread)
+            return NOISES[self.name].resolve(p, self.given)
         except OptionError as error:
-            raise self.node.error(str(error)) from None
+            raise _node_of(error, self.node).error(str(error)) from None
 
     def resolved(self) -> str | dict[str, Scalar]:
         """The entry as a spec in any folder would write it."""
-        given: dict[str, Scalar] = {key: str(path.absolute()) for key, path in self.paths.items()}
-        if self.spread is not None:
-            given["spread"] = self.spread
-        return {"name": self.name, **given} if given else self.name
+        paths = {key: str(path.absolute()) for key, path in self.paths.items()}
+        return {"name": self.name, **paths, **self.given} if paths or self.given else self.name
 
 
-FLIP = NoiseEntry("flip", None, Node("", ""))
+FLIP = NoiseEntry("flip", {}, Node("", ""))
 
 
 @dataclass(frozen=True)
@@ -76,7 +74,7 @@ class AlgorithmEntry:
                 options=self.resolve(n, p, given),
                 task=algorithm.task,
                 noise=noise.name,
-                spread=noise.spread_at(p),
+                noise_options=noise.options_at(p),
                 engine=engine,
                 revision=algorithm.revision,
                 label=self.label or algorithm.name,
@@ -90,8 +88,7 @@ class AlgorithmEntry:
         try:
             options = self.algorithm.resolve(n, p, given)
         except OptionError as error:
-            entries = self.node.value if isinstance(self.node.value, dict) else {}
-            raise entries.get(error.key, self.node).error(f"{where}: {error}") from None
+            raise _node_of(error, self.node).error(f"{where}: {error}") from None
         cost, most = self.algorithm.cost(n, p, options), limits.trial_queries(n)
         if cost > most / 2:  # room for the trials that run longer than the estimate
             raise self.node.error(
@@ -117,16 +114,23 @@ def _noise_entries(node: Node, folder: Path) -> list[NoiseEntry]:
         if key not in model.option_names():
             owners = ", ".join(name for name in NOISES if key in NOISES[name].option_names())
             raise item.error(f"this is an option of {owners}, not of {model.name}")
-    if model.read:
-        paths = {key: _path(item, folder) for key, item in rest.items() if not values.is_null(item)}
-        if (needed := model.files[0]) not in paths:
-            example = f"{{name: {model.name}, {needed}: answers.csv}}"
-            raise node.error(f"{model.name} needs the option {needed}, as in {example}")
-        return [NoiseEntry(model.name, None, node, paths, model.read(paths))]
-    if model.spread is None or "spread" not in rest:
-        return [NoiseEntry(model.name, None, node)]
-    spreads = values.axis(rest["spread"], model.spread)
-    return [NoiseEntry(model.name, x, rest["spread"]) for x in spreads if isinstance(x, float)]
+    files = {key: item for key, item in rest.items() if key in model.files}
+    paths = {key: _path(item, folder) for key, item in files.items() if not values.is_null(item)}
+    if model.files and (needed := model.files[0]) not in paths:
+        example = f"{{name: {model.name}, {needed}: answers.csv}}"
+        raise node.error(f"{model.name} needs the option {needed}, as in {example}")
+    recording = model.read(paths) if model.read else None
+    axes = [
+        [(each.name, x) for x in values.axis(rest[each.name], each) if isinstance(x, int | float)]
+        for each in model.options
+        if each.name in rest
+    ]
+    return [NoiseEntry(model.name, dict(given), node, paths, recording) for given in product(*axes)]
+
+
+def _node_of(error: OptionError, entry: Node) -> Node:
+    """The option that is at fault, or the whole entry if it was left to its default."""
+    return entry.value.get(error.key, entry) if isinstance(entry.value, dict) else entry
 
 
 def _path(node: Node, folder: Path) -> Path:
@@ -151,7 +155,8 @@ def _algorithm_entry(node: Node, task: str, catalogue: Catalogue) -> AlgorithmEn
     algorithm = catalogue.find(name, task)
     if algorithm is None:
         what = "algorithm" if task == "sort" else "search algorithm"
-        hint = ". An algorithm of your own needs --plugin FILE" if task == "sort" else ""
+        plugin = argument("plugins=FILE", "--plugin FILE")
+        hint = f". An algorithm of your own needs {plugin}" if task == "sort" else ""
         raise name_node.error(unknown(what, name, catalogue.names(task)) + hint)
     labelled = rest.pop("label", None)
     label = "" if labelled is None or labelled.value in ("", "null", "~") else values.text(labelled)

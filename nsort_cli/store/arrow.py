@@ -33,8 +33,8 @@ def from_list(values: Sequence[Any], kind: type) -> Any:
     return pa.Array.from_buffers(pa.string(), len(values), buffers)
 
 
-def from_rows(rows: Sequence[Mapping[str, Any]], kinds: Mapping[str, type]) -> dict[str, Any]:
-    return {name: from_list([row[name] for row in rows], kind) for name, kind in kinds.items()}
+def from_lists(values: Mapping[str, Sequence[Any]], kinds: Mapping[str, type]) -> dict[str, Any]:
+    return {name: from_list(column, kinds[name]) for name, column in values.items()}
 
 
 def repeated(values: Sequence[Any], counts: Sequence[int], kind: type) -> Any:

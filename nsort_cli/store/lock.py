@@ -12,7 +12,7 @@ from pathlib import Path
 
 from filelock import FileLock, LeaseSettingsMismatch, SoftFileLease, Timeout
 
-from nsort_cli.core.errors import RunError
+from nsort_cli.core.errors import RunError, argument
 from nsort_cli.store import layout
 
 LEASE_SECONDS = 10.0  # a lease that is not renewed for this long is taken for a dead run's
@@ -34,7 +34,8 @@ def exclusive(folder: Path) -> Iterator[None]:
         lock.acquire(timeout=patience)
     except (Timeout, LeaseSettingsMismatch):
         raise RunError(
-            f"another nsort run is writing to {folder}; wait for it, or give another folder to -o"
+            f"another nsort run is writing to {folder}; wait for it, "
+            f"or give another folder to {argument('out', '-o')}"
         ) from None
     try:
         yield

@@ -54,7 +54,7 @@ def still_in_use(namings: Iterable[Naming], stored: Container[str] | None = None
 
 @dataclass(frozen=True)
 class Manifest:
-    spec: Mapping[str, Any] = field(default_factory=dict)
+    spec: Mapping[str, object] = field(default_factory=dict)
     plans: Sequence[Plan] = ()
     namings: Sequence[Naming] = ()  # of the latest spec, and then of earlier ones
     calibrated: bool = False  # cells without a name are then a calibration's scratch work
@@ -63,7 +63,7 @@ class Manifest:
 
 
 def write(
-    folder: Path, spec: Mapping[str, Any], wanted: Sequence[Plan], named: Sequence[Cell] = ()
+    folder: Path, spec: Mapping[str, object], wanted: Sequence[Plan], named: Sequence[Cell] = ()
 ) -> Manifest:
     """`wanted` is the whole experiment, also in the folder of one shard.
 
@@ -123,7 +123,7 @@ def _encode(manifest: Manifest) -> bytes:
     }
     plans = [
         {
-            "cell": plan.cell.record(),
+            "cell": plan.cell.to_json(),
             "seed": plan.seed,
             "trials": len(plan.trials),
             "max_errors": plan.max_errors,
@@ -169,7 +169,7 @@ def _plan(entry: Any) -> Plan:
 
 
 def _cell(record: Any) -> Cell:
-    cell = Cell(**record)
+    cell = Cell.from_json(record)
     _text(cell.algorithm, cell.task, cell.noise, cell.engine, cell.revision)
     _text(cell.label, cell.variant, str(cell))
     if any(isinstance(value, list | dict) for value in cell.options.values()):

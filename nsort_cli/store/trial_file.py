@@ -84,7 +84,7 @@ def encode(segments: Sequence[Segment]) -> memoryview:
     measures = join([segment.trials for segment in segments])
     columns |= {name: arrow.from_numpy(values) for name, values in measures._asdict().items()}
     contents = {
-        "cells": {segment.cell.id: segment.cell.record() for segment in segments},
+        "cells": {segment.cell.id: segment.cell.to_json() for segment in segments},
         "segments": [
             [segment.cell.id, segment.seed, segment.first, segment.count, segment.cpu_microseconds]
             for segment in segments
@@ -149,7 +149,7 @@ def _segments(source: Any, metadata: dict[str, Any]) -> list[Segment]:
     measures = Trials._make(
         arrow.to_numpy(table[name], column.dtype) for name, column in blank(0)._asdict().items()
     )
-    cells = {key: Cell(**record) for key, record in metadata["cells"].items()}
+    cells = {key: Cell.from_json(record) for key, record in metadata["cells"].items()}
     stops = accumulate(count for _, _, _, count, _ in listed)
     return [
         Segment(cells[key], seed, first, part(measures, stop - count, stop), cpu)

@@ -6,9 +6,10 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
-from nsort_cli.core.errors import InputError, RunError
+from nsort_cli.core.errors import InputError, RunError, argument
+from nsort_cli.core.options import Scalar
 from nsort_cli.files import atomic, retry
 from nsort_cli.store import arrow, layout, lock, probe_file, trial_file
 from nsort_cli.store.probe_file import ProbeRecord
@@ -105,8 +106,10 @@ class FolderWriter:
     def all_saved(self) -> bool:
         return not self._trials.unsaved and not self._probes.unsaved
 
-    def write_summary(self, rows: Sequence[Mapping[str, Any]], kinds: Mapping[str, type]) -> None:
-        columns = arrow.from_rows(rows, kinds)
+    def write_summary(
+        self, values: Mapping[str, Sequence[Scalar]], kinds: Mapping[str, type]
+    ) -> None:
+        columns = arrow.from_lists(values, kinds)
         data = arrow.parquet_bytes(columns, json.dumps({"format": layout.FORMAT}))
         atomic.write_if_changed(self.folder / layout.SUMMARY, data.to_pybytes())
 
@@ -140,4 +143,5 @@ def _refuse_foreign_summary(folder: Path) -> None:
     if not retry.reading(path, path.exists) or layout.is_run(folder):
         return
     if path.is_dir() or not arrow.is_own_file(path):
-        raise InputError(f"{path} was not written by nsort; choose another folder with -o")
+        out = argument("out", "-o")
+        raise InputError(f"{path} was not written by nsort; choose another folder with {out}")

@@ -13,9 +13,10 @@ from support import ROOT, nsort, write_spec
 
 from nsort_cli.analysis.check import findings, length_significance, tails
 from nsort_cli.analysis.check.baseline import read_baseline
-from nsort_cli.analysis.summary.rows import cell_row
+from nsort_cli.analysis.check.matching import Observed
+from nsort_cli.analysis.summary.cell_row import cell_row
+from nsort_cli.analysis.summary.row import Row
 from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.core.cell import describe
 from nsort_cli.simulation.batch import sampler
 from nsort_cli.spec.experiment import load
 from nsort_cli.store.tally import Tally
@@ -44,7 +45,13 @@ def test_other_seeds_raise_false_alarms_no_more_often_than_stated():
     entries = [{"name": "bz", "rate": 0.3}, {"name": "vlbz", "p_known": True}, "nst", "certify"]
     cells = load({"algorithm": entries, "n": [5, 9], "p": 0.1, "trials": 1}).cells
     alarms = sum(
-        bool(failures(measure(cells, 2 * run, 200), measure(cells, 2 * run + 1, 200), alpha=0.1))
+        bool(
+            failures(
+                measure(cells, 2 * run, 200),
+                [*map(Observed.of, measure(cells, 2 * run + 1, 200))],
+                alpha=0.1,
+            )
+        )
         for run in range(400)
     )
     assert 0 < alarms <= stats.binom.ppf(0.999, 400, 0.1)
@@ -56,12 +63,12 @@ def test_the_regression_sweep_catches_either_change_in_any_single_cell():
     rng = np.random.default_rng(0)
     for index, row in enumerate(rows):
         changes = {
-            "comparisons": {"mean_queries": 1.03 * row["mean_queries"]},
-            "error probability": {"errors": rng.binomial(row["trials"], 3 * row["error_prob"])},
+            "comparisons": {"mean_queries": 1.03 * row.mean_queries},
+            "error probability": {"errors": rng.binomial(row.trials, 3 * row.error_prob)},
         }
         for check, change in changes.items():
-            worse = [*rows[:index], row | change, *rows[index + 1 :]]
-            assert (describe(row), check) in failures(worse, baseline)
+            worse = [*rows[:index], row._replace(**change), *rows[index + 1 :]]
+            assert (row.name.text(), check) in failures(worse, baseline)
 
 
 @pytest.fixture(scope="module")
@@ -157,27 +164,33 @@ def test_guarantees_are_held_only_where_their_conditions_are():
     ).cells
     rows = measure(cells, 0, 2000)
     assert failures(rows, None) == []
-    assert failures([row | {"errors": 200, "truncated": 200} for row in rows], None) == []
-    broken = [row | {"errors": 200, "mean_queries": 500.0} for row in rows]
-    name = describe(rows[0])
+    assert failures([row._replace(errors=200, truncated=200) for row in rows], None) == []
+    broken = [row._replace(errors=200, mean_queries=500.0) for row in rows]
+    name = rows[0].name.text()
     assert failures(broken, None) == [(name, "error guarantee"), (name, "length guarantee")]
 
 
-ROW = {
+ROW = Row(**dict.fromkeys(Row._fields))._replace(
     **{"algorithm": "mine", "task": "sort", "n": 9, "p": 0.1, "options": "", "cell": "a"},
-    **{"noise": "flip", "spread": None, "error_bound": None, "queries_bound": None},
+    **{"noise": "flip", "noise_options": {}, "engine": "", "revision": ""},
     **{"trials": 1000, "errors": 0, "truncated": 0, "mean_queries": 100.0, "sd_queries": 10.0},
-}
+)
+
+
+def observed(values):
+    return Observed.of(ROW._replace(**values))
 
 
 def verdict(new, old, check, tolerance=0.0):
-    checked = findings.check(Summary([ROW | new], {}, [], []), [ROW | old], 0.01, tolerance)
+    checked = findings.check(
+        Summary([ROW._replace(**new)], {}, [], []), [observed(old)], 0.01, tolerance
+    )
     [found] = [each for each in checked if each.check == check]
     return found
 
 
 def costs(values):
-    return ROW | {
+    return {
         "trials": len(values),
         "mean_queries": values.mean(),
         "sd_queries": values.std(ddof=1),
@@ -198,7 +211,9 @@ def test_a_skewed_cost_keeps_to_the_level(new, old):
     rng = np.random.default_rng(0)
 
     def sample(count):
-        return costs(200 + 5000.0 * (rng.random(count) < 0.02) + rng.integers(2, size=count))
+        return observed(
+            costs(200 + 5000.0 * (rng.random(count) < 0.02) + rng.integers(2, size=count))
+        )
 
     p_values = [
         length_significance.against_baseline(sample(new), sample(old), 1).p_value
@@ -221,7 +236,7 @@ def test_ten_times_the_comparisons_fail_in_a_few_trials_even_with_an_outlier():
 
 @given(st.lists(st.integers(0, 60), min_size=2, max_size=12), st.integers(1, 70))
 def test_no_more_trials_reach_a_cost_than_their_summary_allows(values, cost):
-    sample = length_significance.Sample.of(costs(np.array(values)))
+    sample = length_significance.Sample.of(observed(costs(np.array(values))))
     assert sample.most_reaching(cost) >= sum(value >= cost for value in values)
 
 

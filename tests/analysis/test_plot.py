@@ -8,11 +8,11 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 from support import ROOT, finish, nsort, start, write_spec
 
-from nsort_cli.analysis.plots import canvas, kinds
+from nsort_cli.analysis.plot_kinds import KINDS, draw
+from nsort_cli.analysis.plots import canvas
 from nsort_cli.analysis.plots.options import PlotOptions
 from nsort_cli.analysis.summary.summary import read_summary
 from nsort_cli.api import plot
-from nsort_cli.cli.plot import KINDS
 from nsort_cli.core.errors import InputError, ResultsWarning
 
 pytestmark = pytest.mark.filterwarnings("ignore::nsort_cli.ResultsWarning")
@@ -65,7 +65,7 @@ def test_a_figure_is_readable_at_the_width_of_one_column(results, kind):
 def test_failing_and_truncated_cells_are_marked(results):
     figure = plot(results)
     rows = read_summary(results).rows
-    failing = [(row["p"], row["rate"]) for row in rows if row["error_prob"] > 0.5]
+    failing = [(row.p, row.rate) for row in rows if row.error_prob > 0.5]
     assert points(figure, "x") == sorted(failing) != []
     assert {"most trials were wrong", "trials were truncated", "converse I(p)"} <= {*legend(figure)}
 
@@ -98,8 +98,8 @@ def test_estimates_are_hollow_and_legible_far_down(results):
         "error_estimate_se": 1e-26,
         "error_estimate_reliable": True,
     }
-    summary.series_rows[0].update(estimate)
-    figure = kinds.draw("error-rate", summary, PlotOptions(size=(3.5, 2.5)))
+    summary.series_rows[0] = summary.series_rows[0]._replace(**estimate)
+    figure = draw("error-rate", summary, PlotOptions(size=(3.5, 2.5)))
     [axes] = figure.axes
     faces = {line.get_ydata()[0]: line.get_mfc() for line in axes.lines if line.get_marker() == "o"}
     assert [y for y, face in faces.items() if face == "white"] == [1e-24] and len(faces) == 2
@@ -108,8 +108,8 @@ def test_estimates_are_hollow_and_legible_far_down(results):
 
 
 def test_a_kendall_curve_joins_budgets(results):
-    rows = [row for row in read_summary(results).rows if (row["n"], row["p"]) == (8, 0.1)]
-    wanted = sorted([row["mean_queries"], row["mean_kendall"]] for row in rows[:2])
+    rows = [row for row in read_summary(results).rows if (row.n, row.p) == (8, 0.1)]
+    wanted = sorted([row.mean_queries, row.mean_kendall] for row in rows[:2])
     [axes] = plot(results, "kendall", where=POINT, algorithm="bz").axes
     assert axes.lines[0].get_xydata().tolist() == wanted
     assert axes.get_ylim()[0] < wanted[1][1] == 0
@@ -117,8 +117,8 @@ def test_a_kendall_curve_joins_budgets(results):
 
 def test_bars_are_ranked_by_cost(results):
     [axes] = plot(results, "cost", where=POINT).axes
-    rows = [row for row in read_summary(results).rows if (row["n"], row["p"]) == (8, 0.1)]
-    assert [bar.get_width() for bar in axes.patches] == sorted(row["mean_queries"] for row in rows)
+    rows = [row for row in read_summary(results).rows if (row.n, row.p) == (8, 0.1)]
+    assert [bar.get_width() for bar in axes.patches] == sorted(row.mean_queries for row in rows)
 
 
 @pytest.mark.parametrize(

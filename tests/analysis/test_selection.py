@@ -153,3 +153,11 @@ def test_scratch_cells_stay_out_unless_asked_for(tmp_path):
     assert len(summary(tmp_path / "sweep", tmp_path / "calibrate")) == len(sweep) + len(scratch)
     nsort("calibrate", *flags, "-o", tmp_path / "sweep")
     assert summary(tmp_path / "sweep") == sweep
+
+
+def test_a_cell_without_trials_can_be_chosen_by_its_options(tmp_path):
+    spec = write_spec(tmp_path, algorithm=[{"name": "merge-vote", "repeats": [1, 3]}], max_errors=5)
+    nsort("run", spec, "-o", tmp_path, "--shard", "1/2")
+    for wanted, incomplete in (("repeats=1", False), ("repeats=3", True)):
+        warnings = nsort("summarize", tmp_path, "--where", f"options={wanted}").stderr
+        assert ("incomplete" in warnings) == incomplete

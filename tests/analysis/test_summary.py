@@ -8,7 +8,7 @@ import pytest
 from scipy import stats
 from support import ROOT, cell, nsort, simulate, stored, summary, write_spec
 
-from nsort_cli.analysis.summary.rows import cell_row
+from nsort_cli.analysis.summary.cell_row import cell_row
 from nsort_cli.simulation.trials import blank, part
 from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
@@ -54,15 +54,15 @@ def test_the_rate_interval_covers_the_true_rate():
     target, trials = cell("vlbz", 8, 0.1, options), simulate("vlbz", 8, 0.1, 200_000, options)
     true = 24 / trials.queries.mean()
     rows = [row_of(target, part(trials, first, first + 200)) for first in range(0, 200_000, 200)]
-    assert np.mean([row["rate_lo"] <= true <= row["rate_hi"] for row in rows]) == pytest.approx(
+    assert np.mean([row.rate_lo <= true <= row.rate_hi for row in rows]) == pytest.approx(
         0.95, abs=0.03
     )
 
 
 def test_huge_counts_do_not_overflow_and_one_trial_has_no_interval():
     target = cell("bz", 8, 0.1)
-    assert row_of(target, blank(3)._replace(queries=10**11 + np.arange(3)))["sd_queries"] == 1
-    assert row_of(target, blank(1)._replace(queries=np.array([5])))["rate_lo"] is None
+    assert row_of(target, blank(3)._replace(queries=10**11 + np.arange(3))).sd_queries == 1
+    assert row_of(target, blank(1)._replace(queries=np.array([5]))).rate_lo is None
 
 
 def test_seeds_pool_copies_count_once_and_engines_stay_apart(tmp_path):

@@ -15,10 +15,11 @@ from support import ROOT, nsort, summary, write_spec
 
 import nsort_cli
 from nsort_cli.analysis.summary.measures import Measure, ratio
+from nsort_cli.analysis.summary.row import COLUMNS, PAPER_OPTIONS
 from nsort_cli.analysis.summary.summary import read_summary
-from nsort_cli.analysis.tables import digits, grids, report, tex
-from nsort_cli.analysis.tables.layout import Layout
-from nsort_cli.analysis.tables.sheet import Text
+from nsort_cli.analysis.tables import digits, formats, report, tex
+from nsort_cli.analysis.tables.cells import INCOMPLETE, spelt
+from nsort_cli.analysis.tables.formats import TableOptions
 from nsort_cli.core.intervals import error_lower, error_upper, mean_margin
 
 OLD = ROOT / "tests/fixtures/format-1/run"
@@ -112,7 +113,7 @@ def test_the_interval_of_a_ratio_covers_the_truth():
 def test_a_ratio_with_an_upper_limit_is_a_limit():
     unseen, counted = Measure(0.1, 0, 0.1, "limit"), Measure(0.4, 0.25, 0.5, "counted")
     pairs = [(unseen, counted), (counted, unseen), (unseen, unseen)]
-    assert [digits.figure(ratio(*pair)) for pair in pairs] == ["<0.40", ">2.5", "-"]
+    assert [spelt(digits.figure(ratio(*pair))) for pair in pairs] == ["<0.40", ">2.5", "-"]
 
 
 def test_across_makes_columns_of_a_noise_or_an_option(results):
@@ -149,7 +150,7 @@ def test_a_table_that_cannot_be_made_is_explained(results, flags, cause):
     [
         (Measure(48627.4, 48377.4, 48877.4), "48600", "48600 ± 300"),
         (Measure(0.40712, 0.40592, 0.40832), "0.4071", "0.4071 ± 0.0012"),
-        (Measure(3.14e-15, 2.84e-15, 3.44e-15, "estimated"), "~3.1e-15", "~(3.1 ± 0.3)e-15"),
+        (Measure(3.14e-15, 2.84e-15, 3.44e-15, "estimated"), "≈3.1e-15", "≈(3.1 ± 0.3)e-15"),
         (Measure(0.005, 0.0011, 0.0275, "counted"), "0.005", "0.005 [0.001..0.028]"),
         (Measure(0.00361, 0, 0.00361, "limit"), "<0.0037", "<0.0037"),
         (Measure(14281.0, 14281.0, 14281.0), "14281", "14281"),
@@ -157,17 +158,18 @@ def test_a_table_that_cannot_be_made_is_explained(results, flags, cause):
     ],
 )
 def test_digits_follow_the_interval(measure, plain, full):
-    assert (digits.figure(measure), digits.figure(measure, interval=True)) == (plain, full)
+    written = [spelt(digits.figure(measure, interval), unicode=True) for interval in (False, True)]
+    assert written == [plain, full]
 
 
 @given(st.floats(-300, 12), st.floats(1e-9, 0.9))
 def test_a_rounded_interval_holds_the_true_one(power, share):
     value = 10**power
     measure = Measure(value, value * (1 - share), value * (1 + share))
-    ends = re.sub(r"\((.*)\.\.(.*)\)(.*)", r"\1\3..\2\3", digits.span(measure))
+    ends = re.sub(r"\((.*)\.\.(.*)\)(.*)", r"\1\3..\2\3", spelt(digits.span(measure)))
     low, high = map(float, ends.split(".."))
     assert low <= measure.low * (1 + 1e-11) and measure.high * (1 - 1e-11) <= high
-    assert low <= float(digits.figure(measure)) <= high
+    assert low <= float(spelt(digits.figure(measure))) <= high
 
 
 def test_precision_reaches_the_spec_from_python(tmp_path):
@@ -180,18 +182,46 @@ def test_precision_reaches_the_spec_from_python(tmp_path):
 def test_the_best_error_is_shown_and_marked():
     found = read_summary(OLD)
     estimate = {"error_estimate": 3.14e-15, "error_estimate_se": 1.5e-16, "errors": 0}
-    found.series_rows[0].update(estimate, error_estimate_reliable=True)
-    found.series_rows[1].update(estimate, error_estimate_reliable=False, error_hi=0.25)
+    rows = found.series_rows
+    rows[0] = rows[0]._replace(**estimate, error_estimate_reliable=True)
+    rows[1] = rows[1]._replace(**estimate, error_estimate_reliable=False, error_hi=0.25)
     for format, shown in (
         ("table", "~3.1e-15"),
         ("markdown", "≈3.1e-15"),
         ("latex", r"{\approx}3.1{\times}10^{-15}"),
     ):
         for pivot in ((), ("error",)):
-            text = report.render(found, Layout(format, pivot=pivot))
+            text = report.render(found, TableOptions(format, pivot=pivot))
             assert text.count(shown) == 1 and "0.25" in text and ": estimated" in text
-    [row] = json.loads(report.render(found, Layout("json", pivot=("error",))))
+    [row] = json.loads(report.render(found, TableOptions("json", pivot=("error",))))
     assert (row["bz rate=0.3"], row["bz rate=0.3_kind"]) == (3.14e-15, "estimated")
+
+
+@pytest.mark.parametrize(
+    ("cell", "markdown", "latex"),
+    [
+        (
+            (*digits.figure(Measure(3e-9, 3e-9, 3e-9)), INCOMPLETE),
+            r"3.000e-9\*",
+            r"$3.000{\times}10^{-9}{}^*$",  # TeX refuses two superscripts in a row
+        ),
+        (
+            digits.span(Measure(50_000.0, 40_000.0, 90_000.0)),
+            "40,000..90,000",
+            r"$40\,000\mbox{--}90\,000$",
+        ),
+        (digits.parameter(0.0005), "0.0005", r"$5{\times}10^{-4}$"),
+        (("1e-5 ~x",), r"1e-5 \~x", r"1e-5 \textasciitilde{}x"),
+    ],
+)
+def test_each_format_spells_a_cell_from_its_pieces(cell, markdown, latex):
+    assert f"| {markdown} |" in formats.for_reading({"a": [cell]}, TableOptions("markdown"))
+    assert f"\n{latex} \\\\" in formats.for_reading({"a": [cell]}, TableOptions("latex"))
+
+
+def test_the_docs_name_every_column():
+    text = "".join((ROOT / "docs" / page).read_text() for page in ("results.md", "tables.md"))
+    assert [name for name in COLUMNS.keys() - PAPER_OPTIONS.keys() if f"`{name}`" not in text] == []
 
 
 SHAPES = [
@@ -220,17 +250,19 @@ def random_tables(count):
     letters = [*map(chr, range(32, 127)), *"      ", *tex.IN_MATH, *tex.IN_TEXT, *"éÅǖąÞЖﬁ㎏\u0301"]
 
     def name():
-        return Text("".join(rng.choice(letters, rng.integers(1, 10 ** rng.integers(1, 3)))))
+        return ("".join(rng.choice(letters, rng.integers(1, 10 ** rng.integers(1, 3)))),)
 
     def number():
         value, share = 10 ** rng.uniform(-20, 9), 10 ** rng.uniform(-4, 0)
         measure = Measure(value, value / (1 + share), value * (1 + share), "estimated")
-        return digits.figure(measure, rng.random() < 0.5)
+        return digits.figure(measure, rng.random() < 0.5) + (INCOMPLETE,) * (rng.random() < 0.2)
 
     for _ in range(count):
         rows = range(rng.choice([2, 2, 2, 50]))
         makers = rng.choice([name, number, number], rng.integers(1, 9))
-        yield grids.for_reading({name(): [make() for _ in rows] for make in makers}, "latex")
+        yield formats.for_reading(
+            {name()[0]: [make() for _ in rows] for make in makers}, TableOptions("latex")
+        )
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

@@ -10,7 +10,7 @@ from scipy import integrate
 from support import ROOT, SIGMAS, cell, nsort, simulate
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary.rows import cell_row
+from nsort_cli.analysis.summary.cell_row import cell_row
 from nsort_cli.core import intervals, theory
 from nsort_cli.simulation.probes.registry import probe
 from nsort_cli.simulation.trials import blank, part
@@ -68,18 +68,18 @@ def test_the_rates_interval_holds_though_rare_trials_cost_much(n, p, size):
     true, covered = n * math.log2(n) / trials.queries.mean(), 0
     for run in range(runs):
         row = row_of(target, part(trials, run * size, (run + 1) * size), probed[run % 10])
-        covered += row["rate_lo"] * (1 - slack) <= true <= row["rate_hi"] * (1 + slack)
-        assert row["rate_lo"] <= row["rate"] <= row["rate_hi"]
+        covered += row.rate_lo * (1 - slack) <= true <= row.rate_hi * (1 + slack)
+        assert row.rate_lo <= row.rate <= row.rate_hi
     assert covered >= 0.92 * runs
     unprobed = row_of(target, part(trials, 0, size))
-    assert unprobed["rate_lo"] is None and "rare estimates of p" in unprobed["rate_caveat"]
+    assert unprobed.rate_lo is None and "rare estimates of p" in unprobed.rate_caveat
 
 
 def test_trials_that_are_nearly_all_alike_give_no_interval_unless_the_length_is_fixed():
     alike = blank(100)._replace(queries=np.array([7] * 98 + [9, 9]))
-    assert "too few trials differ" in row_of(cell("certify", 2, 0.001), alike)["rate_caveat"]
+    assert "too few trials differ" in row_of(cell("certify", 2, 0.001), alike).rate_caveat
     row = row_of(cell("bz", 2, 0.001), part(alike, 0, 98))
-    assert row["rate_lo"] == row["rate"] == row["rate_hi"]
+    assert row.rate_lo == row.rate == row.rate_hi
 
 
 @given(st.lists(st.lists(st.integers(0, 10**11), min_size=1, max_size=300), min_size=1, max_size=4))
@@ -130,9 +130,9 @@ def test_no_algorithm_beats_the_lower_bound(name):
     count, checked = 100 if "budget" in offered else 2000, 0
     for n, p in ((2, 0), (2, 0.1), (3, 0.2), (6, 0.05)):
         row = row_of(cell(name, n, p, options), simulate(name, n, p, count, options))
-        if bound := row.get("least_queries"):
+        if bound := row.least_queries:
             checked += 1
-            assert row["mean_queries"] + SIGMAS * row["sd_queries"] / math.sqrt(count) >= bound
+            assert row.mean_queries + SIGMAS * row.sd_queries / math.sqrt(count) >= bound
     assert checked
 
 

@@ -1,7 +1,19 @@
+import json
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 from scipy import stats
-from support import assert_frequency, cell, nsort, simulate, summary, write_spec
+from support import (
+    ROOT,
+    assert_frequency,
+    cell,
+    nsort,
+    simulate,
+    summary,
+    write_spec,
+)
 
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.simulation.noise.registry import begin_trial, noise_of, wrong_chance
@@ -42,7 +54,7 @@ def test_random_scores_have_exponential_gaps_that_add_up_and_are_drawn_afresh():
 
     noise, other = (in_trial(salt, "random-scores", 2000, 0.3) for salt in (1, 2))
     gaps = np.array([gap(noise, rank, rank + 1) for rank in range(1999)])
-    assert stats.kstest(gaps, stats.expon(0, noise.scale).cdf).pvalue > 1e-5
+    assert stats.kstest(gaps, stats.expon(0, noise.constants[0]).cdf).pvalue > 1e-5
     assert gap(noise, 9, 5) == pytest.approx(gaps[5:9].sum())
     assert gap(other, 0, 1) != gaps[0]
 
@@ -86,3 +98,39 @@ def test_theory_appears_only_under_flip(tmp_path):
     for row in rows:
         for column in ("proven_rate", "capacity", "error_bound", "error_estimate"):
             assert (row[column] is not None) == (row["noise"] == "flip")
+
+
+WITH_NEW_OPTION = """
+import dataclasses
+from nsort_cli.core.options import Option
+from nsort_cli.simulation.noise import flip
+
+flip.PER_PAIR = dataclasses.replace(
+    flip.PER_PAIR,
+    options=(*flip.PER_PAIR.options, Option("lapse", "number", least=0, most=1)),
+    constants=lambda cell: [cell.noise_options["spread"], cell.noise_options.get("lapse", 0)],
+    chance=lambda noise, a, b: flip.per_pair_chance(noise, a, b) + noise.constants[1],
+)
+from nsort_cli.cli import nsort
+nsort()
+"""
+
+
+def test_a_new_option_takes_only_its_models_file_and_leaves_old_cells_alone(tmp_path):
+    def changed(*arguments):
+        command = [sys.executable, "-c", WITH_NEW_OPTION, *map(str, arguments)]
+        return subprocess.run(command, capture_output=True, text=True).stdout
+
+    keys, out = {"algorithm": "my-sort", "n": 4, "trials": 20}, tmp_path / "out"
+    flags = ("-o", out, "-j", 1, "--plugin", ROOT / "examples/my_sort.py")
+    nsort("run", write_spec(tmp_path, **keys, noise="per-pair"), *flags)
+    [old] = summary(out)
+    noise = ["per-pair", {"name": "per-pair", "lapse": [0.3, 0.7]}]
+    assert "lapse=0.7" in changed("run", write_spec(tmp_path, **keys, noise=noise), *flags)
+
+    baseline = tmp_path / "base.json"
+    baseline.write_text(changed("summarize", out, "--format", "json"))
+    rows = {row["lapse"]: row for row in json.loads(baseline.read_text())}
+    assert rows.keys() == {None, 0.3, 0.7} and old.items() <= rows[None].items()
+    assert rows[0.7]["errors"] == 20 > old["errors"]
+    assert changed("check", out, "--baseline", baseline).startswith("Passed: 6 checks")

@@ -93,7 +93,7 @@ def test_a_worker_and_a_reader_need_no_file(tmp_path):
     np.testing.assert_array_equal(result.trials.kendall, stored(tmp_path / "out").kendall)
     [row] = summary(tmp_path / "out")
     assert (row["cell"], row["noise_digest"], row["p"]) == (cell.id, cell.noise_digest, 0.1)
-    without_table = Batch(0, Cell(**cell.record()), 0, range(1), 60)
+    without_table = Batch(0, Cell.from_json(cell.to_json()), 0, range(1), 60)
     assert "recorded answers" in run_batch(without_table).failure
 
 
@@ -112,7 +112,7 @@ def test_two_recordings_with_one_p_are_never_pooled_or_matched(tmp_path):
 def test_other_cells_keep_their_identity_and_their_record(tmp_path):
     [cell] = load(write_spec(tmp_path, algorithm="certify", n=2, p=0)).cells
     assert cell.id == "0b092406d2b70332"  # as first released
-    assert not {"noise_digest", "noise_table"} & set(cell.record())
+    assert not {"noise_digest", "noise_table"} & set(cell.to_json())
 
 
 @pytest.mark.parametrize(

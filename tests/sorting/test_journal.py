@@ -2,6 +2,7 @@
 
 import dataclasses
 import operator
+import shutil
 import threading
 import time
 
@@ -9,6 +10,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from judges import Noisy
+from support import ROOT
 
 from nsort_cli import InputError, sort
 from nsort_cli.sorting.labels import label
@@ -163,3 +165,13 @@ def test_a_failure_waits_for_the_calls_in_flight(tmp_path):
     with pytest.raises(ValueError):
         sort(range(16), less, algorithm="bayes-rank", jobs=4, journal=path)
     assert path.read_text().count('"turn"') == 3
+
+
+@pytest.mark.parametrize("way", WAYS[:3], ids=lambda way: way.get("algorithm", "certify"))
+def test_a_released_journal_replays_with_no_new_call(tmp_path, way):
+    """Every later release must pass this with the fixtures unchanged."""
+    fixture = ROOT / f"tests/fixtures/journal-1/{way.get('algorithm', 'certify')}.journal"
+    journal = shutil.copy(fixture, tmp_path)
+    result = sort("fcadeb", never, journal=journal, **way)
+    assert result.items == list("abcdef")
+    assert result.replayed == result.queries == len(fixture.read_text().splitlines()) - 1

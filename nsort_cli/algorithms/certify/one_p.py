@@ -27,11 +27,11 @@ from nsort_cli.algorithms.common import p_estimate
 from nsort_cli.algorithms.definition import (
     P_KNOWN,
     Algorithm,
-    Guarantee,
     Judge,
     Random,
     SortOutcome,
     error_target_budget,
+    error_target_guarantee,
     error_target_option,
 )
 from nsort_cli.core import theory
@@ -178,7 +178,7 @@ SORT = Algorithm(
     prepare=_prepare,
     run=sort,
     nanoseconds=lambda n, options: 60.0,
-    guarantee=lambda n, p, options: Guarantee(options["error_target"]),
+    guarantee=error_target_guarantee,
     budget=error_target_budget,
     proven_pairs=lambda work: proven_pairs(work.draft),
     upcoming=_upcoming,

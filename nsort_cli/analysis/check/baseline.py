@@ -12,14 +12,14 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.check.matching import latest_summary
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.check.matching import Observed, latest_summary
 from nsort_cli.core import limits
-from nsort_cli.core.cell import PLUGIN_ENGINE
+from nsort_cli.core.cell import PLUGIN_ENGINE, CellName
 from nsort_cli.core.errors import InputError, ResultsWarning
 from nsort_cli.files import spreadsheet
 from nsort_cli.files.spreadsheet import CsvRecord
 from nsort_cli.files.text import read_text
+from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
 from nsort_cli.store.layout import MANIFEST, SUMMARY
 
 MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
@@ -28,8 +28,15 @@ ESTIMATE = ("error_estimate", "error_estimate_se")
 PROBED = "precision_reached"
 QUANTILES = ("queries_median", "queries_max")
 TEXTS = ("task", "noise", "noise_digest", "engine", "revision", "cell")
-OPTIONAL = (*TEXTS, *ESTIMATE, "spread", "error_estimate_reliable", PROBED, *QUANTILES)
-NUMERIC = (*MEASURES, *ESTIMATE, "spread")
+OPTIONAL = (
+    *TEXTS,
+    *ESTIMATE,
+    *NUMERIC_NOISE_OPTIONS,
+    "error_estimate_reliable",
+    PROBED,
+    *QUANTILES,
+)
+NUMERIC = (*MEASURES, *ESTIMATE, *NUMERIC_NOISE_OPTIONS)
 TRUE = ("true", "1", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda")
 REMEDY = "write a baseline with `nsort summarize RESULTS --format csv`"
 
@@ -41,12 +48,12 @@ TOTAL = re.compile(
 )
 
 
-def read_baseline(path: Path) -> list[Row]:
+def read_baseline(path: Path) -> list[Observed]:
     if path.is_dir() or path.name in (SUMMARY, MANIFEST):
         summary, _ = latest_summary(path)
         if summary.damaged:
             raise InputError(f"the baseline cannot be used: {summary.damaged[0]}")
-        return summary.rows
+        return [*map(Observed.of, summary.rows)]
     records = _records(read_text(path, spreadsheet.MOST_BYTES), str(path))
     added = added_rows(records)
     rows = [_row(record) for index, record in enumerate(records) if index not in added]
@@ -79,41 +86,45 @@ def _json_records(text: str, source: str) -> list[CsvRecord]:
     return spreadsheet.from_mappings(cells, f"{source}: cell", REQUIRED, OPTIONAL)
 
 
-def _row(record: CsvRecord) -> Row:
-    def number(name: str, most: float, least: float = 0, whole: bool = False) -> float:
+def _row(record: CsvRecord) -> Observed:
+    def number(name: str, most: float, whole: bool = False) -> float:
         value = record.whole(name) if whole else record.number(name)
-        if not least <= value <= most:
-            raise record.error(f"{name}: expected {least:g} to {most:g}, not {value:g}")
+        if not 0 <= value <= most:
+            raise record.error(f"{name}: expected 0 to {most:g}, not {value:g}")
         return value
 
-    def optional(name: str, most: float) -> float | None:
-        return number(name, most) if _is_filled(record.text(name)) else None
+    def optional(name: str) -> float | None:
+        return number(name, 1e18) if _is_filled(record.text(name)) else None
 
     if not record.text("algorithm"):
         raise record.error("algorithm: expected a name, not nothing")
-    trials, errors = (number(name, 1e15, whole=True) for name in ("trials", "errors"))
+    trials, errors = (int(number(name, 1e15, whole=True)) for name in ("trials", "errors"))
     if not errors <= trials > 0:
         raise record.error(f"{errors} errors in {trials} trials is impossible")
     texts = {name: record.text(name).lower() for name in TEXTS if _is_filled(record.text(name))}
-    row = texts | {
-        "algorithm": record.text("algorithm").lower(),
-        "options": record.text("options") if _is_filled(record.text("options")) else "",
-        "task": texts.get("task", "sort"),
-        "noise": texts.get("noise", "flip"),
-        "n": number("n", limits.ITEMS, whole=True),
-        "p": number("p", 1),
-        "spread": optional("spread", 1e18),
-        "trials": trials,
-        "errors": errors,
-        "mean_queries": number("mean_queries", 1e18),
-        # Dust would underflow when squared, and no real deviation is so small.
-        "sd_queries": round(number("sd_queries", 1e18), 15) if trials > 1 else None,
-        **{name: optional(name, 1e18) for name in QUANTILES},
-    }
+    name = CellName(
+        task=texts.get("task", "sort"),
+        algorithm=record.text("algorithm").lower(),
+        n=int(number("n", limits.ITEMS, whole=True)),
+        p=number("p", 1),
+        options=record.text("options") if _is_filled(record.text("options")) else "",
+        noise=texts.get("noise", "flip"),
+        noise_options={
+            key: value for key in NUMERIC_NOISE_OPTIONS if (value := optional(key)) is not None
+        },
+        noise_digest=texts.get("noise_digest"),
+    )
+    mean = number("mean_queries", 1e18)
+    # Dust would underflow when squared, and no real deviation is so small.
+    deviation = round(number("sd_queries", 1e18), 15) if trials > 1 else None
+    median, largest = map(optional, QUANTILES)
     # Version 0.1, which has no such column, left truncated trials out of its estimates.
-    if PROBED in record.fields and record.text("error_estimate_reliable").lower() in TRUE:
-        row |= {name: optional(name, 1e18) for name in ESTIMATE} | {"error_estimate_reliable": True}
-    return row
+    reliable = PROBED in record.fields and record.text("error_estimate_reliable").lower() in TRUE
+    estimate, error = map(optional, ESTIMATE) if reliable else (None, None)
+    origin = texts.get("engine", ""), texts.get("revision", "")
+    return Observed(
+        name, trials, errors, mean, deviation, median, largest, estimate, error, *origin
+    )
 
 
 def _is_filled(text: str) -> bool:

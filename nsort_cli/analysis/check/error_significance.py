@@ -7,8 +7,8 @@ from functools import cache
 from typing import NamedTuple
 
 from nsort_cli.analysis.check import tails
+from nsort_cli.analysis.check.matching import Observed
 from nsort_cli.analysis.check.tails import POWER_MARGIN, Evidence
-from nsort_cli.analysis.summary.rows import Row
 
 ROUNDING = 0.005  # of an estimate that a spreadsheet shows with three digits
 DOUBT = 5  # standard errors by which an estimate is moved before a count is held against it
@@ -26,22 +26,22 @@ class LogEstimate(NamedTuple):
         return min(1.0, self.value * math.exp(step))
 
 
-def estimate_of(row: Row) -> LogEstimate | None:
+def estimate_of(row: Observed) -> LogEstimate | None:
     """The row's estimate, if it can be trusted and says more than the count."""
-    value, error = row.get("error_estimate"), row.get("error_estimate_se")
-    if not row.get("error_estimate_reliable") or not value or error is None or error > value:
+    value, error = row.error_estimate, row.error_estimate_se
+    if not value or error is None or error > value:
         return None
-    if math.isclose(value, row["errors"] / row["trials"], rel_tol=1e-7):
+    if math.isclose(value, row.errors / row.trials, rel_tol=1e-7):
         return None
     return LogEstimate(value, error / value)
 
 
-def against_baseline(row: Row, base: Row, factor: float) -> Evidence:
+def against_baseline(row: Observed, base: Observed, factor: float) -> Evidence:
     """The counts are always compared, since probes need not meet a fault that trials do."""
     new, old = estimate_of(row), estimate_of(base)
     parts = [(1, _counts(row, base, factor))]
     if old:
-        parts.append((1, against_bound(row["errors"], row["trials"], factor * old.moved(DOUBT))))
+        parts.append((1, against_bound(row.errors, row.trials, factor * old.moved(DOUBT))))
     first, second = new or _well_counted(row), old or _well_counted(base)
     if (new or old) and first and second:
         parts.append((ESTIMATES_WEIGHT, _estimates(first, second, factor)))
@@ -50,7 +50,7 @@ def against_baseline(row: Row, base: Row, factor: float) -> Evidence:
     total = sum(weight for weight, _ in parts)
     shares = [(weight / total, part) for weight, part in parts]
     return Evidence(
-        old.value if old else base["errors"] / base["trials"],
+        old.value if old else base.errors / base.trials,
         min(1.0, *(part.p_value / share for share, part in shares)),
         min(part.least_p_value / share for share, part in shares),
         lambda level: min(part.caught_at(level * share) for share, part in shares),
@@ -66,24 +66,24 @@ def against_bound(errors: int, trials: int, bound: float) -> Evidence:
     )
 
 
-def _well_counted(row: Row) -> LogEstimate | None:
-    if row["errors"] < FEWEST_ERRORS_AS_ESTIMATE:
+def _well_counted(row: Observed) -> LogEstimate | None:
+    if row.errors < FEWEST_ERRORS_AS_ESTIMATE:
         return None
-    share = row["errors"] / row["trials"]
+    share = row.errors / row.trials
     # A tenth wider, for the skew of a count's logarithm.
-    return LogEstimate(share, 1.1 * math.sqrt((1 - share) / row["errors"]))
+    return LogEstimate(share, 1.1 * math.sqrt((1 - share) / row.errors))
 
 
-def _counts(row: Row, base: Row, factor: float) -> Evidence:
-    trials, old_trials = row["trials"], base["trials"]
+def _counts(row: Observed, base: Observed, factor: float) -> Evidence:
+    trials, old_trials = row.trials, base.trials
 
     def p_value(errors: int) -> float:
         # Dividing a count leaves it less variable than the test assumes, which is the safe side.
-        return _fisher(round(errors / factor), trials, base["errors"], old_trials)
+        return _fisher(round(errors / factor), trials, base.errors, old_trials)
 
     return Evidence(
-        base["errors"] / old_trials,
-        p_value(row["errors"]),
+        base.errors / old_trials,
+        p_value(row.errors),
         tails.one_split(trials, old_trials),
         lambda level: _caught_at(p_value, trials, level),
     )
@@ -106,16 +106,16 @@ def _estimates(new: LogEstimate, old: LogEstimate, factor: float) -> Evidence:
     )
 
 
-def _estimate_against_count(new: LogEstimate, base: Row, factor: float) -> Evidence:
+def _estimate_against_count(new: LogEstimate, base: Observed, factor: float) -> Evidence:
     def p_value(chance: float) -> float:
-        return 1 - tails.binomial(base["errors"] + 1, base["trials"], chance)
+        return 1 - tails.binomial(base.errors + 1, base.trials, chance)
 
     def caught_at(level: float) -> float:
         index = bisect_left(CHANCES, True, key=lambda chance: p_value(chance) <= level)
         margin = math.exp((DOUBT + POWER_MARGIN) * new.spread + ROUNDING)
         return factor * margin * CHANCES[index] if index < len(CHANCES) else math.inf
 
-    reference = base["errors"] / base["trials"]
+    reference = base.errors / base.trials
     return Evidence(reference, p_value(new.moved(-DOUBT) / factor), 0.0, caught_at)
 
 

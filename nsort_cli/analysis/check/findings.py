@@ -6,12 +6,11 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from nsort_cli.analysis.check import error_significance, length_significance
-from nsort_cli.analysis.check.matching import match, once_each
+from nsort_cli.analysis.check.matching import Observed, match
 from nsort_cli.analysis.check.tails import Evidence
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.row import Row
 from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.core.cell import ENGINES, PLUGIN_ENGINE, Cell, describe
-from nsort_cli.core.options import option_text
+from nsort_cli.core.cell import ENGINES, PLUGIN_ENGINE, Cell
 
 Verdict = Literal["FAIL", "better", "ok", "note"]  # a note says what was not tested
 ERRORS, COMPARISONS = "error probability", "comparisons"
@@ -43,13 +42,13 @@ class _Test(NamedTuple):
 
 
 def check(
-    summary: Summary, baseline: Sequence[Row] | None, alpha: float, tolerance: float = 0.0
+    summary: Summary, baseline: Sequence[Observed] | None, alpha: float, tolerance: float = 0.0
 ) -> list[Finding]:
     """Holm's correction keeps the chance of any false FAIL within `alpha`.
 
     A rise over the baseline by up to the share `tolerance` counts as none.
     """
-    rows = once_each(summary.rows)
+    rows = summary.rows
     findings = [Finding("results", "files", "FAIL", message) for message in summary.damaged]
     findings += _cut_short(summary.incomplete, rows)
     matching, tests = match(rows, baseline or ()), []
@@ -57,7 +56,7 @@ def check(
         tests += (proven := list(_against_theory(row)))
         for base in bases:
             name = _name(row) + (f" against {_origin(base)}" if len(bases) > 1 else "")
-            tests += _against_baseline(name, row, base, 1 + tolerance)
+            tests += _against_baseline(name, Observed.of(row), base, 1 + tolerance)
         if baseline is not None and not bases:
             findings.append(Finding(_name(row), "presence", "note", "not in the baseline"))
         elif not bases and not proven:
@@ -100,15 +99,15 @@ def _holm(p_values: Sequence[float], alpha: float) -> set[int]:
 
 
 def _cut_short(cells: Sequence[Cell], rows: Sequence[Row]) -> Iterator[Finding]:
-    trials = Counter({row["cell"]: row["trials"] for row in rows})
+    trials = Counter({row.cell: row.trials for row in rows})
     for cell in {cell.id: cell for cell in cells}.values():
-        name = _name(cell.record() | {"options": option_text(cell.options)})
+        name = _name(cell)
         tested = f"only {trials[cell.id]:,} trials" if trials[cell.id] else "no trials"
         yield Finding(name, "trials", "note", f"incomplete: the run left {tested} to test")
 
 
-def _against_baseline(name: str, row: Row, base: Row, factor: float) -> Iterator[_Test]:
-    new, old = row["mean_queries"], base["mean_queries"]
+def _against_baseline(name: str, row: Observed, base: Observed, factor: float) -> Iterator[_Test]:
+    new, old = row.mean_queries, base.mean_queries
     change = f", {new / old - 1:+.2%}" if old else ""
     for check, test, detail in (
         (ERRORS, error_significance.against_baseline, f"{_errors(row)}, baseline {_errors(base)}"),
@@ -122,33 +121,35 @@ def _against_baseline(name: str, row: Row, base: Row, factor: float) -> Iterator
 
 
 def _against_theory(row: Row) -> Iterator[_Test]:
-    if (bound := row["error_bound"]) is not None and bound < 1:
-        wrong = row["errors"] - row["truncated"]  # the guarantees say nothing of giving up
-        detail = f"{_count(wrong, row['trials'])}, proven at most {bound:.3g}"
-        evidence = error_significance.against_bound(wrong, row["trials"], bound)
+    if (bound := row.error_bound) is not None and bound < 1:
+        wrong = row.errors - row.truncated  # the guarantees say nothing of giving up
+        detail = f"{_count(wrong, row.trials)}, proven at most {bound:.3g}"
+        evidence = error_significance.against_bound(wrong, row.trials, bound)
         yield _Test(_name(row), ERROR_GUARANTEE, detail, evidence)
-    if (bound := row["queries_bound"]) is not None:
-        detail = f"{row['mean_queries']:.2f}, proven at most {bound:.2f}"
+    if (bound := row.queries_bound) is not None:
+        detail = f"{row.mean_queries:.2f}, proven at most {bound:.2f}"
         yield _Test(
-            _name(row), LENGTH_GUARANTEE, detail, length_significance.against_bound(row, bound)
+            _name(row),
+            LENGTH_GUARANTEE,
+            detail,
+            length_significance.against_bound(Observed.of(row), bound),
         )
 
 
-def _name(row: Row) -> str:
+def _name(cell: Cell | Row | Observed) -> str:
     """The same in every run, whatever the revision, the label and the other cells."""
-    name = describe(row).replace(f" p={row['p']:g}", f" p={row['p']:.12g}", 1)
-    usual = row.get("engine") in (None, "", ENGINES[0], PLUGIN_ENGINE)
-    return name if usual else f"{name} [{row['engine']}]"
+    name = cell.name.text(digits_of_p=12)
+    return name if cell.engine in ("", ENGINES[0], PLUGIN_ENGINE) else f"{name} [{cell.engine}]"
 
 
-def _origin(base: Row) -> str:
-    return " ".join(filter(None, (base.get("engine"), base.get("revision")))) or "a repeated row"
+def _origin(base: Observed) -> str:
+    return f"{base.engine} {base.revision}".strip() or "a repeated row"
 
 
-def _errors(row: Row) -> str:
+def _errors(row: Observed) -> str:
     if estimate := error_significance.estimate_of(row):
-        return f"{estimate.value:.3g} (estimated; counted {row['errors']}/{row['trials']})"
-    return _count(row["errors"], row["trials"])
+        return f"{estimate.value:.3g} (estimated; counted {row.errors}/{row.trials})"
+    return _count(row.errors, row.trials)
 
 
 def _count(errors: int, trials: int) -> str:

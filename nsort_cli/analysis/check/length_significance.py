@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.analysis.check import tails
+from nsort_cli.analysis.check.matching import Observed
 from nsort_cli.analysis.check.tails import POWER_MARGIN, Evidence
-from nsort_cli.analysis.summary.rows import Row
 
 MEDIAN_SHARE = 0.2  # of the level; the rest goes to the test of means
 MEDIAN_SLACK = 0.98  # a summary's median may be rounded
@@ -23,10 +23,9 @@ class Sample(NamedTuple):
     largest: float
 
     @classmethod
-    def of(cls, row: Row) -> "Sample":
-        columns = ("mean_queries", "sd_queries", "queries_median", "queries_max")
-        mean, deviation, median, largest = (row.get(name) or 0 for name in columns)
-        return cls(row["trials"], mean, deviation, MEDIAN_SLACK * median, largest)
+    def of(cls, row: Observed) -> "Sample":
+        deviation, median = row.sd_queries or 0, MEDIAN_SLACK * (row.queries_median or 0)
+        return cls(row.trials, row.mean_queries, deviation, median, row.queries_max or 0)
 
     @property
     def half(self) -> int:
@@ -50,9 +49,9 @@ class Sample(NamedTuple):
         return int(min(counts) + 1e-6)
 
 
-def against_baseline(row: Row, base: Row, factor: float) -> Evidence:
-    new, old, reference = Sample.of(row), Sample.of(base).times(factor), base["mean_queries"]
-    algorithm = built_in(row["task"]).get(row["algorithm"])
+def against_baseline(row: Observed, base: Observed, factor: float) -> Evidence:
+    new, old, reference = Sample.of(row), Sample.of(base).times(factor), base.mean_queries
+    algorithm = built_in(row.name.task).get(row.name.algorithm)
     if algorithm and algorithm.fixed_length and not new.deviation and not old.deviation:
         return Evidence(reference, float(not _has_risen(new, old)), 0.0, lambda level: old.mean)
     floor = tails.one_split(new.trials, old.trials)
@@ -87,7 +86,7 @@ def _caught_at(new: Sample, old: Sample, level: float) -> float:
     return old.mean * (1 + RISES[index]) if index < len(RISES) else math.inf
 
 
-def against_bound(row: Row, bound: float) -> Evidence:
+def against_bound(row: Observed, bound: float) -> Evidence:
     new = Sample.of(row)
     if new.trials < FEWEST_FOR_STUDENT:
         return _few_against_bound(new, bound)

@@ -5,17 +5,40 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.row import Row
 from nsort_cli.analysis.summary.summary import Summary, read_summary
+from nsort_cli.core.cell import CellName
 from nsort_cli.store import manifest
 from nsort_cli.store.layout import Paths, find_runs
 
-MEASURES = ("p", "spread", "trials", "errors", "mean_queries", "sd_queries", "revision", "engine")
+
+class Observed(NamedTuple):
+    """What a check compares of one cell: the part of a row that a baseline must or may have."""
+
+    name: CellName
+    trials: int
+    errors: int
+    mean_queries: float
+    sd_queries: float | None
+    queries_median: float | None = None
+    queries_max: float | None = None
+    error_estimate: float | None = None  # only if it is reliable
+    error_estimate_se: float | None = None
+    engine: str = ""
+    revision: str = ""
+
+    @classmethod
+    def of(cls, row: Row) -> "Observed":
+        counts = row.trials, row.errors
+        lengths = row.mean_queries, row.sd_queries, row.queries_median, row.queries_max
+        estimate = row.error_estimate if row.error_estimate_reliable else None
+        origin = row.engine, row.revision
+        return cls(row.name, *counts, *lengths, estimate, row.error_estimate_se, *origin)
 
 
 class Matching(NamedTuple):
-    pairs: list[tuple[Row, list[Row]]]  # each row of the results, with its rows of the baseline
-    missing: list[Row]
+    pairs: list[tuple[Row, list[Observed]]]  # each row of the results, with the baseline's for it
+    missing: list[Observed]
 
 
 def latest_summary(paths: Paths) -> tuple[Summary, int]:
@@ -29,29 +52,24 @@ def latest_summary(paths: Paths) -> tuple[Summary, int]:
         return revision in revisions.get(f"{task} {algorithm}", {revision})
 
     summary = read_summary(paths)
-    rows = [
-        row for row in summary.rows if is_latest(row["task"], row["algorithm"], row["revision"])
-    ]
+    rows = [row for row in summary.rows if is_latest(row.task, row.algorithm, row.revision)]
     incomplete = [
         cell for cell in summary.incomplete if is_latest(cell.task, cell.algorithm, cell.revision)
     ]
     return replace(summary, rows=rows, incomplete=incomplete), len(summary.rows) - len(rows)
 
 
-def once_each(rows: Sequence[Row]) -> list[Row]:
-    """A cell that two series share may be listed under both."""
-    return list({(*_key(row), *map(row.get, MEASURES)): row for row in rows}.values())
-
-
-def match(rows: Sequence[Row], baseline: Sequence[Row]) -> Matching:
-    pairs: list[tuple[Row, list[Row]]] = [(row, []) for row in rows]
+def match(rows: Sequence[Row], baseline: Sequence[Observed]) -> Matching:
+    pairs: list[tuple[Row, list[Observed]]] = [(row, []) for row in rows]
     candidates, missing = defaultdict(list), []
     for pair in pairs:
-        candidates[_key(pair[0])].append(pair)
-    for base in once_each(baseline):
-        distances = [(_distance(row, base), bases) for row, bases in candidates[_key(base)]]
+        candidates[_key(pair[0].name)].append(pair)
+    for base in _once_each(baseline):
+        distances = [
+            (_distance(row.name, base.name), bases) for row, bases in candidates[_key(base.name)]
+        ]
         # A spreadsheet may have rounded p.
-        nearest = min([1e-5 * base["p"], *(distance for distance, _ in distances)])
+        nearest = min([1e-5 * base.name.p, *(distance for distance, _ in distances)])
         found = [bases for distance, bases in distances if distance == nearest]
         for bases in found:
             bases.append(base)
@@ -60,10 +78,23 @@ def match(rows: Sequence[Row], baseline: Sequence[Row]) -> Matching:
     return Matching(pairs, missing)
 
 
-def _key(row: Row) -> tuple[object, ...]:
-    names = ("task", "algorithm", "n", "noise", "noise_digest", "options")
-    return tuple(map(row.get, names))
+def _once_each(baseline: Sequence[Observed]) -> list[Observed]:
+    """A cell that two series share may be listed under both."""
+
+    def identity(base: Observed) -> tuple[object, ...]:
+        place = _key(base.name), base.name.p, *sorted(base.name.noise_options.items())
+        figures = base.trials, base.errors, base.mean_queries, base.sd_queries
+        return place, figures, base.engine, base.revision
+
+    return list({identity(base): base for base in baseline}.values())
 
 
-def _distance(row: Row, base: Row) -> float:
-    return float(abs(row["p"] - base["p"]) + abs((row["spread"] or 0) - (base["spread"] or 0)))
+def _key(name: CellName) -> tuple[object, ...]:
+    """What must be equal. The numbers that a spreadsheet may round need only be near."""
+    return name.task, name.algorithm, name.n, name.noise, name.noise_digest, name.options
+
+
+def _distance(one: CellName, other: CellName) -> float:
+    ours, theirs = one.noise_options, other.noise_options
+    gaps = (abs(ours.get(key, 0) - theirs.get(key, 0)) for key in {*ours, *theirs})
+    return abs(one.p - other.p) + sum(gaps)

@@ -1,4 +1,4 @@
-"""Figures, one kind a file. Importing any of them loads Matplotlib."""
+"""The plots that analysis/plot_kinds.py lists. Importing any of them loads Matplotlib."""
 
 import contextlib
 import os

@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from nsort_cli.analysis.plots import labels, ticks
 from nsort_cli.analysis.plots.options import Limits, PlotOptions
 from nsort_cli.analysis.plots.styles import DASHES, Series
-from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.core.errors import InputError, ResultsWarning, argument
 
 FORMATS = ("png", "svg", "pdf")
 MOST_PANELS = 24
@@ -61,10 +61,12 @@ class Canvas:
         self, series: Sequence[Series], by: Sequence[str], share_y: bool = True
     ) -> list[Panel]:
         """One panel for each value of the columns `by`, with the rows that have it."""
-        values = sorted({tuple(row[key] for key in by) for each in series for row in each.rows})
+        values = sorted(
+            {tuple(getattr(row, key) for key in by) for each in series for row in each.rows}
+        )
         points = [dict(zip(by, value, strict=True)) for value in values] or [{}]
         if len(points) > MOST_PANELS:
-            flags = " and ".join(f"-{column}" for column in by)
+            flags = argument("where", " and ".join(f"-{column}" for column in by))
             raise InputError(
                 f"{len(points)} panels are too many for one figure; filter with {flags}"
             )
@@ -167,9 +169,10 @@ class Canvas:
             self.figure.draw_without_rendering()
         collapsed = any("collapsed" in str(each.message) for each in caught)
         if collapsed or min(min(_inches(axes)) for axes in self.axes) < SMALLEST_PANEL:
+            less = argument("algorithm, where or bounds=False", "-a, -n, -p or --no-bounds")
             warnings.warn(
-                "the figure is too small for its panels and legend. Give a larger --size, or draw "
-                "less, with -a, -n, -p or --no-bounds",
+                "the figure is too small for its panels and legend. "
+                f"Give a larger {argument('size')}, or draw less, with {less}",
                 ResultsWarning,
                 stacklevel=2,
             )
@@ -217,7 +220,11 @@ def _at(series: Sequence[Series], point: Point) -> list[Series]:
     return [
         replace(each, rows=rows)
         for each in series
-        if (rows := [row for row in each.rows if point.items() <= row.items()])
+        if (
+            rows := [
+                row for row in each.rows if all(getattr(row, key) == point[key] for key in point)
+            ]
+        )
     ]
 
 
@@ -242,13 +249,13 @@ def _describe(point: Point) -> str:
 def _limit(axes: Axes, name: str, ends: Limits | None) -> None:
     if ends is None:
         return
-    axis = axes.xaxis if name == "x" else axes.yaxis
+    axis, given = axes.xaxis if name == "x" else axes.yaxis, argument(f"{name}lim")
     if axis.get_scale() == "log" and any(end is not None and end <= 0 for end in ends):
-        raise InputError(f"--{name}lim: this axis is logarithmic, so its limits must be above 0")
+        raise InputError(f"{given}: this axis is logarithmic, so its limits must be above 0")
     drawn = axes.get_xlim() if name == "x" else axes.get_ylim()
     low, high = (usual if end is None else end for end, usual in zip(ends, drawn, strict=True))
     if low >= high:
-        raise InputError(f"--{name}lim: the data lie from {drawn[0]:.3g} to {drawn[1]:.3g}")
+        raise InputError(f"{given}: the data lie from {drawn[0]:.3g} to {drawn[1]:.3g}")
     (axes.set_xlim if name == "x" else axes.set_ylim)(low, high)
 
 

@@ -14,10 +14,15 @@ from nsort_cli.analysis.plots import labels, marks, ticks
 from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
 from nsort_cli.analysis.plots.options import PlotOptions
 from nsort_cli.analysis.plots.styles import Series, legend_key, split_series
-from nsort_cli.analysis.summary.measures import ESTIMATED, measure
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.measures import ESTIMATED
+from nsort_cli.analysis.summary.row import (
+    Row,
+    best_error,
+    queries_measure,
+)
+from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.analysis.tables import digits
-from nsort_cli.analysis.tables.sheet import with_thousands
+from nsort_cli.analysis.tables.cells import spelt
 from nsort_cli.store.index import TrialIndex
 
 MEAN_QUERIES = AxisLabel("mean comparisons (fewer is better)", "comparisons")
@@ -30,10 +35,11 @@ QUERIES = AxisLabel("comparisons in a trial", "comparisons")
 SHARE = AxisLabel("share of trials with at most as many", "share of trials")
 
 
-def cost_bars(rows: Sequence[Row], options: PlotOptions) -> Figure:
+def cost_bars(summary: Summary, options: PlotOptions) -> Figure:
+    rows = summary.series_rows
     canvas = Canvas(options)
     for axes, series in canvas.panels(split_series(rows), by=["p", "n"], share_y=False):
-        ranked = sorted(series, key=lambda each: each.rows[0]["mean_queries"])
+        ranked = sorted(series, key=lambda each: each.rows[0].mean_queries)
         for place, each in enumerate(ranked):
             _draw_bar(canvas, axes, each, -place)
         _name_bars(canvas, axes, ranked)
@@ -45,16 +51,16 @@ def cost_bars(rows: Sequence[Row], options: PlotOptions) -> Figure:
 
 def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
     [row] = series.rows
-    cost = measure(row, "mean_queries")
+    cost = queries_measure(row)
     axes.barh(y, cost.value, THICKNESS, color=series.colour, zorder=2)
     axes.plot([cost.low or cost.value, cost.high or cost.value], [y, y], color="0.25", lw=0.9)
-    words = with_thousands(digits.figure(cost), ",")
-    if canvas.options.bounds and (least := row["least_queries"]):
+    words = spelt(digits.figure(cost), thousands=",")
+    if canvas.options.bounds and (least := row.least_queries):
         axes.plot([least, least], [y - 0.4, y + 0.4], color="black", lw=1.6, solid_capstyle="butt")
         canvas.keys.append(legend_key(LEAST, color="black", marker="|", markersize=10, mew=1.6))
         words += f" = {cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the limit"
     axes.annotate(
-        f"{words}\n{_error(row)}{', truncated' if row['truncated'] else ''}",
+        f"{words}\n{_error(row)}{', truncated' if row.truncated else ''}",
         (cost.high or cost.value, y),
         (4, 0),
         textcoords="offset points",
@@ -66,10 +72,10 @@ def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
 
 
 def _error(row: Row) -> str:
-    best = measure(row, "error")
+    best = best_error(row)
     if best.kind == ESTIMATED:
-        return f"estimated error {digits.significant(best.value, 2)}"
-    return f"wrong in {row['errors']:,} of {row['trials']:,} trials"
+        return f"estimated error {spelt(digits.significant(best.value, 2))}"
+    return f"wrong in {row.errors:,} of {row.trials:,} trials"
 
 
 def _name_bars(canvas: Canvas, axes: Axes, ranked: Sequence[Series]) -> None:
@@ -99,16 +105,15 @@ def _make_room(canvas: Canvas, axes: Axes) -> None:
     axes.set_xlim(low, low * (longest / low) ** stretch if logarithmic else longest * stretch or 1)
 
 
-def queries_distribution(
-    folders: Sequence[Path], rows: Sequence[Row], options: PlotOptions
-) -> Figure:
+def queries_distribution(summary: Summary, options: PlotOptions) -> Figure:
     """Cumulative curves: they need no bins, and show a fixed length as well as a spread."""
-    counts = _counts(folders, {row["cell"] for row in rows})
+    rows = summary.series_rows
+    counts = _counts(summary.folders, {row.cell for row in rows})
     canvas = Canvas(options)
     for axes, series in canvas.panels(split_series(rows), by=["p", "n"]):
         for each in series:
             for row in each.rows:
-                _draw_curve(canvas, axes, each, counts[row["cell"]])
+                _draw_curve(canvas, axes, each, counts[row.cell])
         marks.use_comparisons(canvas, axes)
     canvas.keys.append(
         legend_key("99% band", color="0.8", linestyle="-", lw=6, solid_capstyle="butt")

@@ -1,7 +1,7 @@
 """How wrong the orders are: the error probability on a log scale, and the Kendall distance."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -12,8 +12,13 @@ from nsort_cli.analysis.plots import marks, ticks
 from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
 from nsort_cli.analysis.plots.options import PlotOptions
 from nsort_cli.analysis.plots.styles import BUDGETS, Series, legend_key, split_series
-from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, Measure, measure
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, Measure
+from nsort_cli.analysis.summary.row import (
+    Row,
+    best_error,
+    kendall_measure,
+)
+from nsort_cli.analysis.summary.summary import Summary
 
 ERROR = AxisLabel("error probability", "P(error)")
 MARKS: dict[str, tuple[str, dict[str, Any]]] = {
@@ -27,25 +32,27 @@ QUERIES = AxisLabel("mean comparisons", "comparisons")
 KENDALL = AxisLabel("mean Kendall distance (pairs in the wrong order)", "Kendall distance")
 
 
-def error_against_n(rows: Sequence[Row], options: PlotOptions) -> Figure:
+def error_against_n(summary: Summary, options: PlotOptions) -> Figure:
+    rows = summary.series_rows
     canvas = Canvas(options)
     for axes, series in canvas.panels(split_series(rows), by=["p"]):
         # Series stand slightly apart, or their intervals would hide each other.
-        sizes = [row["n"] for each in series for row in each.rows]
+        sizes = [row.n for each in series for row in each.rows]
         apart = max(4, max(sizes) / min(sizes)) ** min(0.02, 0.1 / len(series))
         for index, each in enumerate(series):
-            _draw(canvas, axes, each, "n", apart ** (index - (len(series) - 1) / 2))
+            _draw(canvas, axes, each, lambda row: row.n, apart ** (index - (len(series) - 1) / 2))
         marks.use_sizes(canvas, axes, series)
     return _finish(canvas, rows, AxisLabel("$n$ (series offset for clarity)", "$n$"))
 
 
-def error_against_rate(rows: Sequence[Row], options: PlotOptions) -> Figure:
+def error_against_rate(summary: Summary, options: PlotOptions) -> Figure:
     """A curve joins the cells that differ only in their budget."""
+    rows = summary.series_rows
     canvas = Canvas(options)
-    rows = [row for row in rows if row["rate"]] or rows
+    rows = [row for row in rows if row.rate] or rows
     for axes, series in canvas.panels(split_series(rows, BUDGETS), by=["p", "n"]):
         for each in series:
-            _draw(canvas, axes, each, "rate")
+            _draw(canvas, axes, each, lambda row: row.rate or 0)
         for rate in marks.capacities(canvas, series):
             canvas.keys.append(axes.axvline(rate, **marks.CAPACITY))
         if not options.log_x:
@@ -55,25 +62,25 @@ def error_against_rate(rows: Sequence[Row], options: PlotOptions) -> Figure:
 
 def point_of(row: Row) -> Measure:
     """The best figure known. An estimate of 0 has no place on a log scale, but its limit has."""
-    best = measure(row, "error")
+    best = best_error(row)
     if best.kind == LIMIT or best.value < SMALLEST:
-        return Measure(row["error_hi"], kind=LIMIT)
+        return Measure(row.error_hi, kind=LIMIT)
     return best
 
 
-def _draw(canvas: Canvas, axes: Axes, series: Series, column: str, offset: float = 1.0) -> None:
+def _draw(
+    canvas: Canvas, axes: Axes, series: Series, x_of: Callable[[Row], float], offset: float = 1.0
+) -> None:
     axes.set_yscale("log")
-    rows = sorted(series.rows, key=lambda row: row[column] or 0)
-    xs, points = [offset * (row[column] or 0) for row in rows], [*map(point_of, rows)]
+    rows = sorted(series.rows, key=x_of)
+    xs, points = [offset * x_of(row) for row in rows], [*map(point_of, rows)]
     marks.line(axes, series, xs, [math.nan if y.kind == LIMIT else y.value for y in points])
     for row, x, y in zip(rows, xs, points, strict=True):
         marks.point(canvas, axes, series, x, y, **MARKS[y.kind][1])
-        if row["truncated"]:
+        if row.truncated:
             marks.warn(canvas, axes, x, y.value, marks.TRUNCATED)
-    if canvas.options.bounds and any(
-        row["task"] == "search" and row["error_bound"] for row in rows
-    ):
-        bounds = [row["error_bound"] or math.nan for row in rows]
+    if canvas.options.bounds and any(row.task == "search" and row.error_bound for row in rows):
+        bounds = [row.error_bound or math.nan for row in rows]
         axes.plot(xs, bounds, color=series.colour, linestyle=":", marker="_")
         canvas.keys.append(legend_key("the lemma's bound", color="0.3", linestyle=":", marker="_"))
 
@@ -97,19 +104,20 @@ def _finish(canvas: Canvas, rows: Sequence[Row], x: AxisLabel) -> Figure:
     return canvas.finish(x, ERROR)
 
 
-def kendall_against_queries(rows: Sequence[Row], options: PlotOptions) -> Figure:
+def kendall_against_queries(summary: Summary, options: PlotOptions) -> Figure:
     """A curve joins the cells that differ only in their budget."""
+    rows = summary.series_rows
     canvas = Canvas(options)
     for axes, series in canvas.panels(split_series(rows, BUDGETS), by=["p", "n"], share_y=False):
         for each in series:
-            cells = sorted(each.rows, key=lambda row: row["mean_queries"])
-            xs = [row["mean_queries"] for row in cells]
-            marks.line(axes, each, xs, [row["mean_kendall"] for row in cells])
+            cells = sorted(each.rows, key=lambda row: row.mean_queries)
+            xs = [row.mean_queries for row in cells]
+            marks.line(axes, each, xs, [row.mean_kendall for row in cells])
             for x, row in zip(xs, cells, strict=True):
-                marks.point(canvas, axes, each, x, measure(row, "mean_kendall"))
-                if row["truncated"]:
-                    marks.warn(canvas, axes, x, row["mean_kendall"], marks.TRUNCATED)
-        _scale_distances(axes, [row["mean_kendall"] for each in series for row in each.rows])
+                marks.point(canvas, axes, each, x, kendall_measure(row))
+                if row.truncated:
+                    marks.warn(canvas, axes, x, row.mean_kendall, marks.TRUNCATED)
+        _scale_distances(axes, [row.mean_kendall for each in series for row in each.rows])
         marks.use_comparisons(canvas, axes)
     return canvas.finish(QUERIES, KENDALL)
 

@@ -13,8 +13,8 @@ from matplotlib.font_manager import FontProperties
 from matplotlib.legend import Legend
 from matplotlib.textpath import text_to_path
 
-from nsort_cli.analysis.tables.sheet import MATH
-from nsort_cli.core.errors import InputError
+from nsort_cli.analysis.tables.cells import MATH
+from nsort_cli.core.errors import InputError, argument
 
 SLACK = 1.06  # type on a grid of pixels comes out a little wider than its outlines
 
@@ -73,7 +73,8 @@ def _points(line: str, size: float, math: bool) -> float:
             )
     except ValueError as error:
         cause = str(error).strip().splitlines()[-1]
-        raise InputError(f"--math-labels: cannot set {line!r} as math ({cause})") from None
+        problem = f"cannot set {line!r} as math ({cause})"
+        raise InputError(f"{argument('math_labels')}: {problem}") from None
     return float(width)
 
 

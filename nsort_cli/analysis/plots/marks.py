@@ -1,6 +1,6 @@
 """The marks that several kinds of figure share."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from matplotlib.axes import Axes
@@ -8,8 +8,11 @@ from matplotlib.axes import Axes
 from nsort_cli.analysis.plots import ticks
 from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
 from nsort_cli.analysis.plots.styles import Series, legend_key
-from nsort_cli.analysis.summary.measures import Measure, measure
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.measures import Measure
+from nsort_cli.analysis.summary.row import (
+    Row,
+    rate_measure,
+)
 
 CAPACITY: dict[str, Any] = {"color": "0.45", "linestyle": "-.", "lw": 1.2, "label": "capacity C(p)"}
 TRUNCATED, MOSTLY_WRONG = "trials were truncated", "most trials were wrong"
@@ -40,19 +43,19 @@ def warn(canvas: Canvas, axes: Axes, x: float, y: float, what: str) -> None:
     canvas.keys.append(legend_key(what, **style))
 
 
-def rates(canvas: Canvas, axes: Axes, series: Series, against: str) -> None:
-    rows = sorted((row for row in series.rows if row["rate"]), key=lambda row: row[against])
-    line(axes, series, [row[against] for row in rows], [row["rate"] for row in rows])
-    for row in rows:
-        amiss = {MOSTLY_WRONG: row["error_prob"] > 0.5, TRUNCATED: row["truncated"]}
+def rates(canvas: Canvas, axes: Axes, series: Series, x_of: Callable[[Row], float]) -> None:
+    points = [(row, y) for row in sorted(series.rows, key=x_of) if (y := rate_measure(row))]
+    line(axes, series, [x_of(row) for row, _ in points], [y.value for _, y in points])
+    for row, y in points:
+        amiss = {MOSTLY_WRONG: row.error_prob > 0.5, TRUNCATED: row.truncated}
         face = "white" if any(amiss.values()) else series.colour
-        point(canvas, axes, series, row[against], measure(row, "rate"), markerfacecolor=face)
+        point(canvas, axes, series, x_of(row), y, markerfacecolor=face)
         for what in filter(amiss.get, amiss):
-            warn(canvas, axes, row[against], row["rate"], what)
+            warn(canvas, axes, x_of(row), y.value, what)
 
 
 def use_sizes(canvas: Canvas, axes: Axes, series: Sequence[Series]) -> None:
-    sizes = sorted({row["n"] for each in series for row in each.rows})
+    sizes = sorted({row.n for each in series for row in each.rows})
     axes.set_xscale("log")
     if len(sizes) == 1 and not canvas.options.axes:
         axes.set_xlim(sizes[0] / 2, sizes[0] * 2)
@@ -68,10 +71,10 @@ def use_comparisons(canvas: Canvas, axes: Axes) -> None:
 
 def capacities(canvas: Canvas, series: Sequence[Series]) -> list[float]:
     """C(p) for a panel; nothing where the theory does not apply."""
-    found = {row["capacity"] for each in series for row in each.rows} - {None}
+    found = {row.capacity for each in series for row in each.rows if row.capacity is not None}
     return sorted(found) if canvas.options.bounds else []
 
 
 def rate_label(rows: Sequence[Row]) -> AxisLabel:
-    bits = r"\log_2 n" if rows and rows[0]["task"] == "search" else r"n\,\log_2 n"
+    bits = r"\log_2 n" if rows and rows[0].task == "search" else r"n\,\log_2 n"
     return AxisLabel(rf"rate,  ${bits}$ / mean comparisons", "rate")

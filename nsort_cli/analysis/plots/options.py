@@ -7,7 +7,7 @@ from numbers import Real
 
 from matplotlib.axes import Axes
 
-from nsort_cli.core.errors import InputError
+from nsort_cli.core.errors import InputError, argument
 
 Limits = tuple[float | None, float | None]  # None leaves that end to the data
 
@@ -32,24 +32,26 @@ class PlotOptions:
         if not all(isinstance(axes, Axes) for axes in self.axes):
             raise InputError("ax: expected a Matplotlib Axes, or one for each panel")
         if not _within(self.dpi, *DOTS_AN_INCH):
-            raise InputError("--dpi: expected {} to {}, not {!r}".format(*DOTS_AN_INCH, self.dpi))
+            raise self._refusal("dpi", "{} to {}".format(*DOTS_AN_INCH))
         if self.size is not None and not (
             _is_pair(self.size) and all(_within(side, *INCHES) for side in self.size)
         ):
-            raise InputError(
-                "--size: expected a width and a height, each of {} to {} inches, not {!r}".format(
-                    *INCHES, self.size
-                )
+            raise self._refusal(
+                "size", "a width and a height, each of {} to {} inches".format(*INCHES)
             )
-        for flag, ends in (("--xlim", self.xlim), ("--ylim", self.ylim)):
+        for name, ends in (("xlim", self.xlim), ("ylim", self.ylim)):
             if ends is not None and not _are_limits(ends):
-                raise InputError(f"{flag}: expected a lower and then a higher number, not {ends!r}")
+                raise self._refusal(name, "a lower and then a higher number")
+
+    def _refusal(self, name: str, expected: str) -> InputError:
+        return InputError(f"{argument(name)}: expected {expected}, not {getattr(self, name)!r}")
 
     def in_whole_pixels(self, width: float, height: float) -> tuple[float, float]:
         """Matplotlib rounds pixels down, and 4.35 * 100 is a little under 435."""
         if width * height * self.dpi**2 > MOST_PIXELS:
             raise InputError(
-                f"the figure would have over {MOST_PIXELS:,.0f} pixels; lower --size or --dpi"
+                f"the figure would have over {MOST_PIXELS:,.0f} pixels; "
+                f"lower {argument('size')} or {argument('dpi')}"
             )
 
         def nudged(inches: float) -> float:
@@ -72,6 +74,3 @@ def _are_limits(ends: Limits) -> bool:
         return False
     low, high = ends
     return (-math.inf if low is None else low) < (math.inf if high is None else high)
-
-
-PLAIN = PlotOptions()

@@ -9,11 +9,14 @@ from matplotlib.figure import Figure
 
 from nsort_cli.analysis.plots import marks
 from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
-from nsort_cli.analysis.plots.options import PLAIN, PlotOptions
+from nsort_cli.analysis.plots.options import PlotOptions
 from nsort_cli.analysis.plots.styles import legend_key, split_series, style_of
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.row import (
+    Row,
+)
+from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.core import theory
-from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.core.errors import InputError, ResultsWarning, argument
 
 CONVERSES = {
     "converse": ("converse I(p)", "black", "-"),
@@ -24,35 +27,42 @@ PROVEN = {name.removesuffix("_rate"): name for name in theory.Bounds._fields if 
 WIDEST = 0.495
 
 
-def rate_against_p(rows: Sequence[Row], options: PlotOptions = PLAIN) -> Figure:
+def rate_against_p(summary: Summary, options: PlotOptions) -> Figure:
     """With no rows, the bounds alone."""
-    if options.log_x and any(row["p"] == 0 for row in rows):
+    rows = summary.series_rows
+    if options.log_x and any(row.p == 0 for row in rows):
         rows = _without_zero(rows)
     canvas = Canvas(options)
-    grid = _grid([row["p"] for row in rows], options)
+    grid = _grid([row.p for row in rows], options)
     for axes, series in canvas.panels(split_series(rows), by=["n"]):
         # The theory is about the paper's noise, and all but I(p) about sorting.
-        covered = [row for each in series for row in each.rows if row["noise"] == "flip"]
+        covered = [row for each in series for row in each.rows if row.noise == "flip"]
         if not rows:
             _draw_bounds(canvas, axes, grid, CONVERSES, PROVEN, named=True)
-        elif options.bounds and covered and rows[0]["task"] == "sort":
-            proven = [name for name in PROVEN if any(row["algorithm"] == name for row in covered)]
+        elif options.bounds and covered and rows[0].task == "sort":
+            proven = [name for name in PROVEN if any(row.algorithm == name for row in covered)]
             _draw_bounds(canvas, axes, grid, CONVERSES, proven, named=not canvas.compact)
         elif options.bounds and covered:
             _draw_bounds(canvas, axes, grid, ["converse"], [], named=True)
         for each in series:
-            marks.rates(canvas, axes, each, "p")
+            marks.rates(canvas, axes, each, lambda row: row.p)
         axes.set_xlim(grid[0] or -0.01 * grid[-1], grid[-1])
     for axes in canvas.axes:
         axes.set_ylim(0, None if rows else 1)
     return canvas.finish(AxisLabel("flip probability $p$", "$p$"), marks.rate_label(rows))
 
 
+def bounds_alone() -> Figure:
+    return rate_against_p(Summary([], {}, [], []), PlotOptions())
+
+
 def _without_zero(rows: Sequence[Row]) -> list[Row]:
-    if not any(row["p"] for row in rows):
-        raise InputError("--log-x: every cell has p = 0, which a logarithmic axis lacks")
+    if not any(row.p for row in rows):
+        raise InputError(
+            f"{argument('log_x')}: every cell has p = 0, which a logarithmic axis lacks"
+        )
     warnings.warn("p = 0 is left out, as a logarithmic axis lacks it", ResultsWarning, 2)
-    return [row for row in rows if row["p"]]
+    return [row for row in rows if row.p]
 
 
 def _grid(chances: Sequence[float], options: PlotOptions) -> list[float]:
@@ -85,12 +95,13 @@ def _draw_bounds(
         canvas.keys.append(legend_key(label, color=colour, linestyle=dashes, lw=1.2))
 
 
-def rate_against_n(rows: Sequence[Row], options: PlotOptions) -> Figure:
+def rate_against_n(summary: Summary, options: PlotOptions) -> Figure:
+    rows = summary.series_rows
     canvas = Canvas(options)
     for axes, series in canvas.panels(split_series(rows), by=["p"], share_y=False):
         for each in series:
-            marks.rates(canvas, axes, each, "n")
-            if options.bounds and (proven := each.rows[0]["proven_rate"]):
+            marks.rates(canvas, axes, each, lambda row: row.n)
+            if options.bounds and (proven := each.rows[0].proven_rate):
                 axes.axhline(proven, color=each.colour, linestyle=":", linewidth=1.2)
                 canvas.keys.append(legend_key("proven rate", color="0.3", linestyle=":"))
         for rate in marks.capacities(canvas, series):

@@ -12,9 +12,11 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary.rows import Row
-from nsort_cli.analysis.summary.series import series_name
-from nsort_cli.core.errors import InputError
+from nsort_cli.analysis.summary.row import (
+    Row,
+    series_name,
+)
+from nsort_cli.core.errors import InputError, argument
 
 # Okabe and Ito's palette without its yellow, then some of Tol's; all safe for colour-blind readers.
 COLOURS = (
@@ -48,13 +50,12 @@ def split_series(rows: Sequence[Row], without: Collection[str] = ()) -> list[Ser
     for row in rows:
         groups[series_name(row, without)].append(row)
     if len(groups) > MOST_SERIES:
-        raise InputError(
-            f"{len(groups)} series are too many to tell apart; filter with --algorithm or --where"
-        )
+        filters = f"{argument('algorithm')} or {argument('where')}"
+        raise InputError(f"{len(groups)} series are too many to tell apart; filter with {filters}")
     drawn: Counter[str] = Counter()
     series = []
     for name, members in groups.items():
-        algorithm = members[0]["algorithm"]
+        algorithm = members[0].algorithm
         dashes = DASHES[drawn[algorithm] % len(DASHES)]  # since their colours are akin
         series.append(Series(name, members, *style_of(algorithm, name), dashes))
         drawn[algorithm] += 1

@@ -5,14 +5,12 @@ import re
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 from nsort_cli.algorithms.registry import canonical
-from nsort_cli.analysis.summary.measures import column_named, measure, type_of
-from nsort_cli.analysis.summary.rows import Row
+from nsort_cli.analysis.summary.row import Column, Columns, find_column
 from nsort_cli.core.cell import Cell
-from nsort_cli.core.errors import InputError
-from nsort_cli.core.options import Option
+from nsort_cli.core.errors import InputError, argument
+from nsort_cli.core.options import Option, Scalar
 from nsort_cli.spec import values
 from nsort_cli.spec.experiment import Spec
 from nsort_cli.spec.tree import from_python
@@ -46,28 +44,28 @@ class Selection:
 
 @dataclass(frozen=True)
 class Condition:
-    column: str
+    column: Column
     operator: str
-    wanted: tuple[Any, ...]  # any one of them
+    wanted: tuple[Scalar, ...]  # any one of them
 
-    def holds(self, row: Row) -> bool:
-        value = measure(row, self.column).value
+    def accepts(self, value: Scalar) -> bool:
         found = any(_sign(value, each) in SIGNS[self.operator] for each in self.wanted)
         return found != (self.operator == "!=")
 
 
-def condition(text: str, columns: dict[str, type]) -> Condition:
-    form = FORM.fullmatch(text)
+def condition(text: str, columns: Columns) -> Condition:
+    form, flag = FORM.fullmatch(text), argument("where")
     if not form or not form[3]:
+        example = argument("n>=64", "'n>=64' (in quotes, for the shell)")
         raise InputError(
-            "--where: expected a column, one of = != < <= > >=, and a value, as in p=0.1 or "
-            f"'n>=64' (in quotes, for the shell), not {text[:60]!r}"
+            f"{flag}: expected a column, one of = != < <= > >=, and a value, as in p=0.1 or "
+            f"{example}, not {text[:60]!r}"
         )
-    column, operator = column_named(form[1], columns, "--where"), form[2].replace("==", "=")
-    kind, word = type_of(column, columns), re.sub(r"""^(['"])(.*)\1$""", r"\2", form[3])
-    read = _reader(column, kind)
+    column, operator = find_column(form[1], columns, flag), form[2].replace("==", "=")
+    kind, word = column.kind, re.sub(r"""^(['"])(.*)\1$""", r"\2", form[3])
+    read = _reader(column.name, kind)
     if operator not in ("=", "!="):
-        return Condition(column, operator, (_reader(column, float)(word),))
+        return Condition(column, operator, (_reader(column.name, float)(word),))
     # A comma may belong to a label, or stand between thousands.
     whole = [word] if kind is str or re.fullmatch(r"[1-9]\d{0,2}(,0\d\d)+", word) else []
     listed = word.split(",") if kind is str or not whole else []
@@ -78,24 +76,27 @@ def condition(text: str, columns: dict[str, type]) -> Condition:
     )
 
 
-def _reader(column: str, kind: type) -> Callable[[str], Any]:
+def _reader(column: str, kind: type) -> Callable[[str], Scalar]:
     if kind is str:
         return str
     option = Option(column, "flag" if kind is bool else "number")
-    return lambda word: values.scalar(from_python(word, "", f"--where {column}"), option)
+    return lambda word: values.scalar(
+        from_python(word, "", f"{argument('where')} {column}"), option
+    )
 
 
-def _sign(value: Any, wanted: Any) -> int | None:
+def _sign(value: Scalar, wanted: Scalar) -> int | None:
     """-1, 0 or 1 as the value is below, at or above the one wanted; None if they have no order."""
     if value is None or wanted is None:
         return 0 if value is wanted else None
     if isinstance(value, str) and isinstance(wanted, str):
         return 0 if canonical(value) == canonical(wanted) else None
     try:
-        number = float(value)  # an option such as cap holds numbers among its words
+        # An option such as cap holds numbers among its words.
+        number, wanted = float(value), float(wanted)
     except ValueError:
         return None
-    whole = number.is_integer() and float(wanted).is_integer()
+    whole = number.is_integer() and wanted.is_integer()
     if math.isclose(number, wanted, rel_tol=0 if whole else SAME):
         return 0
     return -1 if number < wanted else 1

@@ -4,12 +4,8 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from nsort_cli.analysis.summary.rows import Row, option_column
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.options import scalar_text
-
-DISTINCTION = "told apart by"  # a row's key; no option can have this name
-NOISE_SETTINGS = ("spread", "answers")
 
 Setting = tuple[str, str]
 
@@ -19,25 +15,6 @@ class Member(NamedTuple):
 
     cell: Cell
     distinction: tuple[str, ...] = ()  # what tells its series from others of the same name
-
-
-def series_name(row: Row, without: Collection[str] = ()) -> str:
-    """A row's label, options and noise, less the parts that the columns `without` show."""
-    label = row["label"] or row["algorithm"]
-    unnamed = "label" in without or ("algorithm" in without and label == row["algorithm"])
-    hidden = {*without, *(NOISE_SETTINGS if "noise" in without else ())}
-    noise = "" if row["noise"] == "flip" or "noise" in without else f"({row['noise']})"
-
-    def shown(words: Iterable[str]) -> list[str]:
-        return [word for word in words if _column_of(word) not in hidden]
-
-    parts = ["" if unnamed else label, *shown(row["variant"].split()), noise]
-    return " ".join(filter(None, [*parts, *shown(row.get(DISTINCTION, ()))]))
-
-
-def noise_name(row: Row) -> str:
-    settings = [word for word in row.get(DISTINCTION, ()) if _column_of(word) in NOISE_SETTINGS]
-    return " ".join([row["noise"], *settings])
 
 
 def members_of(groups: Iterable[Sequence[Cell]]) -> list[Member]:
@@ -116,7 +93,7 @@ def _by_given_settings(group: Sequence[Cell], keys: Collection[str]) -> list[Mem
 
 
 def _settings(cell: Cell) -> set[Setting]:
-    settings = {**cell.options, "algorithm": cell.algorithm, "spread": cell.spread}
+    settings = {**cell.options, "algorithm": cell.algorithm, **cell.noise_options}
     return {(key, scalar_text(value)) for key, value in settings.items() if value is not None}
 
 
@@ -126,8 +103,3 @@ def _words(settings: Iterable[Setting], keys: Collection[str]) -> tuple[str, ...
         for key, value in sorted(settings)
         if key in keys
     )
-
-
-def _column_of(word: str) -> str:
-    key, equals, _ = word.partition("=")
-    return "" if not equals else key if key in NOISE_SETTINGS else option_column(key)

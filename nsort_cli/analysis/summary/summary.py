@@ -2,27 +2,22 @@
 
 import math
 import os
-from collections.abc import Iterable, Sequence
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary.rows import (
-    LEADING,
-    PAPER_OPTIONS,
-    TRAILING,
-    Row,
-    caveats,
-    cell_row,
-    option_column,
-)
+from nsort_cli.analysis.summary.cell_row import cell_row, option_values
+from nsort_cli.analysis.summary.row import PAPER_OPTIONS, Column, Columns, Row, stored_columns
 from nsort_cli.analysis.summary.selection import Condition, Selection, condition
-from nsort_cli.analysis.summary.series import DISTINCTION, Member, members_of
+from nsort_cli.analysis.summary.series import Member, members_of
 from nsort_cli.core.cell import Cell
-from nsort_cli.core.errors import InputError
+from nsort_cli.core.errors import InputError, argument
 from nsort_cli.core.options import Scalar, scalar_text
+from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
 from nsort_cli.spec import stored_names
 from nsort_cli.store import manifest
 from nsort_cli.store.index import ResultsIndex
@@ -35,11 +30,14 @@ EVERYTHING = Selection(scratch=True)
 @dataclass(frozen=True)
 class Summary:
     rows: list[Row]  # one a cell
-    columns: dict[str, type]
+    columns: Columns
     damaged: list[str]  # a message for each file that was left out
     incomplete: list[Cell]  # those with no trial at all included
     series_rows: list[Row] = field(default_factory=list)  # a cell once for each of its series
     folders: Sequence[Path] = ()
+
+    def kinds(self) -> dict[str, type]:
+        return {name: column.kind for name, column in self.columns.items()}
 
     def warnings(self, of_rates: bool = True) -> list[str]:
         notes = [
@@ -51,7 +49,7 @@ class Summary:
                 f"{_some_cells(self.incomplete)} incomplete: a run is still going, was stopped, or "
                 "has shards that are not here. The same `nsort run` command adds what is missing"
             )
-        return [*notes, *caveats(self.rows, of_rates)]
+        return [*notes, *_caveats(self.rows, of_rates)]
 
 
 def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
@@ -60,7 +58,8 @@ def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
     summary = summarize_index(results, selection, asked_for)
     if selection.spec is not None and not summary.rows and not summary.damaged:
         filtered = " and the filter" if not summary.incomplete else ""
-        raise InputError(f"no cell with trials matches --spec{filtered}; {_contents(results)}")
+        wanted = argument("spec") + filtered
+        raise InputError(f"no cell with trials matches {wanted}; {_contents(results)}")
     if results.tallies and not summary.rows and not summary.incomplete:
         raise InputError(f"no cell matches the filter; {_contents(results)}")
     return summary
@@ -79,29 +78,37 @@ def summarize_index(
         for key, cell in cells.items()
         if key in results.tallies
     }
-    columns = LEADING | _option_columns(measured.values()) | TRAILING
-    known = _every_option(results) | columns if selection.conditions else columns
-    conditions = [condition(text, known) for text in selection.conditions]
-    typed = {key: _typed(row, columns) for key, row in measured.items()}
+    kinds = _option_kinds(row.extra for row in measured.values())
+    conditions = _conditions(selection, kinds, results)
     named = (
-        typed[cell.id] | {"label": cell.label, "variant": cell.variant, DISTINCTION: distinction}
+        row._replace(
+            label=cell.label,
+            variant=cell.variant,
+            distinction=distinction,
+            extra=_as_kinds(row.extra, kinds),
+        )
         for cell, distinction in members
-        if cell.id in typed
+        if (row := measured.get(cell.id))
     )
-    series_rows = [row for row in named if all(each.holds(row) for each in conditions)]
-    shown = {row["cell"] for row in series_rows}
+    series_rows = [row for row in named if all(x.accepts(x.column.value(row)) for x in conditions)]
+    shown = {row.cell for row in series_rows}
     return Summary(
         rows=_one_a_cell(series_rows, results),
-        columns=columns,
+        columns=stored_columns(kinds),
         damaged=list(results.trial_index.damaged.values()),
         incomplete=[
             cell
             for key, cell in cells.items()
-            if key in incomplete and (key in shown if key in typed else _may_hold(conditions, cell))
+            if key in incomplete
+            and (key in shown if key in measured else _may_hold(conditions, cell))
         ],
         series_rows=series_rows,
         folders=list(results.trial_index.names_in_files),
     )
+
+
+def values_of(rows: Sequence[Row], columns: Mapping[str, Column]) -> dict[str, list[Scalar]]:
+    return {name: [*map(column.value, rows)] for name, column in columns.items()}
 
 
 def _folders(paths: Paths, scratch: bool) -> tuple[list[Path], list[Path]]:
@@ -141,65 +148,89 @@ def _one_a_cell(series_rows: Sequence[Row], results: ResultsIndex) -> list[Row]:
     """A shared cell goes by the first name that the latest spec gave it."""
     chosen: dict[str, Row] = {}
     for row in series_rows:
-        cell = results.trial_index.cells[row["cell"]]
-        if cell.id not in chosen or (row["label"], row["variant"]) == (cell.label, cell.variant):
+        cell = results.trial_index.cells[row.cell]
+        if cell.id not in chosen or (row.label, row.variant) == (cell.label, cell.variant):
             chosen[cell.id] = row
-    rows = [row.copy() for row in series_rows if chosen[row["cell"]] is row]
-    for row in rows:
-        del row[DISTINCTION]
-    return rows
+    return [row for row in series_rows if chosen[row.cell] is row]
 
 
-def _parameters(cell: Cell) -> Row:
-    options = {option_column(name): value for name, value in cell.options.items()}
-    return {
-        key: value for key, value in cell.record().items() if key in LEADING | TRAILING
-    } | options
-
-
-def _every_option(results: ResultsIndex) -> dict[str, type]:
-    return _option_columns(map(_parameters, results.trial_index.cells.values()))
+def _conditions(
+    selection: Selection, kinds: Mapping[str, type], results: ResultsIndex
+) -> list[Condition]:
+    """They may name an option of any stored cell, even one that is filtered out."""
+    if not selection.conditions:
+        return []
+    every = _option_kinds(option_values(x.options) for x in results.trial_index.cells.values())
+    return [condition(text, stored_columns({**every, **kinds})) for text in selection.conditions]
 
 
 def _may_hold(conditions: Sequence[Condition], cell: Cell) -> bool:
     """Of a cell that has no trials to judge it by."""
-    row = _parameters(cell) if conditions else {}
-    return all(each.holds(row) for each in conditions if each.column in row)
+    if not conditions:
+        return True
+    plain = ("algorithm", "n", "p", "task", "noise", "engine", "revision", "label", "variant")
+    known = {
+        **{name: getattr(cell, name) for name in (*plain, "noise_digest")},
+        **{name: cell.noise_options.get(name) for name in NUMERIC_NOISE_OPTIONS},
+        **option_values(cell.options),
+        "options": cell.name.options,
+    }
+    return all(x.accepts(known[x.column.name]) for x in conditions if x.column.name in known)
 
 
-def _contents(results: ResultsIndex) -> str:
-    cells = [results.trial_index.cells[key] for key in results.tallies]
-    present = {key: sorted({getattr(cell, key) for cell in cells}) for key in LEADING}
-    listed = (f"{key} {', '.join(map(str, found[:12]))}" for key, found in present.items())
-    return f"the results have {'; '.join(listed) if cells else 'no trials'}"
-
-
-def _option_columns(rows: Iterable[Row]) -> dict[str, type]:
-    """Each option's column, with the one type that holds all of its values."""
+def _option_kinds(cells: Iterable[Mapping[str, Scalar]]) -> dict[str, type]:
+    """For each option's column, the one type that holds all of its values."""
     seen: dict[str, set[type]] = {name: {kind} for name, kind in PAPER_OPTIONS.items()}
-    for row in rows:
-        for name, value in row.items():
-            if name not in LEADING and name not in TRAILING:
-                kinds = seen.setdefault(name, set())
-                if value is not None:
-                    kinds.add(float if type(value) is int and abs(value) >= 2**63 else type(value))
+    for values in cells:
+        for name, value in values.items():
+            kinds = seen.setdefault(name, set())
+            if value is not None:
+                kinds.add(float if type(value) is int and abs(value) >= 2**63 else type(value))
     return {
         name: kinds.pop() if len(kinds) == 1 else float if kinds == {int, float} else str
         for name, kinds in seen.items()
     }
 
 
-def _typed(row: Row, columns: dict[str, type]) -> Row:
-    typed: Row = dict.fromkeys(columns)
-    for name, value in row.items():
-        if value is not None:
-            kind = columns[name]
-            typed[name] = value if type(value) is kind else _as(kind, value)
-    return typed
+def _as_kinds(values: Mapping[str, Scalar], kinds: Mapping[str, type]) -> dict[str, Scalar]:
+    return {
+        name: scalar_text(value) if kinds[name] is str else kinds[name](value)
+        for name, value in values.items()
+        if value is not None
+    }
 
 
-def _as(kind: type, value: Scalar) -> Any:
-    return scalar_text(value) if kind is str else kind(value)
+def _caveats(rows: Sequence[Row], of_rates: bool) -> list[str]:
+    """What a reader must know about these rows' estimates and intervals."""
+    missed = (
+        "the probes stopped before the precision was reached in {}. error_estimate_se says how "
+        "well the error is known, where error_estimate_reliable is true"
+    )
+    unprobed = (
+        "error_estimate rests on the trials alone in {}, and may be far too low. Run the spec "
+        f"again with a precision, such as {argument('precision=0.1', '--precision 0.1')}"
+    )
+    groups: dict[str, list[Row]] = defaultdict(list)
+    for row in rows:
+        if row.precision_reached is False:
+            groups[missed].append(row)
+        elif row.error_estimate_reliable is False and not row.errors:
+            groups[unprobed].append(row)
+        if of_rates and row.rate_caveat:
+            groups["the rate has no interval in {}: " + row.rate_caveat].append(row)
+    return [
+        text.format(f"{len(found)} cell(s) (first: {found[0].name.text()})")
+        for text, found in groups.items()
+    ]
+
+
+def _contents(results: ResultsIndex) -> str:
+    cells = [results.trial_index.cells[key] for key in results.tallies]
+    present = {
+        key: sorted({getattr(cell, key) for cell in cells}) for key in ("algorithm", "n", "p")
+    }
+    listed = (f"{key} {', '.join(map(str, found[:12]))}" for key, found in present.items())
+    return f"the results have {'; '.join(listed) if cells else 'no trials'}"
 
 
 def _order(member: Member) -> tuple[Any, ...]:

@@ -1,64 +1,98 @@
-"""A measure as the text of a cell, and the notes that explain its marks."""
+"""A table for reading, before it has a format.
 
-from collections.abc import Iterable
+A cell is a sequence of pieces: words, numbers and symbols. Each format spells them in its own way,
+so none has to read back another's text. The notes under a table are made of the same pieces.
+"""
 
-from nsort_cli.analysis.summary.measures import (
-    ESTIMATED,
-    LIMIT,
-    LOWER_LIMIT,
-    ROUGH,
-    Measure,
-    measure,
-)
-from nsort_cli.analysis.summary.rows import TRAILING, Row
-from nsort_cli.analysis.tables import digits
-from nsort_cli.analysis.tables.sheet import Text
-from nsort_cli.core.options import scalar_text
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
 
-ROUNDED_OUTWARDS = {"lo": digits.DOWN, "hi": digits.UP, "limit": digits.UP, "se": digits.UP}
-NOTES = {
-    ESTIMATED: "~x: estimated, since that is more precise than the count. The others are counted.",
-    LIMIT: "<x: no error was seen, and x is the upper end of the 95% interval.",
-    LOWER_LIMIT: ">x: no error was seen in the reference, so x is a lower limit.",
-}
-NO_INTERVAL = "?: no interval can be trusted there."
-INCOMPLETE = "*: the cell is incomplete."
+# Dollars with no space just inside them, so that "$5 or $6" stays text.
+MATH = re.compile(r"(?<!\\)(\$(?!\s)(?:\\.|[^$\\])+?(?<!\s)\$)")
 
 
-def text_of(row: Row, column: str, interval: bool = False) -> str:
-    found = measure(row, column)
-    value = found.value
-    if value is None:
-        return digits.NOTHING
-    if isinstance(value, str | bool):
-        return Text(scalar_text(value))
-    if isinstance(value, int):
-        return str(value)
-    stem, _, ending = column.rpartition("_")
-    if stem in ("error", "error_estimate", "rate") and ending in ROUNDED_OUTWARDS:
-        if stem != "rate":
-            return digits.significant(value, 2, ROUNDED_OUTWARDS[ending])
-        place = digits.last_place(measure(row, "rate"))
-        return digits.rounded(value, place, ROUNDED_OUTWARDS[ending])
-    if is_parameter(column):
-        return digits.parameter(value)
-    return digits.figure(found, interval or (column == "error_estimate" and found.kind == ROUGH))
+@dataclass(frozen=True, slots=True)
+class Number:
+    digits: str
+
+    def grouped(self, separator: str) -> str:
+        """With separators between thousands, from 10,000 up."""
+        whole, point, decimals = self.digits.partition(".")
+        if not separator or len(whole.lstrip("-")) < 5:
+            return self.digits
+        return f"{int(whole):,}".replace(",", separator) + point + decimals
 
 
-def is_parameter(column: str) -> bool:
-    measured = column in TRAILING or column == "error" or "/" in column
-    return not measured or column in ("spread", "probe_precision")
+@dataclass(frozen=True, slots=True)
+class Exponent:
+    """Times ten to this power. It follows a number, or a closing bracket."""
+
+    power: str
 
 
-def notes_on(measures: Iterable[Measure], cells: Iterable[str]) -> list[str]:
-    kinds = {
-        LIMIT if each.value == 0 and each.high and not each.kind else each.kind for each in measures
-    }
-    figures = "".join(cell for cell in cells if not isinstance(cell, Text))
-    return [
-        *(["±, [a..b]: the 95% interval."] if "[" in figures else []),
-        *(["±: half of the 95% interval."] if "±" in figures and "[" not in figures else []),
-        *(note for kind, note in NOTES.items() if kind in kinds),
-        *([NO_INTERVAL] if "?" in figures else []),
-        *([INCOMPLETE] if "*" in figures else []),
-    ]
+@dataclass(frozen=True, slots=True)
+class Symbol:
+    ascii: str
+    unicode: str
+    tex: str  # in math mode
+    as_wide_as: str  # that is, in TeX
+
+
+def _plain_symbol(text: str) -> Symbol:
+    return Symbol(text, text, text, text)
+
+
+ABOUT = Symbol("~", "\N{ALMOST EQUAL TO}", r"{\approx}", "=")
+BELOW, ABOVE = Symbol("<", "<", "{<}", "<"), Symbol(">", ">", "{>}", ">")
+PLUS_MINUS = Symbol(" +- ", " ± ", r" \pm ", "=0")
+MARGIN = Symbol("+-", "±", r"\pm", "=")  # the sign by itself
+TO = Symbol("..", "..", r"\mbox{--}", "0")
+INCOMPLETE = Symbol("*", "*", "^*", "*")
+SPACE = Symbol(" ", " ", r"\ ", " ")
+DASH = Symbol("-", "-", "-", "=")
+UNSURE, OF, EXACT, X = map(_plain_symbol, ("?", "/", "exact", "x"))
+OPEN, CLOSE, OPEN_INTERVAL, CLOSE_INTERVAL = map(_plain_symbol, "()[]")
+
+Piece = str | Number | Exponent | Symbol  # a str is words, such as a label, and always stays text
+TableCell = tuple[Piece, ...]
+Table = dict[str, list[TableCell]]  # by heading
+
+NOTHING: TableCell = (DASH,)
+
+
+def number(formatted: str) -> TableCell:
+    """From one number as Python formats it."""
+    digits, _, power = formatted.partition("e")
+    return (Number(digits), Exponent(power)) if power else (Number(digits),)
+
+
+def spelt(cell: TableCell, unicode: bool = False, thousands: str = "") -> str:
+    """As plain text."""
+
+    def spell(piece: Piece) -> str:
+        if isinstance(piece, Number):
+            return piece.grouped(thousands)
+        if isinstance(piece, Symbol):
+            return piece.unicode if unicode else piece.ascii
+        return piece if isinstance(piece, str) else f"e{piece.power}"
+
+    return "".join(map(spell, cell))
+
+
+def has_words(cell: TableCell) -> bool:
+    """Such a cell is set as text, and its column flush left."""
+    return str in map(type, cell)
+
+
+def blocks(widths: Sequence[float], keys: int, room: float) -> list[list[int]]:
+    """Split columns into as few tables as fit. Each repeats the first `keys` columns."""
+    while keys and sum(widths[:keys]) + max(widths[keys:], default=0) > room:
+        keys -= 1
+    tables = [list(range(keys))]
+    for index in range(keys, len(widths)):
+        full = sum(widths[each] for each in tables[-1]) + widths[index] > room
+        if full and len(tables[-1]) > keys:
+            tables.append(list(range(keys)))
+        tables[-1].append(index)
+    return tables

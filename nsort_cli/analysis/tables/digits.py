@@ -1,58 +1,143 @@
-"""Numbers as text, with no more digits than their intervals support."""
+"""Values as cells, with no more digits than their intervals support, and notes on their marks."""
 
+from collections.abc import Callable, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from nsort_cli.analysis.summary.measures import ESTIMATED, LIMIT, LOWER_LIMIT, ROUGH, Measure
+from nsort_cli.analysis.summary.row import COLUMNS, Column, Row
+from nsort_cli.analysis.tables import cells
+from nsort_cli.analysis.tables.cells import NOTHING, Exponent, Number, Table, TableCell, X, number
+from nsort_cli.core.options import scalar_text
 
-NOTHING = "-"
-MARKS = {ESTIMATED: "~", LIMIT: "<", LOWER_LIMIT: ">"}
 SMALLEST_WRITTEN_OUT = -3  # below 10^-3, a figure gets an exponent
 UP, DOWN, NEAREST = ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN
+MARKS: dict[str, TableCell] = {
+    ESTIMATED: (cells.ABOUT,),
+    LIMIT: (cells.BELOW,),
+    LOWER_LIMIT: (cells.ABOVE,),
+}
+MEANINGS: dict[str, TableCell] = {
+    ESTIMATED: (": estimated, since that is more precise than the count. The others are counted.",),
+    LIMIT: (": no error was seen, and ", X, " is the upper end of the 95% interval."),
+    LOWER_LIMIT: (": no error was seen in the reference, so ", X, " is a lower limit."),
+}
+INCOMPLETE_NOTE = ("*: the cell is incomplete.",)
 
 
-def figure(measure: Measure, interval: bool = False) -> str:
-    value, mark = measure.value, MARKS.get(measure.kind, "")
+def cell_of(row: Row, column: Column, interval: bool = False) -> TableCell:
+    value = column.value(row)
     if value is None:
         return NOTHING
-    if measure.kind in (LIMIT, LOWER_LIMIT):
-        return mark + significant(value, 2, UP if measure.kind == LIMIT else DOWN)
-    if measure.kind == ROUGH:
+    if isinstance(value, str | bool):
+        return (scalar_text(value),)
+    if isinstance(value, int):
+        return number(str(value))
+    if column.setting:
+        return parameter(value)
+    if column.rounding:
+        way = UP if column.rounding == "up" else DOWN
+        centre = COLUMNS[column.digits_of].measure(row) if column.digits_of else None
+        return _rounded(value, _last_place(centre), way) if centre else significant(value, 2, way)
+    found = column.measure(row) or Measure(value)
+    return figure(found, interval or (column.marks_rough and found.kind == ROUGH))
+
+
+def screen_cell(row: Row, column: Column) -> TableCell:
+    """With fixed decimals, so that the eye can run down a column."""
+    if not column.on_screen or (found := column.measure(row)) is None:
+        return cell_of(row, column)
+    return MARKS.get(found.kind, ()) + ON_SCREEN[column.on_screen](found.value)
+
+
+def chance(value: float) -> TableCell:
+    if value == 0 or value >= 1e-3:
+        return number(f"{value:.4f}" if 0.9995 <= value < 1 else f"{value:.3g}")
+    return number(f"{value:.1e}".replace("e-0", "e-"))
+
+
+def _rate(value: float) -> TableCell:
+    return number(f"{value:.4f}" if value >= 0.01 else f"{value:.3g}") if value else NOTHING
+
+
+ON_SCREEN: dict[str, Callable[[float], TableCell]] = {
+    "chance": chance,
+    "count": lambda value: number(f"{value:.1f}" if value < 1000 else f"{value:.0f}"),
+    "distance": lambda value: number(f"{value:.3g}" if value < 100 else f"{value:.0f}"),
+    "rate": _rate,
+}
+
+
+def note_on(kind: str) -> TableCell:
+    return (*MARKS[kind], X, *MEANINGS[kind])
+
+
+def notes_on(measures: Iterable[Measure | None], table: Table) -> list[TableCell]:
+    """A note for each mark that the table uses."""
+    kinds = {LIMIT if x.value == 0 and x.high and not x.kind else x.kind for x in measures if x}
+    used = {piece for column in table.values() for cell in column for piece in cell}
+    notes: list[TableCell] = []
+    if cells.OPEN_INTERVAL in used:
+        notes.append((cells.MARGIN, ", [a..b]: the 95% interval."))
+    elif cells.PLUS_MINUS in used:
+        notes.append((cells.MARGIN, ": half of the 95% interval."))
+    notes += [note_on(kind) for kind in MARKS if kind in kinds]
+    notes += [("?: no interval can be trusted there.",)] if cells.UNSURE in used else []
+    return notes + ([INCOMPLETE_NOTE] if cells.INCOMPLETE in used else [])
+
+
+def figure(measure: Measure | None, interval: bool = False) -> TableCell:
+    if measure is None:
+        return NOTHING
+    value, low, high, kind = measure
+    mark = MARKS.get(kind, ())
+    if kind in (LIMIT, LOWER_LIMIT):
+        return mark + significant(value, 2, UP if kind == LIMIT else DOWN)
+    if kind == ROUGH:
         small_and_whole = value < 100 and value == round(value)
-        return (f"{value:.0f}" if small_and_whole else significant(value, 2)) + (
-            "?" if interval else ""
-        )
+        rough = number(f"{value:.0f}") if small_and_whole else significant(value, 2)
+        return (*rough, cells.UNSURE) if interval else rough
     margin = measure.margin()
     if not margin:
         return mark + _exact(value, 3 if margin is None or mark else 4)
     if not value:
-        return "<" + significant(margin, 2, UP)
-    place = last_place(measure)
+        return (cells.BELOW, *significant(margin, 2, UP))
+    place = _last_place(measure)
+    centre = mark + _rounded(value, place)
     if not interval:
-        return mark + rounded(value, place)
-    assert measure.low is not None and measure.high is not None
-    if min(measure.high - value, value - measure.low) < 0.7 * margin:
-        return f"{mark}{rounded(value, place)} [{span(measure)}]"
-    return mark + _plus_minus(value, margin, place)
+        return centre
+    assert low is not None and high is not None
+    if min(high - value, value - low) < 0.7 * margin:
+        return (*centre, cells.SPACE, cells.OPEN_INTERVAL, *span(measure), cells.CLOSE_INTERVAL)
+    middle, reach = _round(value, place, NEAREST), _round(margin, place, UP)
+    return mark + _pair(middle, cells.PLUS_MINUS, reach)
 
 
-def span(measure: Measure) -> str:
+def span(measure: Measure) -> TableCell:
     """An interval, rounded outwards."""
     if measure.low is None or measure.high is None:
         return NOTHING
     if not measure.margin():
-        return "exact"
-    place = last_place(measure) if measure.value else _leading_place(measure.high) - 1
+        return (cells.EXACT,)
+    place = _last_place(measure) if measure.value else _leading_place(measure.high) - 1
     low, high = (
         _round(end, min(place, _leading_place(end)), way) if end else Decimal(0)
         for end, way in ((measure.low, DOWN), (measure.high, UP))
     )
-    power = high.adjusted()
-    if low and low.adjusted() == power < SMALLEST_WRITTEN_OUT:
-        return f"({low.scaleb(-power):f}..{high.scaleb(-power):f})e{power}"
-    return f"{_written(low)}..{_written(high)}"
+    if low and low.adjusted() == high.adjusted():
+        return _pair(low, cells.TO, high)
+    return (*_written(low), cells.TO, *_written(high))
 
 
-def last_place(measure: Measure) -> int:
+def significant(value: float, digits: int, rounding: str = NEAREST) -> TableCell:
+    return _rounded(value, _leading_place(value) - digits + 1, rounding) if value else number("0")
+
+
+def parameter(value: float) -> TableCell:
+    """A value that was set, not measured."""
+    return number(f"{value:.12g}" if value == round(value) else f"{value:g}".replace("e-0", "e-"))
+
+
+def _last_place(measure: Measure) -> int:
     """The power of ten of the margin's first digit, or of its second if the first is 1."""
     margin = _decimal(measure.margin() or abs(measure.value) * 1e-3)
     place = margin.adjusted() - (margin.scaleb(-margin.adjusted()) < 2)
@@ -62,42 +147,32 @@ def last_place(measure: Measure) -> int:
     return min(max(place, min(leading - 3, 0)), leading)  # and no decimals past the fourth digit
 
 
-def significant(value: float, digits: int, rounding: str = NEAREST) -> str:
-    return rounded(value, _leading_place(value) - digits + 1, rounding) if value else "0"
-
-
-def rounded(value: float, place: int, rounding: str = NEAREST) -> str:
+def _rounded(value: float, place: int, rounding: str = NEAREST) -> TableCell:
     return _written(_round(value, place, rounding))
 
 
-def _written(number: Decimal) -> str:
-    if number and number.adjusted() < SMALLEST_WRITTEN_OUT:
-        return f"{number:e}"
-    return f"{number:f}"
+def _written(value: Decimal) -> TableCell:
+    small = value and value.adjusted() < SMALLEST_WRITTEN_OUT
+    return number(f"{value:e}" if small else f"{value:f}")
 
 
-def parameter(value: float) -> str:
-    """A value that was set, not measured."""
-    return f"{value:.12g}" if value == round(value) else f"{value:g}".replace("e-0", "e-")
-
-
-def _exact(value: float, digits: int) -> str:
+def _exact(value: float, digits: int) -> TableCell:
     if abs(value) >= 10 ** (digits - 1) or value == round(value):
-        return f"{value:.0f}"
+        return number(f"{value:.0f}")
     return significant(value, digits)
 
 
-def _plus_minus(value: float, margin: float, place: int) -> str:
-    centre, reach = _round(value, place, NEAREST), _round(margin, place, UP)
-    power = centre.adjusted()
-    if power >= SMALLEST_WRITTEN_OUT:
-        return f"{centre:f} ± {reach:f}"
-    return f"({centre.scaleb(-power):f} ± {reach.scaleb(-power):f})e{power}"
+def _pair(first: Decimal, between: cells.Symbol, second: Decimal) -> TableCell:
+    """If the first needs an exponent, the two share it."""
+    if (power := first.adjusted()) >= SMALLEST_WRITTEN_OUT:
+        return Number(f"{first:f}"), between, Number(f"{second:f}")
+    scaled = Number(f"{first.scaleb(-power):f}"), between, Number(f"{second.scaleb(-power):f}")
+    return cells.OPEN, *scaled, cells.CLOSE, Exponent(str(power))
 
 
 def _round(value: float, place: int, rounding: str) -> Decimal:
-    number = _decimal(value)
-    return number.quantize(Decimal(1).scaleb(max(place, number.adjusted() - 11)), rounding)
+    exact = _decimal(value)
+    return exact.quantize(Decimal(1).scaleb(max(place, exact.adjusted() - 11)), rounding)
 
 
 def _leading_place(value: float) -> int:

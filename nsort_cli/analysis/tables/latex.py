@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from nsort_cli.analysis.tables import tex
-from nsort_cli.analysis.tables.sheet import MATH, Columns, Text, blocks, holds_text
+from nsort_cli.analysis.tables.cells import MATH, Table, TableCell, blocks, has_words, spelt
 
 TEXT_WIDTH = 343.0  # article has 345 pt
 MOST_LINES = 38  # of one tabular, which cannot cross a page
@@ -17,6 +17,8 @@ NARROWEST_TEXT = 75.0  # a column of names may wrap down to this
 WIDEST_WORD = 90.0  # before it may be broken
 MOST_HEADING_LINES = 4
 VARIABLES = ("n", "p")
+
+_Entry = str | TableCell  # text, or a figure
 
 
 class Size(NamedTuple):
@@ -35,35 +37,40 @@ SIZES = (
 
 class _LatexColumn(NamedTuple):
     heading: str
-    cells: Sequence[str]
+    cells: Sequence[_Entry]
+    left: bool
     natural: float  # the width at 10 pt of its widest cell
     least: float  # with names and heading wrapped
 
 
-def lines(columns: Columns, notes: Iterable[str], keys: int, math: bool) -> list[str]:
-    measured = _measured(columns, math)
+def lines(table: Table, notes: Iterable[TableCell], keys: int, math: bool) -> list[str]:
+    measured = _measured(table, math)
     size = _size_for(measured, math)
     widths = [column.least * size.scale + 2 * size.gap for column in measured]
     output = [rf"\begingroup{size.command}\setlength{{\tabcolsep}}{{{size.gap}pt}}"]
     for block in blocks(widths, keys, TEXT_WIDTH + 2 * size.gap):
         output += _tabulars([measured[index] for index in block], size, math)
-    output += [rf"{{\noindent\footnotesize\raggedright {_note(note)}\par}}" for note in notes]
+    for note in notes:
+        words = tex.sentence(note, TEXT_WIDTH)
+        output.append(rf"{{\noindent\footnotesize\raggedright {words}\par}}")
     return [*output, r"\endgroup"]
 
 
-def fits(columns: Columns, math: bool) -> bool:
-    return _spare(_measured(columns, math), SIZES[-1]) >= 0
+def fits(table: Table, math: bool) -> bool:
+    return _spare(_measured(table, math), SIZES[-1]) >= 0
 
 
-def _measured(columns: Columns, math: bool) -> list[_LatexColumn]:
+def _measured(table: Table, math: bool) -> list[_LatexColumn]:
     measured = []
-    for heading, cells in columns.items():
+    for heading, column in table.items():
+        cells = [spelt(cell, unicode=True) if has_words(cell) else cell for cell in column]
+        left = any(map(has_words, column))
         natural = max((_width(cell, math) for cell in cells), default=0.0)
-        least = min(natural, NARROWEST_TEXT) if holds_text(cells) else natural
-        names = {heading, *(cell for cell in cells if isinstance(cell, Text))}
+        least = min(natural, NARROWEST_TEXT) if left else natural
+        names = {heading, *(cell for cell in cells if isinstance(cell, str))}
         pieces = (_unbreakable(name, math) for name in names)
         least = max(least, tex.text_width(heading, math) / MOST_HEADING_LINES, *pieces)
-        measured.append(_LatexColumn(heading, cells, natural, min(least, 0.9 * TEXT_WIDTH)))
+        measured.append(_LatexColumn(heading, cells, left, natural, min(least, 0.9 * TEXT_WIDTH)))
     return measured
 
 
@@ -106,20 +113,20 @@ def _widths(columns: Sequence[_LatexColumn], size: Size, math: bool) -> list[flo
 
 def _tabulars(columns: Sequence[_LatexColumn], size: Size, math: bool) -> list[str]:
     widths = _widths(columns, size, math)
-    lefts = [holds_text(column.cells) for column in columns]
+    lefts = [column.left for column in columns]
 
-    def line(cells: Sequence[str], place: str) -> str:
-        spelt = (
+    def line(cells: Sequence[_Entry], place: str) -> str:
+        written = (
             _cell(cell, width, size, math, place, left)
             for cell, width, left in zip(cells, widths, lefts, strict=True)
         )
-        return " & ".join(spelt) + r" \\"
+        return " & ".join(written) + r" \\"
 
-    def height(cells: Sequence[str]) -> int:
+    def height(cells: Sequence[_Entry]) -> int:
         shares = (_width(cell, math) / width for cell, width in zip(cells, widths, strict=True))
         return max(1 if share <= 1.001 else 1 + int(1.5 * share) for share in shares)
 
-    headings = [Text(column.heading) for column in columns]
+    headings = [column.heading for column in columns]
     alignment = "".join("l" if left else "r" for left in lefts)
     opening = [rf"\noindent\begin{{tabular}}{{@{{}}{alignment}@{{}}}}", r"\toprule"]
     opening += [line(headings, "b"), r"\midrule"]
@@ -133,8 +140,8 @@ def _tabulars(columns: Sequence[_LatexColumn], size: Size, math: bool) -> list[s
     return [*output, *closing]
 
 
-def _cell(cell: str, width: float, size: Size, math: bool, place: str, left: bool) -> str:
-    if not isinstance(cell, Text):
+def _cell(cell: _Entry, width: float, size: Size, math: bool, place: str, left: bool) -> str:
+    if not isinstance(cell, str):
         return tex.figure(cell)
     if place == "b" and cell in VARIABLES:
         return f"${cell}$"
@@ -145,12 +152,5 @@ def _cell(cell: str, width: float, size: Size, math: bool, place: str, left: boo
     return rf"\parbox[{place}]{{{width * size.scale:.1f}pt}}{{{ragged}\strut {words}\strut}}"
 
 
-def _width(cell: str, math: bool) -> float:
-    return tex.text_width(cell, math) if isinstance(cell, Text) else tex.figure_width(cell)
-
-
-def _note(note: str) -> str:
-    spelt = tex.text(note, room=TEXT_WIDTH)
-    for mark, symbol in (("~", r"{\approx}"), ("<", "{<}"), (">", "{>}")):
-        spelt = spelt.replace(f"{tex.text(mark)}x", f"${symbol}x$")
-    return spelt.replace(" x ", " $x$ ")
+def _width(cell: _Entry, math: bool) -> float:
+    return tex.text_width(cell, math) if isinstance(cell, str) else tex.figure_width(cell)

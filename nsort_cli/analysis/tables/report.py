@@ -1,169 +1,171 @@
-"""A summary as text: every column for programs, and the telling ones for people."""
+"""A summary as text: every column for programs, the telling ones for people, or those asked for."""
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from itertools import takewhile
 
-from nsort_cli.analysis.summary.measures import ESTIMATED, LIMIT, measure
-from nsort_cli.analysis.summary.rows import Row, best_error
-from nsort_cli.analysis.summary.series import series_name
-from nsort_cli.analysis.summary.summary import Summary
-from nsort_cli.analysis.tables import cells, digits, grids, latex, picked, pivot, terminal
-from nsort_cli.analysis.tables.layout import Layout
-from nsort_cli.analysis.tables.sheet import Columns, Text
+from nsort_cli.analysis.summary.measures import ESTIMATED, LIMIT, has_kinds
+from nsort_cli.analysis.summary.row import (
+    COLUMNS,
+    Column,
+    Columns,
+    Row,
+    best_error,
+    find_column,
+    rate_measure,
+    series_name,
+)
+from nsort_cli.analysis.summary.summary import Summary, values_of
+from nsort_cli.analysis.tables import cells, digits, formats, latex, pivot, terminal
+from nsort_cli.analysis.tables.cells import NOTHING, Table, TableCell, number
+from nsort_cli.analysis.tables.formats import TableOptions, Values
 
+INTERVAL, MARGIN = "95% interval", "+-"  # of the error and of the rate; no columns of a summary
+USUAL = (
+    *("n", "p", "trials", "errors", "truncated", "error", INTERVAL, "error_bound", "mean_kendall"),
+    *("mean_queries", "queries_bound", "rate", MARGIN, "proven_rate", "capacity"),
+)
 # Dropped from a table in this order, until it fits.
-DISPENSABLE = ("capacity", "proven", "max queries", "errors", "max error", "Kendall")
-PLAIN = Layout()
+DISPENSABLE = ("capacity", "proven_rate", "queries_bound", "errors", "error_bound", "mean_kendall")
+NAMES = {"series", "label", "variant", "setting"}  # columns that name a row's series
+CAPPED = (
+    "trunc: trials truncated by the cap. They count as errors, and inflate the rate. "
+    "Set cap: none to let them finish."
+)
+UNSETTLED = (
+    "trunc: trials truncated because the answers never settled. They count as errors. "
+    "The noise is too strong for the algorithm, or is not independent; try a lower p."
+)
+PLAIN = TableOptions()
 
-Cells = dict[str, Callable[[Row], str]]
 
-
-def render(summary: Summary, layout: Layout = PLAIN) -> str:
+def render(summary: Summary, options: TableOptions = PLAIN) -> str:
     rows = summary.series_rows
-    if layout.pivots():
-        return pivot.render(rows, summary.columns, layout)
-    if layout.columns:
-        return picked.render(rows, summary.columns, layout)
-    if layout.format in grids.FOR_PROGRAMS:
-        values = {name: [row[name] for row in rows] for name in summary.columns}
-        return grids.for_programs(values, layout.format)
-    columns = _columns(rows, layout)
-    if layout.format == "table":
-        spare = {name: cells for name, cells in columns.items() if name != "capacity"}
-        if terminal.width(spare) <= terminal.WIDTH < terminal.width(columns):
-            columns = spare  # better than moving the names into headings
-    for name in DISPENSABLE:
-        if _fits(columns, layout):
+    if options.pivots() or options.columns:
+        return render_chosen(rows, summary.columns, options)
+    if options.format in formats.FOR_PROGRAMS:
+        return formats.for_programs(values_of(rows, summary.columns), options.format)
+    table = _usual_table(rows, options)
+    if options.format == "table":
+        spare = {name: column for name, column in table.items() if name != "capacity"}
+        if terminal.width(_headed(spare)) <= terminal.WIDTH < terminal.width(_headed(table)):
+            table = spare  # better than moving the names into headings
+    # In LaTeX, the digits of P(error) still tell how well it is known.
+    for name in (*DISPENSABLE, INTERVAL) if options.format == "latex" else DISPENSABLE:
+        if _fits(_headed(table), options):
             break
-        columns.pop(name, None)
-    if layout.format == "latex" and not _fits(columns, layout):
-        columns.pop("95% interval", None)  # the digits of P(error) still tell how well it is known
-    notes = _notes(rows, columns) if layout.notes else []
-    return grids.for_reading(columns, layout.format, notes, 3, layout.math_labels)
+        table.pop(name, None)
+    return formats.for_reading(_headed(table), options, _notes(rows, table), keys=3)
 
 
-def chance(value: float | None) -> str:
-    if value is None:
-        return "-"
-    if value == 0 or value >= 1e-3:
-        return f"{value:.4f}" if 0.9995 <= value < 1 else f"{value:.3g}"
-    return f"{value:.1e}".replace("e-0", "e-")
+def render_chosen(rows: Sequence[Row], stored: Columns, options: TableOptions) -> str:
+    """A pivot, or a table of the columns that a user names."""
+    if options.pivots():
+        return pivot.render(rows, stored, options)
+    names = options.picked(lambda text: find_column(text, stored, "--columns").name)
+    picked = {heading: find_column(name, stored, "--columns") for heading, name in names.items()}
+    if options.format in formats.FOR_PROGRAMS:
+        return formats.for_programs(_values(rows, picked, options.intervals), options.format)
+    table: Table = {}
+    for heading, column in picked.items():
+        if column.name == "algorithm" and not NAMES & {*names.values()}:
+            shown = {*names.values()} - {"algorithm"}
+            table[heading] = [(series_name(row, shown),) for row in rows]
+        else:
+            table[heading] = [digits.cell_of(row, column, options.intervals) for row in rows]
+    measures = (column.measure(row) for row in rows for column in picked.values())
+    keys = list(takewhile(lambda column: column.setting, picked.values()))
+    return formats.for_reading(table, options, digits.notes_on(measures, table), len(keys))
 
 
-def count(value: float | None) -> str:
-    if value is None:
-        return "-"
-    return f"{value:.1f}" if value < 1000 else f"{value:.0f}"
+def _values(rows: Sequence[Row], picked: dict[str, Column], intervals: bool) -> Values:
+    values: Values = {}
+    for heading, column in picked.items():
+        values[heading] = [*map(column.value, rows)]
+        found = [*map(column.measure, rows)] if intervals else []
+        if any(each and each.low is not None for each in found):
+            values.setdefault(f"{heading}_lo", [x.low if x else None for x in found])
+            values.setdefault(f"{heading}_hi", [x.high if x else None for x in found])
+        if has_kinds(found):
+            values.setdefault(f"{heading}_kind", [x.kind if x else "" for x in found])
+    return values
 
 
-def rate(value: float | None) -> str:
-    if not value:
-        return "-"
-    return f"{value:.4f}" if value >= 0.01 else f"{value:.3g}"
-
-
-def _fits(columns: Columns, layout: Layout) -> bool:
-    if layout.format == "latex":
-        return latex.fits(columns, layout.math_labels)
-    figures = {name: cells for name, cells in columns.items() if name != "algorithm"}
-    return layout.format != "table" or terminal.width(figures) <= terminal.WIDTH
-
-
-def _error(row: Row) -> str:
-    best = best_error(row)
-    return digits.MARKS.get(best.kind, "") + chance(best.value)
-
-
-def _error_interval(row: Row) -> str:
-    best = best_error(row)
-    return "exact" if best.low == best.high else f"{chance(best.low)}..{chance(best.high)}"
-
-
-def _margin(row: Row) -> str:
-    margin = measure(row, "rate").margin()
-    if not margin:
-        return "?" if margin is None else "0"
-    return f"{math.ceil(margin * 1e4) / 1e4:.4f}" if row["rate"] >= 0.01 else f"{margin:.1g}"
-
-
-def _distance(value: float) -> str:
-    return f"{value:.3g}" if value < 100 else f"{value:.0f}"
-
-
-ON_SCREEN: Cells = {  # fixed decimals, so that the eye can run down a column
-    "P(error)": _error,
-    "95% interval": _error_interval,
-    "max error": lambda row: chance(row["error_bound"]),
-    "Kendall": lambda row: _distance(row["mean_kendall"]),
-    "queries": lambda row: count(row["mean_queries"]),
-    "max queries": lambda row: count(row["queries_bound"]),
-    "rate": lambda row: rate(row["rate"]),
-    "+-": _margin,
-    "proven": lambda row: rate(row["proven_rate"]),
-    "capacity": lambda row: rate(row["capacity"]),
-}
-
-
-def _in_print(intervals: bool) -> Cells:
-    def column(name: str, interval: bool = False) -> Callable[[Row], str]:
-        return partial(cells.text_of, column=name, interval=interval)
-
-    return {
-        "P(error)": column("error"),
-        "95% interval": lambda row: digits.span(measure(row, "error")),
-        "max error": column("error_bound"),
-        "Kendall": column("mean_kendall", intervals),
-        "queries": column("mean_queries", intervals),
-        "max queries": column("queries_bound"),
-        "rate": column("rate", True),
-        "proven": column("proven_rate"),
-        "capacity": column("capacity"),
-    }
-
-
-def _columns(rows: Sequence[Row], layout: Layout) -> Columns:
-    texts: Cells = {
-        "n": lambda row: str(row["n"]),
-        "p": lambda row: digits.parameter(row["p"]),
-        "trials": lambda row: f"{row['trials']}{'' if row['complete'] else '*'}",
-        "errors": lambda row: str(row["errors"]),
-        "trunc": lambda row: str(row["truncated"] or "-"),
-        **(ON_SCREEN if layout.format == "table" else _in_print(layout.intervals)),
-    }
-    if all(row["task"] != "search" for row in rows):
-        del texts["max error"], texts["max queries"]
+def _usual_table(rows: Sequence[Row], options: TableOptions) -> Table:
+    """By the columns' names."""
+    left_out = set() if options.format == "table" else {MARGIN}
+    if all(row.task != "search" for row in rows):
+        left_out |= {"error_bound", "queries_bound"}
     # Where most sorts end wrong, only the distance tells them apart.
-    if all(row["noise"] == "flip" and row.get("budget") is None for row in rows):
-        del texts["Kendall"]
-    columns = {name: [*map(text, rows)] for name, text in texts.items()}
-    shown = {name: column for name, column in columns.items() if set(column) != {"-"}}
-    return {"algorithm": [Text(series_name(row)) for row in rows], **shown}
+    if all(row.noise == "flip" and row.extra.get("budget") is None for row in rows):
+        left_out.add("mean_kendall")
+    table: Table = {"algorithm": [(series_name(row),) for row in rows]}
+    for name in (name for name in USUAL if name not in left_out):
+        if set(column := [*map(_usual_cell(name, options), rows)]) != {NOTHING}:
+            table[name] = column
+    return table
 
 
-def _notes(rows: Sequence[Row], columns: Columns) -> list[str]:
-    notes = ["queries: mean comparisons a trial. ±: half of the 95% interval."]
-    if "+-" in columns:
-        notes = ["queries: mean comparisons a trial. ±: half of the rate's 95% interval."]
+def _usual_cell(name: str, options: TableOptions) -> Callable[[Row], TableCell]:
+    on_screen = options.format == "table"
+    own: dict[str, Callable[[Row], TableCell]] = {
+        "trials": lambda row: number(str(row.trials)) + (cells.INCOMPLETE,) * (not row.complete),
+        "truncated": lambda row: number(str(row.truncated)) if row.truncated else NOTHING,
+        INTERVAL: _error_interval if on_screen else lambda row: digits.span(best_error(row)),
+        MARGIN: _rate_margin,
+    }
+    if name in own:
+        return own[name]
+    if on_screen:
+        return lambda row: digits.screen_cell(row, COLUMNS[name])
+    interval = name == "rate" or (options.intervals and name != "error")
+    return lambda row: digits.cell_of(row, COLUMNS[name], interval)
+
+
+def _error_interval(row: Row) -> TableCell:
+    _, low, high, _ = best_error(row)
+    if low is None or high is None or low == high:
+        return (cells.EXACT,)
+    return (*digits.chance(low), cells.TO, *digits.chance(high))
+
+
+def _rate_margin(row: Row) -> TableCell:
+    if (rate := rate_measure(row)) is None or (margin := rate.margin()) is None:
+        return (cells.UNSURE,)
+    if margin and rate.value >= 0.01:
+        return number(f"{math.ceil(margin * 1e4) / 1e4:.4f}")
+    return number(f"{margin:.1g}")
+
+
+def _headed(table: Table) -> Table:
+    return {
+        (COLUMNS[name].heading if name in COLUMNS else "") or name: column
+        for name, column in table.items()
+    }
+
+
+def _fits(table: Table, options: TableOptions) -> bool:
+    if options.format == "latex":
+        return latex.fits(table, options.math_labels)
+    figures = {name: column for name, column in table.items() if name != "algorithm"}
+    return options.format != "table" or terminal.width(figures) <= terminal.WIDTH
+
+
+def _notes(rows: Sequence[Row], table: Table) -> list[TableCell]:
+    whose = "the rate's" if MARGIN in table else "the"
+    notes: list[TableCell] = [
+        ("queries: mean comparisons a trial. ", cells.MARGIN, f": half of {whose} 95% interval.")
+    ]
     kinds = {best_error(row).kind for row in rows}
-    notes += [cells.NOTES[kind] for kind in (ESTIMATED, LIMIT) if kind in kinds]
-    if any(row["rate"] and None in (row["rate_lo"], row["rate_hi"]) for row in rows):
-        notes.append("?: the trials are too few for the rate to have an interval that holds.")
-    if "max error" in columns or "max queries" in columns:
-        notes.append("max error, max queries: the bounds proven for that cell.")
-    if "Kendall" in columns:
-        notes.append("Kendall: the mean number of pairs left in the wrong order.")
-    if any(not row["complete"] for row in rows):
-        notes.append(cells.INCOMPLETE)
-    cut = [row for row in rows if row["truncated"]]
-    if any(row["cap"] not in (None, "none") for row in cut):
-        notes.append(
-            "trunc: trials truncated by the cap. They count as errors, and inflate the rate. "
-            "Set cap: none to let them finish."
-        )
-    if any(row["cap"] in (None, "none") for row in cut):
-        notes.append(
-            "trunc: trials truncated because the answers never settled. They count as errors. "
-            "The noise is too strong for the algorithm, or is not independent; try a lower p."
-        )
-    return notes
+    notes += [digits.note_on(kind) for kind in (ESTIMATED, LIMIT) if kind in kinds]
+    if any(row.rate and None in (row.rate_lo, row.rate_hi) for row in rows):
+        notes.append(("?: the trials are too few for the rate to have an interval that holds.",))
+    if "error_bound" in table or "queries_bound" in table:
+        notes.append(("max error, max queries: the bounds proven for that cell.",))
+    if "mean_kendall" in table:
+        notes.append(("Kendall: the mean number of pairs left in the wrong order.",))
+    if any(not row.complete for row in rows):
+        notes.append(digits.INCOMPLETE_NOTE)
+    capped = {row.extra.get("cap") not in (None, "none") for row in rows if row.truncated}
+    notes += [(CAPPED,)] if True in capped else []
+    return notes + ([(UNSETTLED,)] if False in capped else [])

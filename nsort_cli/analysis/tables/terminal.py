@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from itertools import groupby, zip_longest
 from typing import NamedTuple
 
-from nsort_cli.analysis.tables.sheet import Columns, Text, blocks, holds_text
+from nsort_cli.analysis.tables.cells import Table, blocks, has_words, spelt
 
 WIDTH = 100
 GAP = "  "
@@ -18,18 +18,16 @@ class _TerminalColumn(NamedTuple):
     heading: str
     cells: Sequence[str]
     width: int
+    left: bool
 
 
-def lines(columns: Columns, keys: int) -> list[str]:
-    columns = {name: _ascii(cells) for name, cells in columns.items()}
-    natural = [
-        _TerminalColumn(name, cells, _widest([name, *cells])) for name, cells in columns.items()
-    ]
+def lines(table: Table, keys: int) -> list[str]:
+    natural = _columns(table)
     narrow = [_narrowed(column) for column in natural]
     for choice in (natural, narrow):
         if _fits(choice):
             return _heading(choice) + _body(choice)
-    if holds_text(natural[0].cells) and len(natural) > 1:
+    if natural[0].left and len(natural) > 1:
         for choice in (natural, narrow):
             if _fits(choice[1:]):
                 return _under_headings(natural[0].cells, choice[1:])
@@ -41,14 +39,17 @@ def lines(columns: Columns, keys: int) -> list[str]:
     return output[1:]
 
 
-def width(columns: Columns) -> int:
-    return sum(_widest([name, *cells]) + len(GAP) for name, cells in columns.items()) - len(GAP)
+def width(table: Table) -> int:
+    return sum(column.width + len(GAP) for column in _columns(table)) - len(GAP)
 
 
-def _ascii(cells: list[str]) -> list[str]:
-    if "±" not in "".join(cells):
-        return cells
-    return [cell if isinstance(cell, Text) else cell.replace("±", "+-") for cell in cells]
+def _columns(table: Table) -> list[_TerminalColumn]:
+    columns = []
+    for heading, cells in table.items():
+        spellings = {cell: spelt(cell) for cell in set(cells)}
+        texts, left = [spellings[cell] for cell in cells], any(map(has_words, spellings))
+        columns.append(_TerminalColumn(heading, texts, _widest([heading, *texts]), left))
+    return columns
 
 
 def _narrowed(column: _TerminalColumn) -> _TerminalColumn:
@@ -69,25 +70,22 @@ def _under_headings(names: Sequence[str], columns: Sequence[_TerminalColumn]) ->
 
 
 def _heading(columns: Sequence[_TerminalColumn]) -> list[str]:
-    upwards = [
-        _padded(column.heading, column, holds_text(column.cells))[::-1] for column in columns
-    ]
+    upwards = [_padded(column.heading, column)[::-1] for column in columns]
     return _side_by_side(upwards, columns)[::-1]
 
 
 def _body(columns: Sequence[_TerminalColumn]) -> list[str]:
     stacks = []
     for column in columns:
-        left = holds_text(column.cells)
-        padded = {cell: _padded(cell, column, left) for cell in set(column.cells)}
+        padded = {cell: _padded(cell, column) for cell in set(column.cells)}
         stacks.append([padded[cell] for cell in column.cells])
     return [line for row in zip(*stacks, strict=True) for line in _side_by_side(row, columns)]
 
 
-def _padded(text: str, column: _TerminalColumn, left: bool) -> list[str]:
+def _padded(text: str, column: _TerminalColumn) -> list[str]:
     """The text's lines, each as wide as the column."""
     spaced = [(line, " " * (column.width - _length(line))) for line in _wrapped(text, column.width)]
-    return [line + space if left else space + line for line, space in spaced]
+    return [line + space if column.left else space + line for line, space in spaced]
 
 
 def _side_by_side(stacks: Sequence[list[str]], columns: Sequence[_TerminalColumn]) -> list[str]:

@@ -4,9 +4,21 @@ import re
 import unicodedata
 import warnings
 from decimal import Decimal
+from itertools import groupby, pairwise
 from math import inf
 
-from nsort_cli.analysis.tables.sheet import MATH, with_thousands
+from nsort_cli.analysis.tables.cells import (
+    INCOMPLETE,
+    MATH,
+    NOTHING,
+    Exponent,
+    Number,
+    Piece,
+    Symbol,
+    TableCell,
+    number,
+    spelt,
+)
 from nsort_cli.core.errors import ResultsWarning
 
 
@@ -69,7 +81,6 @@ WIDTHS = {
 }
 WIDEST = 10.3
 LETTER = re.compile(r".[\u0300-\u036f]*")  # with its accents
-FIGURE = re.compile(r"[-~<>\d.e±()\[\] ?*/]*\d[-\d.e±()\[\] ?*/~<>]*")
 
 
 def text(words: str, math: bool = False, room: float = inf) -> str:
@@ -80,16 +91,19 @@ def text(words: str, math: bool = False, room: float = inf) -> str:
     )
 
 
-def figure(cell: str) -> str:
-    """A cell that is no name: numbers in math mode, small ones as powers of ten."""
-    if not FIGURE.fullmatch(cell):
-        return "--" if cell == "-" else text(cell)
-    cell = _with_exponent(cell)
-    spelt = re.sub(r"e\+?(-?)0*(\d+)", r"{\\times}10^{\1\2}", with_thousands(cell, r"\,"))
-    for old, new in (("±", r"\pm"), ("~", r"{\approx}"), ("<", "{<}"), (">", "{>}"), ("*", "^*")):
-        spelt = spelt.replace(old, new)
-    spelt = spelt.replace(" (", r"\ (").replace(" [", r"\ [").replace("..", r"\mbox{--}")
-    return f"${spelt}$"
+def figure(cell: TableCell) -> str:
+    """A cell without words: numbers in math mode, small ones as powers of ten."""
+    if not _has_number(cell):
+        return "--" if cell == NOTHING else text(spelt(cell))
+    return _in_math(_with_exponent(cell))
+
+
+def sentence(pieces: TableCell, room: float) -> str:
+    runs = groupby(pieces, key=lambda piece: isinstance(piece, str))
+    return "".join(
+        text(spelt(tuple(run)), room=room) if is_words else _in_math(tuple(run))
+        for is_words, run in runs
+    )
 
 
 def text_width(words: str, math: bool = False) -> float:
@@ -101,32 +115,59 @@ def text_width(words: str, math: bool = False) -> float:
     )
 
 
-def figure_width(cell: str) -> float:
-    if not FIGURE.fullmatch(cell):
-        return text_width(cell)
-    cell = _with_exponent(cell)
-    exponents = re.findall(r"e(-?)\+?0*(\d+)", cell)
-    rest = re.sub(r"e[-+]?\d+", "", with_thousands(cell, ",")).replace("..", "0").replace("~", "=")
-    powers = sum(18.5 + 6.3 * len(sign) + 4 * len(digits) for sign, digits in exponents)
-    return powers + text_width(rest.replace(" ± ", "=0").replace("-", "="))
+def figure_width(cell: TableCell) -> float:
+    return (
+        sum(map(_piece_width, _with_exponent(cell)))
+        if _has_number(cell)
+        else text_width(spelt(cell))
+    )
 
 
-def _with_exponent(cell: str) -> str:
-    return f"{Decimal(cell):e}" if re.fullmatch(r"0\.000\d*[1-9]\d*", cell) else cell
+def _has_number(cell: TableCell) -> bool:
+    return Number in map(type, cell)
+
+
+def _with_exponent(cell: TableCell) -> TableCell:
+    match cell:
+        case (Number(digits),) if 0 < Decimal(digits) < Decimal("0.001"):
+            return number(f"{Decimal(digits):e}")
+    return cell
+
+
+def _in_math(pieces: TableCell) -> str:
+    parts = []
+    for before, piece in pairwise(("", *pieces)):
+        if isinstance(piece, Number):
+            parts.append(piece.grouped(r"\,"))
+        elif isinstance(piece, Exponent):
+            parts.append(rf"{{\times}}10^{{{int(piece.power)}}}")
+        elif isinstance(piece, Symbol):
+            second_superscript = piece == INCOMPLETE and isinstance(before, Exponent)
+            parts.append("{}" * second_superscript + piece.tex)
+    return f"${''.join(parts)}$"
+
+
+def _piece_width(piece: Piece) -> float:
+    if isinstance(piece, Exponent):
+        power = int(piece.power)
+        return 18.5 + 6.3 * (power < 0) + 4 * len(str(abs(power)))
+    if isinstance(piece, Number):
+        return text_width(piece.grouped(",").replace("-", "="))
+    return text_width(piece.as_wide_as if isinstance(piece, Symbol) else piece)
 
 
 def _plain(words: str, room: float) -> str:
-    spelt = []
+    written = []
     for word in re.split(r"(\s)", unicodedata.normalize("NFC", words)):
         letters = [_letter(letter) for letter in LETTER.findall(word)]
-        spelt.append((r"\hspace{0pt}" if text_width(word) > room else "").join(letters))
-    return re.sub(r"(?<!\{)(?<!\{-)(?<!\{--)-(?=-)|'(?='(?!\}))", r"\g<0>{}", "".join(spelt))
+        written.append((r"\hspace{0pt}" if text_width(word) > room else "").join(letters))
+    return re.sub(r"(?<!\{)(?<!\{-)(?<!\{--)-(?=-)|'(?='(?!\}))", r"\g<0>{}", "".join(written))
 
 
 def _letter(letter: str) -> str:
-    spelt = _known(letter)
-    if spelt is not None:
-        return spelt
+    written = _known(letter)
+    if written is not None:
+        return written
     warnings.warn(
         "pdflatex has no glyph for some characters of a label, so their code points stand in",
         ResultsWarning,
@@ -144,12 +185,12 @@ def _known(letter: str) -> str | None:
     base, *marks = list(unicodedata.normalize("NFKD", letter))
     if base + "".join(marks) == letter and not marks:
         return "" if unicodedata.category(base) in ("Cf", "Mn") else None
-    spelt = _known(base)
+    written = _known(base)
     for mark in marks:
-        if spelt is None or (mark not in ACCENTS and _known(mark) is None):
+        if written is None or (mark not in ACCENTS and _known(mark) is None):
             return None
-        spelt = f"{ACCENTS[mark]}{{{spelt}}}" if mark in ACCENTS else f"{spelt}{_known(mark)}"
-    return spelt
+        written = f"{ACCENTS[mark]}{{{written}}}" if mark in ACCENTS else f"{written}{_known(mark)}"
+    return written
 
 
 def _formula(formula: str) -> str:
@@ -163,9 +204,9 @@ def _formula(formula: str) -> str:
 
 
 def _formula_width(formula: str) -> float:
-    spelt = re.sub(r"\\(log|ln|exp|max|min|lim|sin|cos)", r"\1 ", formula)
-    commands = re.findall(r"\\[a-zA-Z]+", spelt)
-    rest = re.sub(r"\\[a-zA-Z]+|[$^_{} ]", "", spelt)
+    written = re.sub(r"\\(log|ln|exp|max|min|lim|sin|cos)", r"\1 ", formula)
+    commands = re.findall(r"\\[a-zA-Z]+", written)
+    rest = re.sub(r"\\[a-zA-Z]+|[$^_{} ]", "", written)
     spaces = 5.6 * len(re.findall(r"[-+=<>]", rest))
     return 13.4 * len(commands) + spaces + 1.25 * text_width(rest.replace("-", "="))
 

@@ -13,11 +13,12 @@ import threading
 import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import CancelledError
+from contextvars import copy_context
 from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
-from nsort_cli.core.errors import InputError, RunError
+from nsort_cli.core.errors import InputError, RunError, argument
 from nsort_cli.core.source_digest import BUILD
 from nsort_cli.runner.tasks import Deliver, Executor, Lost, Message, Outcome, Task
 
@@ -48,7 +49,7 @@ class DaskExecutor(Executor):
         self._backend: Any = None
         self._silence, self._checked_at = 0.0, time.monotonic()
         _require_dask()
-        threading.Thread(target=self._watch, daemon=True).start()
+        threading.Thread(target=copy_context().run, args=[self._watch], daemon=True).start()
         try:
             while not self.count:
                 time.sleep(0.02)
@@ -186,7 +187,8 @@ def _require_dask() -> None:
         import distributed  # noqa: F401
     except ImportError:
         raise InputError(
-            "--scheduler needs Dask: install nsort with its extra, as in pip install '.[dask]'"
+            f"{argument('scheduler')} needs Dask: install nsort with its extra, "
+            "as in pip install '.[dask]'"
         ) from None
 
 
@@ -204,7 +206,7 @@ def _connect(address: str) -> Any:
         return Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (ValueError, TypeError) as error:
         raise InputError(
-            f"--scheduler expects tcp://HOST:PORT, not {address!r} ({error})"
+            f"{argument('scheduler')} expects tcp://HOST:PORT, not {address!r} ({error})"
         ) from None
     except Exception:
         raise RunError(

@@ -43,7 +43,7 @@ def random_draw(noise: Noise, salt: int, n: int) -> None:
 
 @compilable
 def random_chance(noise: Noise, a: int, b: int) -> float:
-    odds = math.exp(-noise.scale * abs(noise.drawn[a] - noise.drawn[b]))
+    odds = math.exp(-noise.constants[0] * abs(noise.drawn[a] - noise.drawn[b]))
     return odds / (1 + odds)
 
 
@@ -64,5 +64,5 @@ def mean_gap(p: float) -> float:
 
 
 RANDOM_SCORES = NoiseModel(
-    "random-scores", random_chance, random_draw, scale=lambda cell: mean_gap(cell.p)
+    "random-scores", random_chance, random_draw, constants=lambda cell: [mean_gap(cell.p)]
 )

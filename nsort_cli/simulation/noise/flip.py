@@ -5,6 +5,8 @@ per-pair    Each pair has its own chance, uniform on p +- spread, for a whole tr
 persistent  A pair's first answer is wrong with probability p, and is then always repeated.
 """
 
+from collections.abc import Mapping
+
 from nsort_cli.core.options import Option, OptionError, tidy
 from nsort_cli.jit.marks import compilable
 from nsort_cli.simulation.noise.model import Noise, NoiseModel, pair_uniform
@@ -20,23 +22,25 @@ FLIP_MODEL = NoiseModel("flip", flip_chance)
 
 @compilable
 def per_pair_chance(noise: Noise, a: int, b: int) -> float:
-    return noise.p + noise.scale * (2 * pair_uniform(noise, a, b) - 1)
+    spread = float(noise.constants[0])
+    return noise.p + spread * (2 * pair_uniform(noise, a, b) - 1)
 
 
-def _resolve_spread(p: float, given: float | None) -> float:
+def _resolve_per_pair(p: float, given: Mapping[str, float]) -> dict[str, float]:
     widest = tidy(min(p, 0.5 - p))
-    if given is not None and given > widest:
+    resolved = {"spread": tidy(widest / 2), **given}
+    if resolved["spread"] > widest:
         problem = f"p +- spread must stay within 0 and 0.5, so at p={p:g} it is at most {widest:g}"
         raise OptionError("spread", problem)
-    return tidy(widest / 2) if given is None else given
+    return resolved
 
 
 PER_PAIR = NoiseModel(
     "per-pair",
     per_pair_chance,
-    scale=lambda cell: cell.spread or 0.0,
-    spread=Option("spread", "number", least=0, most=0.25),
-    resolve_spread=_resolve_spread,
+    constants=lambda cell: [cell.noise_options["spread"]],
+    options=(Option("spread", "number", least=0, most=0.25),),
+    resolve=_resolve_per_pair,
 )
 
 

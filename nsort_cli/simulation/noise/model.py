@@ -1,6 +1,6 @@
 """How a noise model describes itself to the registry, and what its code is given."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -18,7 +18,7 @@ class Noise(NamedTuple):
     model: int  # its place in the registry
     n: int
     p: float
-    scale: float  # as the model defines it
+    constants: Floats  # as the model defines them
     salt: Words  # one element, new in each trial
     drawn: Floats  # n numbers, if the model draws any
     table: Floats  # the cell's noise_table
@@ -44,15 +44,16 @@ class NoiseModel:
     chance: Callable[[Noise, int, int], float]
     # (noise, salt, n): fills noise.drawn as a trial begins.
     draw: Callable[[Noise, int, int], None] | None = None
-    scale: Callable[[Cell], float] = lambda cell: 0.0
-    spread: Option | None = None  # if it takes that option
-    # (p, the spread given or None): the cell's spread. It may raise OptionError.
-    resolve_spread: Callable[[float, float | None], float | None] = lambda p, given: None
+    constants: Callable[[Cell], Sequence[float]] = lambda cell: ()  # for noise.constants
+    options: tuple[Option, ...] = ()  # numbers. Each is a key of a spec, and a column of a summary
+    # (p, the options given): the cell's noise_options. It may raise OptionError. Filling in the
+    # default of a new option would change the identity of existing cells.
+    resolve: Callable[[float, Mapping[str, float]], Mapping[str, float]] = lambda p, given: given
     files: tuple[str, ...] = ()  # the options that name files; only the first is required
     read: Callable[[Mapping[str, Path]], Recording] | None = None
 
     def option_names(self) -> tuple[str, ...]:
-        return (self.spread.name, *self.files) if self.spread else self.files
+        return (*(option.name for option in self.options), *self.files)
 
 
 @compilable

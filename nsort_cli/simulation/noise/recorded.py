@@ -19,9 +19,9 @@ MOST_NAMED = 20  # items in a note
 @compilable
 def draw(noise: Noise, salt: int, n: int) -> None:
     """A uniform subset of n of the recorded items, in their true order (Knuth's algorithm S)."""
-    taken = item = 0
+    recorded, taken, item = noise.constants[0], 0, 0
     while taken < n:
-        if hashed_uniform(salt, item) * (noise.scale - item) < n - taken:
+        if hashed_uniform(salt, item) * (recorded - item) < n - taken:
             noise.drawn[taken] = item
             taken += 1
         item += 1
@@ -83,7 +83,7 @@ RECORDED = NoiseModel(
     "recorded",
     chance,
     draw,
-    scale=lambda cell: _items_in(len(cell.noise_table)),
+    constants=lambda cell: [_items_in(len(cell.noise_table))],
     files=("file", "order"),
     read=_read,
 )

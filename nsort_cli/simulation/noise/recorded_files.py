@@ -1,6 +1,5 @@
 """Reads the two files of `recorded` noise: the answers, and the true order, smallest first."""
 
-import csv
 import re
 import unicodedata
 from collections import Counter
@@ -13,14 +12,20 @@ from typing import NamedTuple
 import numpy as np
 
 from nsort_cli.core.errors import InputError
-from nsort_cli.files.spreadsheet import MOST_BYTES, CsvRecord, read_records, unguarded
+from nsort_cli.files.spreadsheet import (
+    MOST_BYTES,
+    CsvRecord,
+    Split,
+    best_split,
+    read_records,
+    unguarded,
+)
 from nsort_cli.files.text import read_text
 from nsort_cli.jit.marks import Ints
 
 MOST_COUNT = 10**10  # in one row; all the rows of the largest file then fit 64 bits
 NOT_ANSWERS = ("", "total", "totals", "grand total", "sum")  # all that such a row names
 
-SEPARATORS = ",;\t|"
 MOST_COLUMNS = 50
 HEADING = re.compile(
     r"^sep=|:$|\b(items?|names?|labels?|order|rank(ing)?|truth|true|smallest|ascending)\b", re.I
@@ -164,35 +169,29 @@ def _best_reading(path: Path, answers: RecordedAnswers) -> list[Entry]:
         items = (answers.find(entry.name) for entry in reading)
         return tuple(dict.fromkeys(item for item in items if item is not None))
 
+    def score(reading: list[Entry]) -> tuple[int, ...]:
+        return len(found(reading)), -len(reading)
+
     text = read_text(path, MOST_BYTES)
     if not text.strip():
         raise InputError(f"{path}: the file is empty; it should list the items, smallest first")
-    readings = [[entry for entry in reading if entry.name] for reading in _readings(text)]
+    lines = [f"{line}\n" for line in text.split("\n")]
+    table = best_split(lines, lambda split: max(map(score, _readings(split))))
+    whole = [Entry(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip()]
+    readings = [whole, *_readings(table)]
     if len({order for order in map(found, readings) if len(order) == len(answers.names)}) > 1:
         raise InputError(f"{path}: two columns list the items, in different orders; keep only one")
-    return max(readings, key=lambda reading: (len(found(reading)), -len(reading)))
+    return max(readings, key=score)
 
 
-def _readings(text: str) -> Iterator[list[Entry]]:
-    lines = text.split("\n")
-    yield [Entry(number, line.strip()) for number, line in enumerate(lines, 1)]
-    for separator in SEPARATORS:
-        rows = _rows(lines, separator)
-        for column in range(min(max(map(len, rows), default=0), MOST_COLUMNS)):
-            yield [row[column] for row in rows if column < len(row)]
-        if len(rows) <= 2:  # the last under a title
-            yield [entry for row in rows for entry in row]
-
-
-def _rows(lines: list[str], separator: str) -> list[list[Entry]]:
-    reader = csv.reader([f"{line}\n" for line in lines], delimiter=separator, skipinitialspace=True)
-    try:
-        rows = [
-            [Entry(reader.line_num, unguarded(field.strip())) for field in row] for row in reader
-        ]
-    except csv.Error:
-        return []
-    return [row for row in rows if any(entry.name for entry in row)]
+def _readings(table: Split) -> Iterator[list[Entry]]:
+    """Each column, and the whole table if it is one row, or one under a title."""
+    rows = [[Entry(line, unguarded(field.strip())) for field in row] for line, row in table.rows]
+    rows = [row for row in rows if any(entry.name for entry in row)]
+    for column in range(min(max(map(len, rows), default=0), MOST_COLUMNS)):
+        yield [row[column] for row in rows if column < len(row) and row[column].name]
+    if len(rows) <= 2:
+        yield [entry for row in rows for entry in row if entry.name]
 
 
 def _without_heading(entries: list[Entry], answers: RecordedAnswers) -> list[Entry]:

@@ -21,6 +21,9 @@ MODELS = (
 )
 NOISES = {model.name: model for model in MODELS}
 NOISE_OPTIONS = tuple(dict.fromkeys(name for model in MODELS for name in model.option_names()))
+NUMERIC_NOISE_OPTIONS = tuple(
+    dict.fromkeys(each.name for model in MODELS for each in model.options)
+)
 FLIP = MODELS.index(flip.FLIP_MODEL)
 
 _Result = TypeVar("_Result")
@@ -35,7 +38,7 @@ def noise_of(cell: Cell) -> Noise:
         model=list(NOISES).index(cell.noise),
         n=cell.n,
         p=float(cell.p),
-        scale=float(model.scale(cell)),
+        constants=np.array(model.constants(cell), np.float64),
         salt=np.zeros(1, np.uint64),
         drawn=np.zeros(cell.n if model.draw else 0),
         table=np.array(cell.noise_table, np.float64),  # a copy: Dask may deliver it read-only
