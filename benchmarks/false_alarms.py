@@ -6,7 +6,7 @@ from itertools import permutations
 import numpy as np
 
 from nsort_cli.analysis.check import error_significance, length_significance
-from nsort_cli.analysis.check.matching import Observed
+from nsort_cli.analysis.check.baseline import Observed
 from nsort_cli.analysis.check.tails import Evidence
 from nsort_cli.core.cell import Cell
 from nsort_cli.jit.marks import Ints

@@ -31,7 +31,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from nsort_cli.analysis.plots.options import Limits
+    from nsort_cli.analysis.plots.canvas import Limits
 
 OF_THE_CELL = (
     *("algorithm", "n", "p", "task", "noise", *NUMERIC_NOISE_OPTIONS),
@@ -195,7 +195,7 @@ def plot(
         'p = 0.1'
         >>> figure.savefig("rates.pdf")
     """
-    from nsort_cli.analysis.plots.options import PlotOptions
+    from nsort_cli.analysis.plots.canvas import PlotOptions
 
     axes = [] if ax is None else [*np.asarray([*ax] if isinstance(ax, Iterable) else ax).flat]
     options = PlotOptions(title, size, dpi, xlim, ylim, log_x, bounds, math_labels, axes)

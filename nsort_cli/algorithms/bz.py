@@ -1,13 +1,13 @@
 """Insertion sort with the fixed-length search of Burnashev and Zigangirov.
 
-Tests hold three twins under simulation/ to this source: engines/lanes/bz_lanes.py for speed,
+Tests hold three twins under simulation/ to this source: engines/lanes/lane_sorts.py for speed,
 engines/dense_sorts.py as a cross-check, and probes/bz_probes.py for rare errors.
 """
 
 import math
 from typing import NamedTuple
 
-from nsort_cli.algorithms.common import p_estimate, rate_budget
+from nsort_cli.algorithms.common import budgets, p_estimate
 from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
 from nsort_cli.algorithms.common.posterior import Posterior, allocate_posterior, posterior, uniform
 from nsort_cli.algorithms.definition import (
@@ -74,13 +74,13 @@ def best_alpha(p: float) -> float:
 
 
 def _prepare_sort(n: int, options: Options, p: float | None) -> BzSortWork:
-    queries = rate_budget.per_insertion(n, options["rate"])
+    queries = budgets.per_insertion(n, options["rate"])
     stacks = allocate_posterior(n, best_alpha(p_estimate.highest_p(n, p)))
     return BzSortWork(p_estimate.given_p(n, p), queries, stacks, blocked_list(n))
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
-    rate = rate_budget.resolve_rate(n, theory.bz_rate(p), given)
+    rate = budgets.resolve_rate(n, theory.bz_rate(p), given)
     return {"rate": rate, "p_known": given.get("p_known", False)}
 
 
@@ -88,7 +88,7 @@ def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
     if not options["p_known"]:
         return Guarantee()
     alpha = best_alpha(p_estimate.given_p(n, p))
-    queries = rate_budget.per_insertion(n, options["rate"])
+    queries = budgets.per_insertion(n, options["rate"])
     # The lemma's bound is linear in the slots, so over all insertions it is n/2 times the last.
     last = theory.bz_search_error(n, p, alpha, queries)
     return Guarantee(None if last is None else min(1.0, last * n / 2))
@@ -109,14 +109,14 @@ SORT = Algorithm(
     name="bz",
     summary="insertion sort with a fixed-length Bayesian search (Burnashev-Zigangirov)",
     revision="1",
-    options=(*rate_budget.RATE_OPTIONS, P_KNOWN),
+    options=(*budgets.RATE_OPTIONS, P_KNOWN),
     resolve=_resolve_sort,
     cost=lambda n, p, options: n + n * math.log2(n) / options["rate"],
     prepare=_prepare_sort,
     run=sort,
     proven_rate=lambda p, options: theory.bz_rate(p),
     guarantee=_sort_guarantee,
-    budget=lambda n, p, step: {"rate": rate_budget.rate_for(n, step)},
+    budget=lambda n, p, step: {"rate": budgets.rate_for(n, step)},
     fixed_length=True,
     has_dense_twin=True,
 )
@@ -127,7 +127,7 @@ SEARCH = Algorithm(
     summary="one fixed-length Bayesian search",
     revision="1",
     options=(
-        rate_budget.QUERIES,
+        budgets.QUERIES,
         Option(
             "alpha",
             "number",

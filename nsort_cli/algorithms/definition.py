@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 from nsort_cli.algorithms.common.posterior import Belief, Posterior
-from nsort_cli.core import limits
 from nsort_cli.core.options import Option, Options, Scalar
 from nsort_cli.jit.marks import compilable
 
@@ -93,23 +92,6 @@ class Algorithm:
 
     def knows_p(self, options: Options) -> bool:
         return self.always_knows_p or bool(options.get("p_known"))
-
-
-def error_target_option(
-    default: str, meaning: str, least: float = limits.SMALLEST_ERROR_TARGET
-) -> Option:
-    allowed = f"a probability of at least {least:g} and below 1"
-    return Option("error_target", "number", default, meaning, least, 1 - 1e-12, allowed)
-
-
-def error_target_guarantee(n: int, p: float, options: Options) -> Guarantee:
-    """For a sort that is proven to meet its error target."""
-    return Guarantee(options["error_target"])
-
-
-def error_target_budget(n: int, p: float, step: int) -> dict[str, Scalar]:
-    """Ever tighter error targets, eight to a decade."""
-    return {"error_target": float(f"{10 ** (-step / 8):.2g}")}
 
 
 P_KNOWN = Option("p_known", "flag", "false", "use the true p and spend nothing on estimating it")

@@ -7,17 +7,10 @@ did. Slots count from 0, and a node of the search tree is the slots from `low` t
 import math
 from typing import NamedTuple
 
+from nsort_cli.algorithms.common import budgets
 from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
-from nsort_cli.algorithms.definition import (
-    Algorithm,
-    Judge,
-    Random,
-    SortOutcome,
-    error_target_budget,
-    error_target_guarantee,
-    error_target_option,
-)
-from nsort_cli.core.options import Options, Scalar
+from nsort_cli.algorithms.definition import Algorithm, Judge, Random, SortOutcome
+from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Items, compilable, compilable_call, signed
 
 Q = 15 / 16  # the least chance that a step of the walk is right
@@ -131,10 +124,6 @@ def _anytime_nats(step: int, risk: float) -> float:
     return math.log((math.pi * step) ** 2 / (3 * risk))
 
 
-def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
-    return {"error_target": given.get("error_target", 0.01)}
-
-
 def _cost(n: int, p: float, options: Options) -> float:
     steps = 3 * math.log2(n) + 4.5 * math.log(n / options["error_target"]) + 15
     votes = 17 * max(1 + 3 * p, 0.25 / (1 - 2 * p) ** 2)  # in a test; fitted
@@ -145,13 +134,13 @@ SORT = Algorithm(
     name="iir",
     summary="iterative insertion ranking, by Ren, Liu and Shroff; each pair may have its own p",
     revision="1",
-    options=(error_target_option("0.01", "for the whole sort"),),
-    resolve=_resolve,
+    options=(budgets.error_target_option("0.01", "for the whole sort"),),
+    resolve=budgets.resolve_error_target,
     cost=_cost,
     prepare=lambda n, options, p: IirWork(blocked_list(n), float(options["error_target"])),
     run=sort,
     nanoseconds=lambda n, options: 8.0,
-    guarantee=error_target_guarantee,
-    budget=error_target_budget,
+    guarantee=budgets.error_target_guarantee,
+    budget=budgets.error_target_budget,
     assumes_one_p=False,
 )

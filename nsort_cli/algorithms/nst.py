@@ -1,6 +1,6 @@
 """Insertion sort by a walk on a noisy search tree, after Feige, Raghavan, Peleg and Upfal.
 
-Tests hold three twins under simulation/ to this source: engines/lanes/nst_lanes.py for speed,
+Tests hold three twins under simulation/ to this source: engines/lanes/lane_sorts.py for speed,
 engines/dense_sorts.py as a cross-check, and probes/nst_probes.py for rare errors.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.common import rate_budget
+from nsort_cli.algorithms.common import budgets
 from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
 from nsort_cli.algorithms.definition import Algorithm, Guarantee, Judge, Random, SortOutcome
 from nsort_cli.core import limits, theory
@@ -86,17 +86,17 @@ def _walk(n: int, queries: int, beta: int) -> NstSearchWork:
 
 
 def _prepare_sort(n: int, options: Options, p: float | None) -> NstSortWork:
-    queries = rate_budget.per_insertion(n, options["rate"])
+    queries = budgets.per_insertion(n, options["rate"])
     return NstSortWork(_walk(n, queries, options["beta"]), blocked_list(n))
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
     beta = given.get("beta") or theory.nst_beta(p)
-    return {"rate": rate_budget.resolve_rate(n, theory.nst_rate(p, beta), given), "beta": beta}
+    return {"rate": budgets.resolve_rate(n, theory.nst_rate(p, beta), given), "beta": beta}
 
 
 def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
-    steps = steps_for(rate_budget.per_insertion(n, options["rate"]), options["beta"])
+    steps = steps_for(budgets.per_insertion(n, options["rate"]), options["beta"])
     # The last insertion has the largest bound.
     last = theory.nst_search_error(n, p, options["beta"], steps)
     return Guarantee(None if last is None else min(1.0, (n - 1) * last))
@@ -121,7 +121,7 @@ SORT = Algorithm(
     name="nst",
     summary="insertion sort with a fixed-length walk on a noisy search tree",
     revision="1",
-    options=(*rate_budget.RATE_OPTIONS, BETA),
+    options=(*budgets.RATE_OPTIONS, BETA),
     resolve=_resolve_sort,
     cost=lambda n, p, options: n * max(math.log2(n) / options["rate"], options["beta"]),
     prepare=_prepare_sort,
@@ -129,7 +129,7 @@ SORT = Algorithm(
     nanoseconds=lambda n, options: 5 / options["beta"],
     proven_rate=lambda p, options: theory.nst_rate(p, options["beta"]),
     guarantee=_sort_guarantee,
-    budget=lambda n, p, step: {"rate": rate_budget.rate_for(n, 3 * theory.nst_beta(p) * step)},
+    budget=lambda n, p, step: {"rate": budgets.rate_for(n, 3 * theory.nst_beta(p) * step)},
     votes_option="beta",
     has_dense_twin=True,
 )
@@ -139,7 +139,7 @@ SEARCH = Algorithm(
     task="search",
     summary="one fixed-length walk on a noisy search tree",
     revision="1",
-    options=(rate_budget.QUERIES, BETA),
+    options=(budgets.QUERIES, BETA),
     resolve=_resolve_search,
     cost=lambda n, p, options: max(options["queries"], options["beta"]),
     prepare=lambda n, options, p: _walk(n, options["queries"], options["beta"]),

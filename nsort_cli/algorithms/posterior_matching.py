@@ -12,15 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.definition import (
-    Algorithm,
-    Judge,
-    Random,
-    SortOutcome,
-    error_target_budget,
-    error_target_guarantee,
-    error_target_option,
-)
+from nsort_cli.algorithms.common import budgets
+from nsort_cli.algorithms.definition import Algorithm, Judge, Random, SortOutcome
 from nsort_cli.core import theory
 from nsort_cli.core.options import OptionError, Options, Scalar
 from nsort_cli.jit.marks import Floats, Ints, Items, compilable, compilable_call, lowest_bit
@@ -190,7 +183,7 @@ def _prepare(n: int, options: Options, p: float | None) -> MatchingWork:
 def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
     if n > LARGEST_N:
         raise OptionError("n", f"it takes 2^n steps a comparison, so n must be {LARGEST_N} or less")
-    return {"error_target": given.get("error_target", 0.01)}
+    return budgets.resolve_error_target(n, p, given)
 
 
 def _cost(n: int, p: float, options: Options) -> float:
@@ -203,13 +196,13 @@ SORT = Algorithm(
     summary=f"asks the most even pair under the exact posterior; knows p; n up to {LARGEST_N}",
     revision="1",
     # The stopping rule subtracts two weights, which leaves about four digits at 1e-12.
-    options=(error_target_option("0.01", "for the whole sort", least=1e-12),),
+    options=(budgets.error_target_option("0.01", "for the whole sort", least=1e-12),),
     resolve=_resolve,
     cost=_cost,
     prepare=_prepare,
     run=sort,
     nanoseconds=lambda n, options: 200 + 2 * n * 2**n,
-    guarantee=error_target_guarantee,
-    budget=error_target_budget,
+    guarantee=budgets.error_target_guarantee,
+    budget=budgets.error_target_budget,
     always_knows_p=True,
 )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from functools import cache
 
-from nsort_cli.algorithms import bz, iir, merge_vote, nst, posterior_matching, round_robin, vlbz
+from nsort_cli.algorithms import baselines, bz, iir, nst, posterior_matching, vlbz
 from nsort_cli.algorithms.bayes_rank import ranking
 from nsort_cli.algorithms.certify import one_p, robust
 from nsort_cli.algorithms.definition import Algorithm
@@ -17,8 +17,8 @@ BUILT_IN = (
     iir.SORT,
     ranking.SORT,
     posterior_matching.SORT,
-    merge_vote.SORT,
-    round_robin.SORT,
+    baselines.MERGE_VOTE,
+    baselines.ROUND_ROBIN,
     bz.SEARCH,
     vlbz.SEARCH,
     nst.SEARCH,

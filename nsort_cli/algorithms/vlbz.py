@@ -1,6 +1,6 @@
 """Insertion sort with the variable-length search of Burnashev and Zigangirov.
 
-Tests hold three twins under simulation/ to this source: engines/lanes/vlbz_lanes.py for speed,
+Tests hold three twins under simulation/ to this source: engines/lanes/lane_sorts.py for speed,
 engines/dense_sorts.py as a cross-check, and probes/vlbz_probes.py for rare errors.
 """
 
@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.common import p_estimate
+from nsort_cli.algorithms.common import budgets, p_estimate
 from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list
 from nsort_cli.algorithms.common.posterior import (
     Belief,
@@ -26,8 +26,6 @@ from nsort_cli.algorithms.definition import (
     Judge,
     Random,
     SortOutcome,
-    error_target_budget,
-    error_target_option,
 )
 from nsort_cli.core import limits, theory
 from nsort_cli.core.options import Option, Options, Scalar, tidy
@@ -170,7 +168,7 @@ SORT = Algorithm(
     summary="insertion sort with a Bayesian search that stops when it is sure",
     revision="1",
     options=(
-        error_target_option("1 / log n", "for the whole sort"),
+        budgets.error_target_option("1 / log n", "for the whole sort"),
         Option(
             "cap",
             "integer",
@@ -188,7 +186,7 @@ SORT = Algorithm(
     run=sort,
     proven_rate=lambda p, options: theory.vlbz_rate(p),
     guarantee=_sort_guarantee,
-    budget=lambda n, p, step: {**error_target_budget(n, p, step), "cap": "none"},
+    budget=lambda n, p, step: {**budgets.error_target_budget(n, p, step), "cap": "none"},
     estimates_error=True,
     has_dense_twin=True,
 )
@@ -198,8 +196,8 @@ SEARCH = Algorithm(
     task="search",
     summary="one Bayesian search that stops when it is sure",
     revision="1",
-    options=(error_target_option("0.01", "for the search"),),
-    resolve=lambda n, p, given: {"error_target": given.get("error_target", 0.01)},
+    options=(budgets.error_target_option("0.01", "for the search"),),
+    resolve=budgets.resolve_error_target,
     cost=lambda n, p, options: _search_cost(n, p, options["error_target"]),
     prepare=_prepare_search,
     run=search,

@@ -8,7 +8,7 @@ from nsort_cli.core.errors import InputError, argument, unknown
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from nsort_cli.analysis.plots.options import PlotOptions
+    from nsort_cli.analysis.plots.canvas import PlotOptions
     from nsort_cli.analysis.summary.summary import Summary
 
 

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from itertools import product
 from typing import NamedTuple
 
-from nsort_cli.algorithms.definition import Algorithm, error_target_option
+from nsort_cli.algorithms.common.budgets import error_target_option
+from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import InputError, unknown

@@ -58,8 +58,7 @@ def command(
       nsort check results/regression --baseline configs/regression-baseline.csv
     """
     from nsort_cli.analysis.check import findings
-    from nsort_cli.analysis.check.baseline import read_baseline
-    from nsort_cli.analysis.check.matching import latest_summary
+    from nsort_cli.analysis.check.baseline import latest_summary, read_baseline
     from nsort_cli.analysis.check.report import CheckReport
 
     expected = None if baseline is None else read_baseline(baseline)

@@ -82,7 +82,7 @@ def command(
     **given: Any,
 ) -> None:
     from nsort_cli.analysis.plots import canvas
-    from nsort_cli.analysis.plots.options import PlotOptions
+    from nsort_cli.analysis.plots.canvas import PlotOptions
     from nsort_cli.analysis.summary.summary import read_summary
 
     file_format, wanted = canvas.file_format(out), PlotOptions(bounds=not no_bounds, **given)

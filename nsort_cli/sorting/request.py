@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
-from nsort_cli.algorithms.definition import Algorithm, error_target_option
+from nsort_cli.algorithms.common.budgets import error_target_option
+from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError, unknown

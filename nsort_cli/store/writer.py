@@ -1,17 +1,25 @@
-"""Writes into a run's folder."""
+"""Writes into a run's folder, and keeps a second run out of it.
 
+The lock only saves work. Every run writes files of its own, and readers count a trial once, so
+two runs that do get in together lose nothing.
+"""
+
+import errno
 import json
 import secrets
+import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Generic, TypeVar
 
+from filelock import FileLock, LeaseSettingsMismatch, SoftFileLease, Timeout
+
 from nsort_cli.core.errors import InputError, RunError, argument
 from nsort_cli.core.options import Scalar
 from nsort_cli.files import atomic, retry
-from nsort_cli.store import arrow, layout, lock, probe_file, trial_file
+from nsort_cli.store import arrow, layout, probe_file, trial_file
 from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.trial_file import Segment
 
@@ -22,6 +30,9 @@ BUFFER_ROWS = 250_000
 
 Storable = Segment | ProbeRecord
 _Record = TypeVar("_Record")
+
+LEASE_SECONDS = 10.0  # a lease that is not renewed for this long is taken for a dead run's
+RENEWALS = 10  # in that time
 
 
 class RollingFile(Generic[_Record]):
@@ -130,7 +141,7 @@ def locked(folder: Path) -> Iterator[FolderWriter]:
         try:
             _refuse_foreign_summary(folder)
             (folder / layout.TRIALS).mkdir(parents=True, exist_ok=True)
-            held.enter_context(lock.exclusive(folder))
+            held.enter_context(exclusive(folder))
         except OSError as error:
             raise RunError(f"cannot write to the folder {folder}: {error.strerror}") from None
         for place in (folder, folder / layout.TRIALS, folder / layout.PROBES):
@@ -145,3 +156,41 @@ def _refuse_foreign_summary(folder: Path) -> None:
     if path.is_dir() or not arrow.is_own_file(path):
         out = argument("out", "-o")
         raise InputError(f"{path} was not written by nsort; choose another folder with {out}")
+
+
+@contextmanager
+def exclusive(folder: Path) -> Iterator[None]:
+    lock: FileLock | SoftFileLease
+    if _has_flock(folder / layout.LOCK):
+        lock, patience = FileLock(folder / layout.LOCK), 0.2
+    else:
+        renewal = LEASE_SECONDS / RENEWALS
+        lock = SoftFileLease(
+            folder / layout.LEASE, lease_duration=LEASE_SECONDS, heartbeat_interval=renewal
+        )
+        patience = LEASE_SECONDS + 2 * renewal  # long enough to see a dead run's lease expire
+    try:
+        lock.acquire(timeout=patience)
+    except (Timeout, LeaseSettingsMismatch):
+        raise RunError(
+            f"another nsort run is writing to {folder}; wait for it, "
+            f"or give another folder to {argument('out', '-o')}"
+        ) from None
+    try:
+        yield
+    finally:
+        lock.release()
+
+
+def _has_flock(path: Path) -> bool:
+    """Lustre and some NFS mounts answer ENOLCK, ENOSYS or the like."""
+    if sys.platform == "win32":
+        return True
+    import fcntl
+
+    with path.open("ab") as file:
+        try:
+            fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except OSError as error:
+            return error.errno in (errno.EAGAIN, errno.EACCES)
+    return True

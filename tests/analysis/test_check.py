@@ -12,8 +12,7 @@ from scipy import stats
 from support import ROOT, nsort, write_spec
 
 from nsort_cli.analysis.check import findings, length_significance, tails
-from nsort_cli.analysis.check.baseline import read_baseline
-from nsort_cli.analysis.check.matching import Observed
+from nsort_cli.analysis.check.baseline import Observed, read_baseline
 from nsort_cli.analysis.summary.cell_row import cell_row
 from nsort_cli.analysis.summary.row import Row
 from nsort_cli.analysis.summary.summary import Summary

@@ -10,7 +10,7 @@ from support import ROOT, finish, nsort, start, write_spec
 
 from nsort_cli.analysis.plot_kinds import KINDS, draw
 from nsort_cli.analysis.plots import canvas
-from nsort_cli.analysis.plots.options import PlotOptions
+from nsort_cli.analysis.plots.canvas import PlotOptions
 from nsort_cli.analysis.summary.summary import read_summary
 from nsort_cli.api import plot
 from nsort_cli.core.errors import InputError, ResultsWarning

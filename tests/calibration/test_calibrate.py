@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import assert_frequency_at_most, cell, nsort, simulate, trial_files
 
-from nsort_cli.algorithms.common.rate_budget import per_insertion, rate_for
+from nsort_cli.algorithms.common.budgets import per_insertion, rate_for
 from nsort_cli.simulation.probes.registry import probe
 
 

@@ -13,17 +13,7 @@ from types import SimpleNamespace
 
 import pytest
 from pandas.testing import assert_frame_equal
-from support import (
-    ROOT,
-    finish,
-    nsort,
-    start,
-    stored,
-    summary,
-    trial_files,
-    wait_for,
-    write_spec,
-)
+from support import ROOT, finish, nsort, start, stored, summary, trial_files, wait_for, write_spec
 
 from nsort_cli.core.errors import RunError
 from nsort_cli.runner.executors import cluster as cluster_module

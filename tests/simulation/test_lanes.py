@@ -10,12 +10,12 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from support import ROOT, cell, simulate
 
+from nsort_cli.algorithms.common.budgets import rate_for
 from nsort_cli.algorithms.common.posterior import allocate_powers, powers
-from nsort_cli.algorithms.common.rate_budget import rate_for
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.simulation.engines import compiled
 from nsort_cli.simulation.engines.lanes import engine, sizing
-from nsort_cli.simulation.engines.lanes import vlbz_lanes as vlbz_lanes
+from nsort_cli.simulation.engines.lanes import lane_sorts as vlbz_lanes
 from nsort_cli.simulation.trials import blank
 
 PAPER = ("bz", "vlbz", "nst")
@@ -204,10 +204,10 @@ sys.path.insert(0, "tests")
 from support import cell
 from nsort_cli.algorithms import vlbz
 from nsort_cli.simulation.engines.compiled import context_for
-from nsort_cli.simulation.engines.lanes import vlbz_lanes as twin
+from nsort_cli.simulation.engines.lanes import lane_sorts
 from nsort_cli.simulation.trials import blank
-trials, twin.IDLE_LANES = blank(70), 0
-queries = twin.sort(context_for(vlbz.SORT, cell("vlbz", 70, 0.1), 1), 0, trials)
+trials, lane_sorts.IDLE_LANES = blank(70), 0
+queries = lane_sorts.vlbz_sort(context_for(vlbz.SORT, cell("vlbz", 70, 0.1), 1), 0, trials)
 sys.stdout.buffer.write(queries.tobytes() + trials.error_estimate.tobytes())
 """
 

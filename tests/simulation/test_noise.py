@@ -5,15 +5,7 @@ import sys
 import numpy as np
 import pytest
 from scipy import stats
-from support import (
-    ROOT,
-    assert_frequency,
-    cell,
-    nsort,
-    simulate,
-    summary,
-    write_spec,
-)
+from support import ROOT, assert_frequency, cell, nsort, simulate, summary, write_spec
 
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.simulation.noise.registry import begin_trial, noise_of, wrong_chance

@@ -13,7 +13,7 @@ from support import assert_frequency, nsort, stored, summary, write_spec
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import InputError
 from nsort_cli.simulation.batch import Batch, run_batch, sampler
-from nsort_cli.simulation.noise.recorded_files import RecordedAnswers, order_from_answers
+from nsort_cli.simulation.noise.recorded import RecordedAnswers, order_from_answers
 from nsort_cli.simulation.noise.registry import begin_trial, noise_of, wrong_chance
 from nsort_cli.spec.experiment import load
 

@@ -13,8 +13,7 @@ import pytest
 from support import ROOT, nsort
 
 from nsort_cli.analysis.check import findings
-from nsort_cli.analysis.check.baseline import read_baseline
-from nsort_cli.analysis.check.matching import latest_summary
+from nsort_cli.analysis.check.baseline import latest_summary, read_baseline
 from nsort_cli.analysis.check.report import CheckReport
 from nsort_cli.analysis.summary.summary import read_summary
 from nsort_cli.core.errors import InputError

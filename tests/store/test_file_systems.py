@@ -18,7 +18,7 @@ from support import nsort, stored, summary, trial_files, write_spec
 from nsort_cli.core.errors import RunError
 from nsort_cli.files import retry
 from nsort_cli.runner.scheduling import trial_schedule
-from nsort_cli.store import layout, lock, probe_file, writer
+from nsort_cli.store import layout, probe_file, writer
 from nsort_cli.store.probe_file import ProbeRecord
 
 
@@ -138,10 +138,10 @@ def test_a_probe_file_that_stays_open_is_left_for_a_new_one(tmp_path, monkeypatc
 LEASE = 1.0
 HOLDER = f"""
 import pathlib, socket, sys
-from nsort_cli.store import lock
+from nsort_cli.store import writer
 socket.gethostname = (lambda: "elsewhere") if sys.argv[2] == "True" else socket.gethostname
-lock._has_flock, lock.LEASE_SECONDS = lambda path: False, {LEASE}
-with lock.exclusive(pathlib.Path(sys.argv[1])):
+writer._has_flock, writer.LEASE_SECONDS = lambda path: False, {LEASE}
+with writer.exclusive(pathlib.Path(sys.argv[1])):
     print(flush=True)
     sys.stdin.read()
 """
@@ -153,7 +153,7 @@ def no_flock(request, monkeypatch):
         raise OSError(request.param, os.strerror(request.param))
 
     monkeypatch.setattr(fcntl, "flock", refuse)
-    monkeypatch.setattr(lock, "LEASE_SECONDS", LEASE)
+    monkeypatch.setattr(writer, "LEASE_SECONDS", LEASE)
 
 
 @contextmanager
@@ -196,7 +196,7 @@ def test_without_flock_a_live_run_whose_clock_is_behind_keeps_its_lease(tmp_path
     os.utime(lease, (time.time() - 3600,) * 2)
     (renewing := threading.Thread(target=renew)).start()
     try:
-        with pytest.raises(RunError, match="another nsort run"), lock.exclusive(tmp_path):
+        with pytest.raises(RunError, match="another nsort run"), writer.exclusive(tmp_path):
             pass
     finally:
         over.set()
@@ -207,7 +207,7 @@ def test_without_flock_runs_that_start_together_never_both_get_in(tmp_path, no_f
     def contend():
         start.wait()
         try:
-            with lock.exclusive(tmp_path):
+            with writer.exclusive(tmp_path):
                 inside.append(1)
                 end.wait()
         except RunError:
@@ -231,7 +231,7 @@ def test_two_runs_that_both_get_in_lose_nothing(tmp_path, monkeypatch, run):
     run("--trials", 300, out=tmp_path / "plain")
     real = writer.FolderWriter.save
     # As when each machine locks for itself.
-    monkeypatch.setattr(lock, "exclusive", lambda folder: io.BytesIO())
+    monkeypatch.setattr(writer, "exclusive", lambda folder: io.BytesIO())
     monkeypatch.setattr(writer.FolderWriter, "save", overtaken)
     run()
     assert len(trial_files(tmp_path / "out")) == 2

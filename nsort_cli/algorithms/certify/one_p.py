@@ -23,17 +23,8 @@ from nsort_cli.algorithms.certify.loose_sort import (
 )
 from nsort_cli.algorithms.certify.one_p_pacing import AssumedNoise, NatsNeeded, PassPlan, VisitPlan
 from nsort_cli.algorithms.certify.one_p_proof import Bets, needed_nats, passes_rule, vote
-from nsort_cli.algorithms.common import p_estimate
-from nsort_cli.algorithms.definition import (
-    P_KNOWN,
-    Algorithm,
-    Judge,
-    Random,
-    SortOutcome,
-    error_target_budget,
-    error_target_guarantee,
-    error_target_option,
-)
+from nsort_cli.algorithms.common import budgets, p_estimate
+from nsort_cli.algorithms.definition import P_KNOWN, Algorithm, Judge, Random, SortOutcome
 from nsort_cli.core import theory
 from nsort_cli.core.options import Options, Scalar
 from nsort_cli.jit.marks import Floats, Items, compilable, compilable_call
@@ -158,7 +149,7 @@ def _prepare(n: int, options: Options, p: float | None) -> CertifyWork:
 
 
 def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
-    return {"error_target": given.get("error_target", 0.01), "p_known": given.get("p_known", False)}
+    return budgets.resolve_error_target(n, p, given) | {"p_known": given.get("p_known", False)}
 
 
 def _cost(n: int, p: float, options: Options) -> float:
@@ -172,14 +163,14 @@ SORT = Algorithm(
     name="certify",
     summary="sorts loosely, then proves only the final neighbours; near capacity with p unknown",
     revision="1",
-    options=(error_target_option("0.01", "for the whole sort"), P_KNOWN),
+    options=(budgets.error_target_option("0.01", "for the whole sort"), P_KNOWN),
     resolve=_resolve,
     cost=_cost,
     prepare=_prepare,
     run=sort,
     nanoseconds=lambda n, options: 60.0,
-    guarantee=error_target_guarantee,
-    budget=error_target_budget,
+    guarantee=budgets.error_target_guarantee,
+    budget=budgets.error_target_budget,
     proven_pairs=lambda work: proven_pairs(work.draft),
     upcoming=_upcoming,
 )

@@ -24,18 +24,11 @@ from nsort_cli.algorithms.certify.loose_sort import (
 )
 from nsort_cli.algorithms.certify.robust_pacing import NoiseLevels
 from nsort_cli.algorithms.certify.robust_proof import back_claim
+from nsort_cli.algorithms.common import budgets
 from nsort_cli.algorithms.common.posterior import Posterior
-from nsort_cli.algorithms.definition import (
-    Algorithm,
-    Judge,
-    Random,
-    SortOutcome,
-    error_target_budget,
-    error_target_guarantee,
-    error_target_option,
-)
+from nsort_cli.algorithms.definition import Algorithm, Judge, Random, SortOutcome
 from nsort_cli.core import theory
-from nsort_cli.core.options import Options, Scalar
+from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Ints, Items, compilable, compilable_call
 
 TIDY_PASSES = 4
@@ -150,10 +143,6 @@ def _prepare(n: int, options: Options, p: float | None) -> RobustWork:
     )
 
 
-def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
-    return {"error_target": given.get("error_target", 0.01)}
-
-
 def _cost(n: int, p: float, options: Options) -> float:
     bits = math.log2(n / options["error_target"]) + 1.5
     return (n - 1) * (bits / theory.information(p) + math.log2(n) / theory.divergence(p or 1e-3))
@@ -163,14 +152,14 @@ SORT = Algorithm(
     name="certify-robust",
     summary="like certify, but assumes only that each answer is right at least half of the time",
     revision="1",
-    options=(error_target_option("0.01", "for the whole sort"),),
-    resolve=_resolve,
+    options=(budgets.error_target_option("0.01", "for the whole sort"),),
+    resolve=budgets.resolve_error_target,
     cost=_cost,
     prepare=_prepare,
     run=sort,
     nanoseconds=lambda n, options: 60.0,
-    guarantee=error_target_guarantee,
-    budget=error_target_budget,
+    guarantee=budgets.error_target_guarantee,
+    budget=budgets.error_target_budget,
     assumes_one_p=False,
     proven_pairs=lambda work: proven_pairs(work.draft),
     upcoming=lambda work: (question for question in _upcoming(work) if question[2] > 0),

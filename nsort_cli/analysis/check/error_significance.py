@@ -7,7 +7,7 @@ from functools import cache
 from typing import NamedTuple
 
 from nsort_cli.analysis.check import tails
-from nsort_cli.analysis.check.matching import Observed
+from nsort_cli.analysis.check.baseline import Observed
 from nsort_cli.analysis.check.tails import POWER_MARGIN, Evidence
 
 ROUNDING = 0.005  # of an estimate that a spreadsheet shows with three digits

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
 from nsort_cli.analysis.check import error_significance, length_significance
-from nsort_cli.analysis.check.matching import Observed, match
+from nsort_cli.analysis.check.baseline import Observed, match
 from nsort_cli.analysis.check.tails import Evidence
 from nsort_cli.analysis.summary.row import Row
 from nsort_cli.analysis.summary.summary import Summary

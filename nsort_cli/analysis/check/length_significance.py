@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.analysis.check import tails
-from nsort_cli.analysis.check.matching import Observed
+from nsort_cli.analysis.check.baseline import Observed
 from nsort_cli.analysis.check.tails import POWER_MARGIN, Evidence
 
 MEDIAN_SHARE = 0.2  # of the level; the rest goes to the test of means

@@ -11,15 +11,10 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nsort_cli.analysis.plots import labels, marks, ticks
-from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
-from nsort_cli.analysis.plots.options import PlotOptions
+from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas, PlotOptions
 from nsort_cli.analysis.plots.styles import Series, legend_key, split_series
 from nsort_cli.analysis.summary.measures import ESTIMATED
-from nsort_cli.analysis.summary.row import (
-    Row,
-    best_error,
-    queries_measure,
-)
+from nsort_cli.analysis.summary.row import Row, best_error, queries_measure
 from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.analysis.tables import digits
 from nsort_cli.analysis.tables.cells import spelt

@@ -9,15 +9,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
 
 from nsort_cli.analysis.plots import marks, ticks
-from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
-from nsort_cli.analysis.plots.options import PlotOptions
+from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas, PlotOptions
 from nsort_cli.analysis.plots.styles import BUDGETS, Series, legend_key, split_series
 from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, Measure
-from nsort_cli.analysis.summary.row import (
-    Row,
-    best_error,
-    kendall_measure,
-)
+from nsort_cli.analysis.summary.row import Row, best_error, kendall_measure
 from nsort_cli.analysis.summary.summary import Summary
 
 ERROR = AxisLabel("error probability", "P(error)")

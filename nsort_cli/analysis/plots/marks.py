@@ -9,10 +9,7 @@ from nsort_cli.analysis.plots import ticks
 from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
 from nsort_cli.analysis.plots.styles import Series, legend_key
 from nsort_cli.analysis.summary.measures import Measure
-from nsort_cli.analysis.summary.row import (
-    Row,
-    rate_measure,
-)
+from nsort_cli.analysis.summary.row import Row, rate_measure
 
 CAPACITY: dict[str, Any] = {"color": "0.45", "linestyle": "-.", "lw": 1.2, "label": "capacity C(p)"}
 TRUNCATED, MOSTLY_WRONG = "trials were truncated", "most trials were wrong"

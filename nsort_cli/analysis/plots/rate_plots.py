@@ -8,12 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from nsort_cli.analysis.plots import marks
-from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
-from nsort_cli.analysis.plots.options import PlotOptions
+from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas, PlotOptions
 from nsort_cli.analysis.plots.styles import legend_key, split_series, style_of
-from nsort_cli.analysis.summary.row import (
-    Row,
-)
+from nsort_cli.analysis.summary.row import Row
 from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.core import theory
 from nsort_cli.core.errors import InputError, ResultsWarning, argument

@@ -12,10 +12,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary.row import (
-    Row,
-    series_name,
-)
+from nsort_cli.analysis.summary.row import Row, series_name
 from nsort_cli.core.errors import InputError, argument
 
 # Okabe and Ito's palette without its yellow, then some of Tol's; all safe for colour-blind readers.

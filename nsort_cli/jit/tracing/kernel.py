@@ -9,7 +9,7 @@ from numba.core import config, types
 
 from nsort_cli.jit import lowering
 from nsort_cli.jit.cache import compiled
-from nsort_cli.jit.tracing.memory import Array
+from nsort_cli.jit.tracing.statements import Array
 from nsort_cli.jit.tracing.values import RECORDER, Value
 
 _taught: set[object] = set()

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from nsort_cli.algorithms.common import rate_budget
+from nsort_cli.algorithms.common import budgets
 from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Flags, Floats, Ints
 
@@ -97,7 +97,7 @@ def bz_sort(
     trials, n = items.shape
     p_hat = estimate_p(items, judges, p)
     alpha = np.sqrt(p_hat) / (np.sqrt(p_hat) + np.sqrt(1 - p_hat))
-    queries = rate_budget.per_insertion(n, options["rate"])
+    queries = budgets.per_insertion(n, options["rate"])
     for index in range(n - 2, -1, -1):
         slot = bz_search(items[:, index], items[:, index + 1 :], judges, rng, alpha, queries)
         insert(items, np.arange(trials), index, slot)
@@ -185,7 +185,7 @@ def nst_sort(
 ) -> SortOutcomes:
     trials, n = items.shape
     beta = options["beta"]
-    steps = math.ceil(rate_budget.per_insertion(n, options["rate"]) / (3 * beta))
+    steps = math.ceil(budgets.per_insertion(n, options["rate"]) / (3 * beta))
     for index in range(n - 2, -1, -1):
         slot = nst_search(items[:, index], items[:, index + 1 :], judges, steps, beta)
         insert(items, np.arange(trials), index, slot)

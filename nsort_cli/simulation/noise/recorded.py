@@ -1,19 +1,215 @@
-"""A question is answered by a random draw from the recorded answers on its pair."""
+"""`recorded` noise: a question is answered by a random draw from real answers on its pair.
+
+It reads two files: the answers, and optionally the true order, smallest first.
+"""
 
 import hashlib
-from collections.abc import Mapping
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import combinations
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError
 from nsort_cli.core.options import tidy
+from nsort_cli.files.spreadsheet import (
+    MOST_BYTES,
+    CsvRecord,
+    Split,
+    best_split,
+    read_records,
+    unguarded,
+)
+from nsort_cli.files.text import read_text
 from nsort_cli.jit.marks import Ints, compilable
 from nsort_cli.simulation.noise.model import Noise, NoiseModel, Recording, hashed_uniform
-from nsort_cli.simulation.noise.recorded_files import order_from_answers, read_answers, read_order
+
+MOST_COUNT = 10**10  # in one row; all the rows of the largest file then fit 64 bits
+NOT_ANSWERS = ("", "total", "totals", "grand total", "sum")  # all that such a row names
+
+MOST_COLUMNS = 50
+HEADING = re.compile(
+    r"^sep=|:$|\b(items?|names?|labels?|order|rank(ing)?|truth|true|smallest|ascending)\b", re.I
+)
 
 MOST_NAMED = 20  # items in a note
+
+
+@dataclass(frozen=True)
+class RecordedAnswers:
+    path: Path
+    names: list[str]  # as first spelt, in an order that does not depend on that of the rows
+    wins: Ints  # [i, j]: the answers that put item i above item j
+    places: dict[str, int]  # by exact spelling, or else by `_plain` spelling
+
+    def find(self, name: str) -> int | None:
+        return self.places.get(name, self.places.get(_plain(name)))
+
+
+def read_answers(path: Path) -> RecordedAnswers:
+    spelt = _count_rows(path)
+    # Every two items must be compared, so spellings that never meet are one item.
+    distinct = {_plain(winner) for winner, loser in spelt if _plain(winner) == _plain(loser)}
+    spellings = dict.fromkeys(name for pair in spelt for name in pair)
+    keys = {name: name if _plain(name) in distinct else _plain(name) for name in spellings}
+    places = {key: place for place, key in enumerate(sorted(set(keys.values())))}
+    first_spelt = {keys[name]: name for name in reversed(spellings)}
+    names = [first_spelt[key] for key in places]
+
+    counts: Counter[tuple[int, int]] = Counter()
+    for (winner, loser), count in spelt.items():
+        counts[places[keys[winner]], places[keys[loser]]] += count
+    _require_every_pair(path, names, counts)
+    wins = np.zeros((len(names), len(names)), np.int64)
+    for pair, count in counts.items():
+        wins[pair] = count
+    return RecordedAnswers(path, names, wins, places)
+
+
+def _count_rows(path: Path) -> Counter[tuple[str, str]]:
+    counts: Counter[tuple[str, str]] = Counter()
+    for record in read_records(path, ("winner", "loser"), ("count",), numeric=("count",)):
+        winner, loser = record.text("winner"), record.text("loser")
+        if not (winner and loser) and _plain(winner + loser).rstrip(":") in NOT_ANSWERS:
+            continue
+        if not winner or not loser:
+            blank = "loser" if winner else "winner"
+            raise record.error(f"the {blank} is missing beside {(winner or loser)[:60]!r}")
+        if winner == loser:
+            raise record.error(f"{winner[:60]!r} is compared with itself")
+        counts[winner, loser] += _count(record, winner, loser) if "count" in record.fields else 1
+    if not counts:
+        raise InputError(f"{path}: there are no answers under the header")
+    return counts
+
+
+def _count(record: CsvRecord, winner: str, loser: str) -> int:
+    count = record.whole("count")
+    if not 0 <= count <= MOST_COUNT:
+        problem = "negative" if count < 0 else f"above the limit of {MOST_COUNT:,}"
+        raise record.error(f"the count {count} of {winner[:60]!r} over {loser[:60]!r} is {problem}")
+    return count
+
+
+def _require_every_pair(path: Path, names: list[str], counts: Counter[tuple[int, int]]) -> None:
+    answered = {(min(pair), max(pair)) for pair, count in counts.items() if count}
+    missing = len(names) * (len(names) - 1) // 2 - len(answered)
+    if not missing:
+        return
+    # A misspelt name has the fewest partners, so begin with those.
+    partners = Counter(item for pair in answered for item in pair)
+    loneliest = sorted(range(len(names)), key=partners.__getitem__)
+    a, b = next(
+        pair for pair in map(sorted, combinations(loneliest, 2)) if (*pair,) not in answered
+    )
+    others = f", nor have {missing - 1:,} other pair(s)" if missing > 1 else ""
+    raise InputError(
+        f"{path}: the pair {names[a][:60]!r} and {names[b][:60]!r} has no answers{others}; "
+        f"every pair of the {len(names):,} items needs at least one"
+    )
+
+
+def _plain(name: str) -> str:
+    """Without the differences of letter case, spacing and Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+class Entry(NamedTuple):
+    line: int
+    name: str
+
+
+def order_from_answers(answers: RecordedAnswers) -> list[int]:
+    """An order in which no item can be moved so that fewer answers go against it.
+
+    If the majorities on the pairs agree with some order, it is that one.
+    """
+    wins = answers.wins
+    net, shares = wins - wins.T, wins / np.maximum(wins + wins.T, 1)
+    order: list[int] = np.argsort(shares.sum(axis=1).round(9), kind="stable").tolist()
+    moved = True
+    while moved:
+        moved = False
+        for item in order.copy():
+            place = order.index(item)
+            order.pop(place)
+            support = np.concatenate([[0], np.cumsum(net[item, order])])  # for each place
+            best = int(support.argmax()) if support.max() > support[place] else place
+            order.insert(best, item)
+            moved |= best != place
+    return order
+
+
+def read_order(path: Path, answers: RecordedAnswers) -> list[int]:
+    """One item a line; or a column, or the only row, of a table."""
+    lines: dict[int, int] = {}
+    for line, name in _without_heading(_best_reading(path, answers), answers):
+        item = answers.find(name)
+        if item is None and name.startswith("#"):
+            continue
+        if item is None:
+            raise InputError(
+                f"{path}:{line}: unknown item {name[:60]!r}; {answers.path} has no answers on it "
+                "(start the line with # if it is a title)"
+            )
+        if item in lines:
+            raise InputError(
+                f"{path}:{line}: {name[:60]!r} is listed twice, first on line {lines[item]}"
+            )
+        lines[item] = line
+    if unlisted := [name for item, name in enumerate(answers.names) if item not in lines]:
+        others = f", nor are {len(unlisted) - 1:,} other(s)" if len(unlisted) > 1 else ""
+        raise InputError(
+            f"{answers.path}: unknown item {unlisted[0][:60]!r}; it is not in {path}{others}"
+        )
+    return list(lines)
+
+
+def _best_reading(path: Path, answers: RecordedAnswers) -> list[Entry]:
+    """The way to read the file that finds the most items."""
+
+    def found(reading: list[Entry]) -> tuple[int, ...]:
+        items = (answers.find(entry.name) for entry in reading)
+        return tuple(dict.fromkeys(item for item in items if item is not None))
+
+    def score(reading: list[Entry]) -> tuple[int, ...]:
+        return len(found(reading)), -len(reading)
+
+    text = read_text(path, MOST_BYTES)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty; it should list the items, smallest first")
+    lines = [f"{line}\n" for line in text.split("\n")]
+    table = best_split(lines, lambda split: max(map(score, _readings(split))))
+    whole = [Entry(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip()]
+    readings = [whole, *_readings(table)]
+    if len({order for order in map(found, readings) if len(order) == len(answers.names)}) > 1:
+        raise InputError(f"{path}: two columns list the items, in different orders; keep only one")
+    return max(readings, key=score)
+
+
+def _readings(table: Split) -> Iterator[list[Entry]]:
+    """Each column, and the whole table if it is one row, or one under a title."""
+    rows = [[Entry(line, unguarded(field.strip())) for field in row] for line, row in table.rows]
+    rows = [row for row in rows if any(entry.name for entry in row)]
+    for column in range(min(max(map(len, rows), default=0), MOST_COLUMNS)):
+        yield [row[column] for row in rows if column < len(row) and row[column].name]
+    if len(rows) <= 2:
+        yield [entry for row in rows for entry in row if entry.name]
+
+
+def _without_heading(entries: list[Entry], answers: RecordedAnswers) -> list[Entry]:
+    """Drop what stands above the first item, if it reads as a heading or is set off by a gap."""
+    first = next((k for k, entry in enumerate(entries) if answers.find(entry.name) is not None), 0)
+    for k in range(first, 0, -1):
+        if HEADING.search(entries[k - 1].name) or entries[k].line > entries[k - 1].line + 1:
+            return entries[k:]
+    return entries
 
 
 @compilable

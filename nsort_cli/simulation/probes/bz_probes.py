@@ -3,7 +3,7 @@
 import numpy as np
 
 from nsort_cli.algorithms import bz
-from nsort_cli.algorithms.common import p_estimate, rate_budget
+from nsort_cli.algorithms.common import budgets, p_estimate
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
@@ -32,7 +32,7 @@ class _BzSampler:
                 stratified_sampling.single_stratum(options["alpha"]),
             )
         else:
-            self.rule = StoppingRule(rate_budget.per_insertion(cell.n, options["rate"]))
+            self.rule = StoppingRule(budgets.per_insertion(cell.n, options["rate"]))
             self.strata = [
                 stratum._replace(values=np.array([*map(bz.best_alpha, stratum.values)]))
                 for stratum in stratified_sampling.p_hat_strata(

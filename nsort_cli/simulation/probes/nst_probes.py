@@ -12,7 +12,7 @@ from functools import cache
 import numpy as np
 
 from nsort_cli.algorithms import nst
-from nsort_cli.algorithms.common import rate_budget
+from nsort_cli.algorithms.common import budgets
 from nsort_cli.core import theory
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.options import Options
@@ -117,7 +117,7 @@ def _plus_one(series: Floats) -> Floats:
 def probe(cell: Cell, effort: Effort) -> ErrorEstimate:
     n, sorting = cell.n, cell.task == "sort"
     options: Options = cell.options
-    queries = rate_budget.per_insertion(n, options["rate"]) if sorting else options["queries"]
+    queries = budgets.per_insertion(n, options["rate"]) if sorting else options["queries"]
     steps = nst.steps_for(queries, options["beta"])
     if steps > MOST_STEPS:
         return ErrorEstimate()

@@ -15,9 +15,9 @@ from nsort_cli.simulation.probes.importance_sampling import (
     Searcher,
     Searches,
     StoppingRule,
+    slowing_strength,
 )
 from nsort_cli.simulation.probes.stratified_sampling import Stratum
-from nsort_cli.simulation.probes.tilts import slowing_strength
 
 SAMPLES_PER_COPY = 2  # with fewer, the total is too uncertain for its error to be linear
 COMMON = 12  # effective samples

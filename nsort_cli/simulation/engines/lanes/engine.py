@@ -3,10 +3,8 @@
 The choice rests on what this process has seen so far. It changes the time taken, never a trial.
 """
 
-import importlib
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.engines.lanes.sizing import FEWEST_LANES, IDLE_LANES, LaneSizing
@@ -66,7 +64,7 @@ class LaneEngine:
         """Write the trials from `first` on into blank rows."""
         count, done, history = len(trials.queries), 0, self._history
         worth_it = self._worth_it(count)
-        _seconds_asked[self._sizing.twin.module] += count * self._sizing.trial_seconds
+        _seconds_asked[self._sizing.twin.function] += count * self._sizing.trial_seconds
         while done < count:
             left = count - done
             in_lanes = worth_it and history.gains(self._sizing, left)
@@ -84,7 +82,9 @@ class LaneEngine:
 
     def fill_in_lanes(self, first: int, trials: Trials) -> int:
         """As `fill`, whether or not it saves time. Returns how many the lanes finished."""
-        queries = self._twin().sort(self._context, first, trials)
+        from nsort_cli.simulation.engines.lanes import lane_sorts
+
+        queries = getattr(lane_sorts, self._sizing.twin.function)(self._context, first, trials)
         finished = queries > 0
         if not finished.all():
             trials.queries[finished] = SKIP
@@ -96,7 +96,7 @@ class LaneEngine:
         seconds = count * self._sizing.trial_seconds
         if count < FEWEST_LANES or seconds < WORTH_A_CALL:
             return False
-        if _seconds_asked[self._sizing.twin.module] + seconds < WORTH_LOADING:
+        if _seconds_asked[self._sizing.twin.function] + seconds < WORTH_LOADING:
             return False
         return _share_of_speed() > 0
 
@@ -106,6 +106,3 @@ class LaneEngine:
         most = min(self._sizing.setup_size, max(least, TRUST * self._history.trials))
         size = -(-left // -(-left // most))
         return size + -size % FEWEST_LANES
-
-    def _twin(self) -> Any:
-        return importlib.import_module(f"{__package__}.{self._sizing.twin.module}")

@@ -17,8 +17,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from nsort_cli.jit.marks import Ints
-from nsort_cli.jit.tracing.control import as_long_as, each_bit, until, when
-from nsort_cli.jit.tracing.memory import Array, Index, Span, Variable
+from nsort_cli.jit.tracing.statements import (
+    Array,
+    Index,
+    Span,
+    Variable,
+    as_long_as,
+    each_bit,
+    until,
+    when,
+)
 from nsort_cli.jit.tracing.values import (
     FLOAT,
     INT,

@@ -25,14 +25,14 @@ REFILLS = 16
 
 
 class Twin(NamedTuple):
-    module: str  # beside this one; imported when first used
+    function: str  # in lane_sorts.py, which is imported when first used
     speed_up: float  # roughly
 
 
 TWINS: dict[Callable[..., Any], Twin] = {
-    bz.sort: Twin("bz_lanes", 3.0),
-    vlbz.sort: Twin("vlbz_lanes", 2.5),
-    nst.sort: Twin("nst_lanes", 4.0),
+    bz.sort: Twin("bz_sort", 3.0),
+    vlbz.sort: Twin("vlbz_sort", 2.5),
+    nst.sort: Twin("nst_sort", 4.0),
 }
 
 

@@ -7,11 +7,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from nsort_cli.jit.tracing.control import each, when
 from nsort_cli.jit.tracing.kernel import vector_size
-from nsort_cli.jit.tracing.memory import Array, Index, Span, Variable, local_array
+from nsort_cli.jit.tracing.statements import Array, Index, Span, Variable, each, local_array, when
 from nsort_cli.jit.tracing.values import FLOAT, INT, Value, spread, where
-from nsort_cli.simulation.engines.lanes import lane_streams
+from nsort_cli.simulation.engines.lanes import trial_setup
 from nsort_cli.simulation.engines.lanes.sizing import MOST_LANES
 from nsort_cli.simulation.engines.lanes.trial_setup import TrialSetup
 
@@ -65,8 +64,8 @@ class LaneSet:
 class RandomDraws:
     def __init__(self, columns: LaneColumns, setup: TrialSetup) -> None:
         self._columns, self._setup = columns, setup
-        self._nature = [columns.add(INT) for _ in range(lane_streams.WORDS)]
-        self._coins = [columns.add(INT) for _ in range(lane_streams.WORDS)]
+        self._nature = [columns.add(INT) for _ in range(trial_setup.WORDS)]
+        self._coins = [columns.add(INT) for _ in range(trial_setup.WORDS)]
         self._drawn = columns.add(FLOAT, AHEAD)  # coins, with the sign set for a flipped answer
         self._now = Variable(AHEAD - 1)
 
@@ -75,16 +74,16 @@ class RandomDraws:
         self._now.value = (self._now.value + 1) & AHEAD - 1
         with when(self._now.value.equals(0)), self._columns.each_group() as group:
             self._draw(
-                lane_streams.load(self._nature, group),
-                lane_streams.load(self._coins, group),
+                trial_setup.load_streams(self._nature, group),
+                trial_setup.load_streams(self._coins, group),
                 group,
                 0,
             )
 
     def begin(self, lane: Value, trial: Value) -> None:
         nature, coins = (
-            lane_streams.load(self._setup.nature, trial),
-            lane_streams.load(self._setup.coins, trial),
+            trial_setup.load_streams(self._setup.nature, trial),
+            trial_setup.load_streams(self._setup.coins, trial),
         )
         self._draw(nature, coins, lane, self._now.value + 1)
 
@@ -96,12 +95,12 @@ class RandomDraws:
 
     def questions(self, lane: Value) -> Value:
         """How many the lane's trial has asked."""
-        return self._coins[-1][lane] - lane_streams.FIRST_COUNT - (AHEAD - 1 - self._now.value)
+        return self._coins[-1][lane] - trial_setup.FIRST_COUNT - (AHEAD - 1 - self._now.value)
 
     def _draw(
         self,
-        nature: lane_streams.LaneStreams,
-        coins: lane_streams.LaneStreams,
+        nature: trial_setup.LaneStreams,
+        coins: trial_setup.LaneStreams,
         at: Index,
         first: Value | int,
     ) -> None:

@@ -1,22 +1,83 @@
-"""All that comes before a trial's first search: its streams, its true slots, and its votes on p."""
+"""All that comes before a trial's first search: its streams, its true slots, and its votes on p.
 
+The generator is that of `simulation.streams`, for a vector of trials.
+"""
+
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from nsort_cli.jit.marks import Ints
-from nsort_cli.jit.tracing.control import each
 from nsort_cli.jit.tracing.kernel import traced, vector_size
-from nsort_cli.jit.tracing.memory import Array, Span, Variable
-from nsort_cli.jit.tracing.values import FLOAT, INT, INT32, Value, call, ramp, spread
-from nsort_cli.simulation.engines.lanes import lane_streams
+from nsort_cli.jit.tracing.statements import Array, Index, Span, Variable, each
+from nsort_cli.jit.tracing.values import FLOAT, INT, INT32, Value, call, ramp, spread, where
 from nsort_cli.simulation.engines.loops import TrialContext
 from nsort_cli.simulation.noise.judges import FlipJudge
-from nsort_cli.simulation.streams import ALGORITHM, NATURE
+from nsort_cli.simulation.streams import (
+    ALGORITHM,
+    GOLDEN,
+    MIX_FIRST,
+    MIX_SECOND,
+    NATURE,
+    UNIT,
+    WARM_UP,
+)
+
+WORDS = 4  # of a stream's state; the last counts its draws
+FIRST_COUNT = 1 + WARM_UP
 
 UNFINISHED = 0
 WORD_BITS, FAN_BITS = 6, 4  # ranks are counted in words of 64 flags, under a tree of 16 branches
 FAN = 1 << FAN_BITS
+
+
+class LaneStreams:
+    """Held in registers, between `load` and `store`."""
+
+    def __init__(self, state: Sequence[Value]) -> None:
+        self.state = [Variable(word) for word in state]
+
+    def bits(self, only: Value | None = None) -> Value:
+        """Lanes outside `only` keep their place in the stream."""
+        a, b, c, counter = (word.value for word in self.state)
+        result = a + b + counter
+        following = b ^ (b >> 11), c + (c << 3), ((c << 24) | (c >> 40)) + result, counter + 1
+        for word, value in zip(self.state, following, strict=True):
+            word.value = value if only is None else where(only, value, word.value)
+        return result
+
+    def random(self) -> Value:
+        bits = self.bits()
+        if bits.size != 4:
+            return (bits >> 11).to(FLOAT) * UNIT
+        # AVX2 cannot convert 64-bit integers. So make 52 bits the fraction of 1, and the 53rd a
+        # fraction of 2^-12, and take those away again. Each sum is exact.
+        most, last = (bits >> 12) | 1023 << 52, (bits & 1 << 11) | 1011 << 52
+        return most.cast("bitcast", FLOAT) - (1 + 2**-12) + last.cast("bitcast", FLOAT)
+
+    def store(self, columns: Sequence[Array], at: Index) -> None:
+        for column, word in zip(columns, self.state, strict=True):
+            column[at] = word.value
+
+
+def load_streams(columns: Sequence[Array], at: Index) -> LaneStreams:
+    return LaneStreams([column[at] for column in columns])
+
+
+def start_streams(key: Array, trials: Value, purpose: int) -> LaneStreams:
+    position = (2 * trials + purpose) * int(GOLDEN)
+    seeds = [_mix(key[index] + position) for index in range(WORDS - 1)]
+    streams = LaneStreams([*seeds, spread(1, trials.size)])
+    with each(WARM_UP):
+        streams.bits()
+    return streams
+
+
+def _mix(value: Value) -> Value:
+    value = (value ^ (value >> 30)) * int(MIX_FIRST)
+    value = (value ^ (value >> 27)) * int(MIX_SECOND)
+    return value ^ (value >> 31)
 
 
 class TrialSetup(NamedTuple):
@@ -39,7 +100,7 @@ class TrialSetup(NamedTuple):
 def set_up_trials(context: TrialContext, first: int, count: int, votes: int) -> TrialSetup:
     n, key, flip_below = context.n, context.key, flip_judge(context).flip_below
     capacity = count + -count % vector_size()
-    nature, coins = (tuple(np.empty((lane_streams.WORDS, capacity), np.uint64)) for _ in range(2))
+    nature, coins = (tuple(np.empty((WORDS, capacity), np.uint64)) for _ in range(2))
     flips, slots = np.empty(capacity, np.int64), np.empty(capacity * n, np.int32)
     queries = np.full(capacity, UNFINISHED, np.int64)
     setup = TrialSetup(n, count, flip_below, votes, flips, slots, nature, coins, queries)
@@ -69,8 +130,8 @@ def _set_up(setup: TrialSetup, key: Array, first: Value, tree: _RankTree) -> Non
     size = vector_size()
     with each(setup.trials, step=size) as row:
         rows, group = row + ramp(size), Span(row, size)
-        lane_streams.start(key, first + rows, ALGORITHM).store(setup.coins, group)
-        nature = lane_streams.start(key, first + rows, NATURE)
+        start_streams(key, first + rows, ALGORITHM).store(setup.coins, group)
+        nature = start_streams(key, first + rows, NATURE)
         _shuffle(nature, [setup.true_slots.after(at * setup.n) for at in group.places()], setup.n)
         flips = Variable(spread(0, size))
         with each(setup.votes):
@@ -81,7 +142,7 @@ def _set_up(setup: TrialSetup, key: Array, first: Value, tree: _RankTree) -> Non
         _ranks_to_slots(setup.true_slots.after(row * setup.n), setup.n, tree)
 
 
-def _shuffle(nature: lane_streams.LaneStreams, lists: list[Array], n: Value) -> None:
+def _shuffle(nature: LaneStreams, lists: list[Array], n: Value) -> None:
     with each(n) as index:
         others = (nature.random() * (index + 1).to(FLOAT)).to(INT32)
         for lane, items in enumerate(lists):

@@ -1,9 +1,10 @@
-"""The budget of the paper's fixed-length sorts, set by a target rate."""
+"""The two ways to set how much a sort spends: a target rate, or an error target."""
 
 import math
 
+from nsort_cli.algorithms.definition import Guarantee
 from nsort_cli.core import limits
-from nsort_cli.core.options import Option, OptionError, Options
+from nsort_cli.core.options import Option, OptionError, Options, Scalar
 
 DEFAULT_FRACTION = 0.9
 RATE_OPTIONS = (
@@ -49,3 +50,24 @@ def resolve_rate(n: int, proven: float, given: Options) -> float:
             key, f"a rate of {rate:g} leaves an insertion no comparison; stay below {highest:.3g}"
         )
     return rate
+
+
+def error_target_option(
+    default: str, meaning: str, least: float = limits.SMALLEST_ERROR_TARGET
+) -> Option:
+    allowed = f"a probability of at least {least:g} and below 1"
+    return Option("error_target", "number", default, meaning, least, 1 - 1e-12, allowed)
+
+
+def error_target_guarantee(n: int, p: float, options: Options) -> Guarantee:
+    """For a sort that is proven to meet its error target."""
+    return Guarantee(options["error_target"])
+
+
+def error_target_budget(n: int, p: float, step: int) -> dict[str, Scalar]:
+    """Ever tighter error targets, eight to a decade."""
+    return {"error_target": float(f"{10 ** (-step / 8):.2g}")}
+
+
+def resolve_error_target(n: int, p: float, given: Options) -> dict[str, Scalar]:
+    return {"error_target": given.get("error_target", 0.01)}
