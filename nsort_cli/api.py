@@ -24,7 +24,7 @@ from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import Spec
 from nsort_cli.store.arrow import from_lists
 from nsort_cli.store.index import TrialIndex
-from nsort_cli.store.layout import Paths, find_runs
+from nsort_cli.store.layout import Paths, as_paths, find_runs
 from nsort_cli.sweep import default_folder, run_sweep
 
 if TYPE_CHECKING:
@@ -88,7 +88,7 @@ def run(
         1        bz  16      50         451.0
     """
     resources = Resources(limits.checked_workers(jobs), scheduler, progress)
-    catalogue = Catalogue(_files(plugins))
+    catalogue = Catalogue(as_paths(plugins))
     loaded = experiment.load(
         spec, catalogue, trials=trials, seed=seed, engine=engine, precision=precision
     )
@@ -237,28 +237,20 @@ def load_trials(path: Paths) -> pd.DataFrame:
     for segment in segments:
         cell = trial_index.cells[segment.cell.id]
         options = {_beside_measures(name): value for name, value in cell.options.items()}
-        record = {
-            name: cell.noise_options.get(name, getattr(cell, name, None)) for name in OF_THE_CELL
-        }
+        record = {name: getattr(cell, name, None) for name in OF_THE_CELL} | {**cell.noise_options}
         records.append({"cell": cell.id, **record, **options, "seed": segment.seed})
-    cells = (
-        pd.DataFrame(records) if records else pd.DataFrame(columns=["cell", *OF_THE_CELL, "seed"])
-    )
+    cells = pd.DataFrame(records, columns=None if records else ["cell", *OF_THE_CELL, "seed"])
     frame = cells.loc[cells.index.repeat([each.count for each in segments])].reset_index(drop=True)
     indices = [np.arange(each.first, each.stop) for each in segments]
     measures = join([blank(0), *(each.trials for each in segments)])
     return frame.assign(trial=np.concatenate([np.arange(0), *indices]), **measures._asdict())
 
 
-def _files(paths: Paths) -> list[Path]:
-    return [*map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths)]
-
-
 def _selection(
     algorithm: Texts, where: Texts, spec: Spec | None, plugins: Paths, scratch: bool
 ) -> Selection:
     names, tests = ([each] if isinstance(each, str) else [*each] for each in (algorithm, where))
-    return Selection(names, (), (), tests, spec, _files(plugins), scratch)
+    return Selection(names, (), (), tests, spec, as_paths(plugins), scratch)
 
 
 def _beside_measures(option: str) -> str:

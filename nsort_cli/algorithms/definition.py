@@ -56,7 +56,7 @@ class Algorithm:
 
     Only `prepare` and `run` are the algorithm proper. `prepare(n, options, p)` returns its settings
     and working memory, and is given p only if `knows_p`. The compilable `run` is
-    `(items, n, judge, rng, work) -> Outcome` for a sort, which reorders `items`, and
+    `(items, n, judge, rng, work) -> SortOutcome` for a sort, which reorders `items`, and
     `(item, ordered, judge, rng, work) -> slot` for a search.
     """
 

@@ -41,9 +41,8 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: IirWork) -> Sort
         item, slot, t = signed(items[size]), FAILED, 1
         while slot == FAILED and not judge.exhausted():
             risk = 6 / (math.pi * t) ** 2 * work.error_target / n
-            slot = _walk(
-                InsertionAttempt(item, work.ordered, size + 1, 0.5 ** (t + 1), risk), judge, rng
-            )
+            attempt = InsertionAttempt(item, work.ordered, size + 1, 0.5 ** (t + 1), risk)
+            slot = _walk(attempt, judge, rng)
             t += 1
         work.ordered.insert(size if slot == FAILED else slot, item)
     work.ordered.write_to(items, 0)

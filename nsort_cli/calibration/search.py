@@ -8,7 +8,7 @@ import math
 from bisect import bisect_right
 from collections.abc import Generator
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from statistics import NormalDist
 from typing import Literal, NamedTuple
@@ -114,13 +114,11 @@ class ProbedTest(BudgetTest):
 @cache
 def _errors_that_fail(trials: int, target: float, tail: float) -> int:
     """The fewest errors that put the upper limit above the target."""
-    counts = range(trials + 1)
-    return max(
-        1, bisect_right(counts, target, key=lambda errors: error_upper(errors, trials, tail))
-    )
+    upper_limit = partial(error_upper, trials=trials, tail=tail)
+    return max(1, bisect_right(range(trials + 1), target, key=upper_limit))
 
 
-# Yields an attempt, is told whether it passed, and returns the one that confirmed its budget.
+# Yields a test, is told whether it passed, and returns the one that confirmed its budget.
 BudgetSearch = Generator[CountedTest | ProbedTest, bool, CountedTest | ProbedTest]
 
 
@@ -132,45 +130,44 @@ def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -
     spec = {"calibrate": {"error_target": request.target, "confidence": request.confidence}}
     with open_run(folder, Catalogue(), resources) as session:
         while waiting:
-            plans = [plan for attempt in waiting.values() for plan in attempt.plans()]
+            plans = [plan for test in waiting.values() for plan in test.plans()]
             session.declare(spec, plans)
-            probes = [plan for attempt in waiting.values() for plan in attempt.probes()]
+            probes = [plan for test in waiting.values() for plan in test.probes()]
             session.run(session.missing(plans, probes))
-            for index, attempt in list(waiting.items()):
+            for index, test in list(waiting.items()):
                 try:
-                    waiting[index] = searches[index].send(attempt.passed(session.results))
+                    waiting[index] = searches[index].send(test.passed(session.results))
                 except StopIteration as finished:
                     confirmed[index] = finished.value
                     del waiting[index]
         write_summary(session)
-        attempts = [attempt for _, attempt in sorted(confirmed.items())]
-        keys = [(attempt.cell.id, attempt.plans()[0].seed) for attempt in attempts]
+        tests = [test for _, test in sorted(confirmed.items())]
+        keys = [(test.cell.id, test.plans()[0].seed) for test in tests]
         tallies = {key: Tally() for key in keys}
         for segment in TrialIndex().read([folder]):
             if (tally := tallies.get((segment.cell.id, segment.seed))) is not None:
                 tally.add(segment)
-    return [
-        each.result(tallies[key], session.results) for each, key in zip(attempts, keys, strict=True)
-    ]
+    results = session.results
+    return [test.result(tallies[key], results) for test, key in zip(tests, keys, strict=True)]
 
 
 def _search(problem: Problem, request: CalibrationRequest) -> BudgetSearch:
-    def attempt(step: int, stage: int = 0) -> CountedTest | ProbedTest:
+    def test_of(step: int, stage: int = 0) -> CountedTest | ProbedTest:
         _require_reachable(problem, step)
         kind = ProbedTest if request.estimates(problem) else CountedTest
         return kind(request, problem.cell(step), stage)
 
     failing, passing = 0, 1
-    while not (yield attempt(passing)):
+    while not (yield test_of(passing)):
         failing, passing = passing, _doubled(problem, passing)
     while passing - failing > 1:
         middle = (failing + passing) // 2
-        if (yield attempt(middle)):
+        if (yield test_of(middle)):
             passing = middle
         else:
             failing = middle
     for stage in range(1, MOST_CONFIRMATIONS + 1):
-        if (yield (confirming := attempt(passing, stage))):
+        if (yield (confirming := test_of(passing, stage))):
             return confirming
         passing += max(1, passing // 100)
     raise RunError(f"{problem.cell(passing)}: no budget could be confirmed; try more --trials")

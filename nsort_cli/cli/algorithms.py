@@ -34,7 +34,5 @@ def command(plugins: tuple[Path, ...]) -> None:
             click.echo(f"\n{name}: {algorithm.summary}")
             for option in algorithm.options:
                 text = f"[default: {option.default}] {option.meaning}"
-                first = f"  {option.name:<14} "
-                click.echo(
-                    textwrap.fill(text, 100, initial_indent=first, subsequent_indent=" " * 17)
-                )
+                first, rest = f"  {option.name:<14} ", " " * 17
+                click.echo(textwrap.fill(text, 100, initial_indent=first, subsequent_indent=rest))

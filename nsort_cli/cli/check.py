@@ -65,9 +65,8 @@ def command(
     summary, earlier = latest_summary(paths)
     if earlier:
         say(f"Left out: {earlier} cell(s) of other revisions than the one that ran last.")
-    report = CheckReport(
-        findings.check(summary, expected, alpha, tolerance), alpha, tolerance, strict
-    )
+    found = findings.check(summary, expected, alpha, tolerance)
+    report = CheckReport(found, alpha, tolerance, strict)
     click.echo(report.as_text(verbose))
     if junit is not None:
         write_file(junit, report.as_junit())

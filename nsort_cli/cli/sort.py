@@ -114,16 +114,15 @@ def command(
     items = list(copies)
     request = _request(len(items), algorithm, error_target, budget, no_repeat, max_queries)
     _check_destination(save_answers, (source, journal))
-    kept_in = journal or autosave.automatic_journal(
-        str(source.absolute()), items, request.settings(), seed, judge
-    )
-    session = SavedSort(request, items, seed, kept_in)
+    identity = str(source.absolute()), items, request.settings(), seed, judge
+    kept_in = journal or autosave.automatic_journal(*identity)
+    saved = SavedSort(request, items, seed, kept_in)
 
     if repeated := copies.total() - len(items):
         say(f"{repeated:,} of the lines repeat another, and will be printed beside it.")
     say(forecast(request, len(items)))
-    with _answers_kept(session, save_answers, own=journal is None):
-        result = session.ask_command(program, jobs) if program else session.ask_person()
+    with _answers_kept(saved, save_answers, own=journal is None):
+        result = saved.ask_command(program, jobs) if program else saved.ask_person()
         report = SortReport(request, result, copies, reverse)
         # As bytes, which no locale refuses and from which click strips no escape codes.
         click.echo((report.as_json() if format == "json" else "\n".join(report.items())).encode())
@@ -173,22 +172,22 @@ def _check_destination(path: Path | None, others: Sequence[Path | None]) -> None
 
 
 @contextmanager
-def _answers_kept(session: "SavedSort", save_answers: Path | None, own: bool) -> Iterator[None]:
+def _answers_kept(saved: "SavedSort", save_answers: Path | None, own: bool) -> Iterator[None]:
     """Say where earlier answers come from, and where those of a run that stops early are."""
     from nsort_cli.sorting import autosave
 
-    if earlier := len(autosave.answers_in(session.journal)):
-        say(f"Found {earlier:,} answers in {session.journal}.")
+    if earlier := len(autosave.answers_in(saved.journal)):
+        say(f"Found {earlier:,} answers in {saved.journal}.")
     try:
         yield
     except (RunError, KeyboardInterrupt):
-        if count := len(autosave.answers_in(session.journal)):
-            say(f"\n{count:,} answers are kept in {session.journal}. The same command carries on.")
+        if count := len(autosave.answers_in(saved.journal)):
+            say(f"\n{count:,} answers are kept in {saved.journal}. The same command carries on.")
             if save_answers:
-                answers = autosave.counted(session.journal, session.items)
-                _save(answers, len(session.items), save_answers)
+                answers = autosave.counted(saved.journal, saved.items)
+                _save(answers, len(saved.items), save_answers)
         elif own:
-            autosave.discard(session.journal)
+            autosave.discard(saved.journal)
         raise
 
 

@@ -83,11 +83,9 @@ class Cell:
 
     def to_json(self) -> dict[str, object]:
         first, later = self._noise_options_as_stored()
+        measured = "algorithm", "n", "p", "options", "task", "noise"
         return {
-            **{
-                key: getattr(self, key)
-                for key in ("algorithm", "n", "p", "options", "task", "noise")
-            },
+            **{key: getattr(self, key) for key in measured},
             FIRST_NOISE_OPTION: first,
             **{key: getattr(self, key) for key in ("engine", "revision", "label", "variant")},
             **({"noise_digest": self.noise_digest} if self.noise_digest else {}),

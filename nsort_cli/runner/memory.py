@@ -65,11 +65,8 @@ def available_memory() -> AvailableMemory:
     import psutil
 
     machine = psutil.virtual_memory()
-    rooms = [
-        AvailableMemory(machine.available, machine.total, "this machine"),
-        *_available_in_cgroups(),
-    ]
-    return min(rooms, key=AvailableMemory.usable)
+    whole = AvailableMemory(machine.available, machine.total, "this machine")
+    return min([whole, *_available_in_cgroups()], key=AvailableMemory.usable)
 
 
 def size_text(size: float) -> str:

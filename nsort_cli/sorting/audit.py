@@ -24,9 +24,8 @@ def audit_size(n: int) -> int:
 
 def look_for_ties(judge: CallerJudge, order: Sequence[int]) -> None:
     """A lucky run of coins gives tied items a lead, so ask on where that may have happened."""
-    lead = (
-        1 if judge.vote_counts.always_repeats() else 2
-    )  # noise can give a tie one answer each way
+    # Noise can give a tie one answer each way.
+    lead = 1 if judge.vote_counts.always_repeats() else 2
     for a, b in pairwise(order):
         while _may_be_tied(judge.vote_counts.of(a, b), lead) and pair_of(a, b) not in judge.ties:
             judge.less(a, b)

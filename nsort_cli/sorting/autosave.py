@@ -17,7 +17,7 @@ from nsort_cli.sorting.labels import label
 from nsort_cli.sorting.request import SortRequest
 from nsort_cli.sorting.result import SortResult
 from nsort_cli.sorting.sort import sort_request
-from nsort_cli.sorting.votes import Answer, count_votes
+from nsort_cli.sorting.votes import Answer, VoteCounts
 
 
 def automatic_journal(*identity: object) -> Path:
@@ -48,7 +48,7 @@ def counted(journal: Path, items: Sequence[str]) -> list[tuple[str, str, int]]:
     """The journal's answers as (winner, loser, count)."""
     with open_journal(journal) as opened:
         names = [items[place] for place in opened.places_among(list(map(label, items)))]
-        counts = count_votes(opened.answers).counts()
+        counts = VoteCounts(opened.answers).counts()
     return [(names[upper], names[lower], times) for (lower, upper), times in counts.items()]
 
 

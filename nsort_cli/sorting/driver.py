@@ -54,19 +54,15 @@ def run_sort(request: SortRequest, judge: CallerJudge, seed: int) -> SortState:
 
     for answer in judge.calls.unused():
         judge.vote_counts.add(answer)
-    state.vote_counts, state.ties, state.replayed = (
-        judge.vote_counts,
-        judge.ties,
-        judge.calls.replayed,
-    )
+    state.vote_counts, state.ties = judge.vote_counts, judge.ties
+    state.replayed = judge.calls.replayed
     state.proven = {pair for pair in state.proven if pair_of(*pair) not in judge.ties}
     unsorted = state.stopped in ("max_queries", "contradiction") or len(judge.seen) < request.n
     if fits and unsorted and judge.vote_counts.pairs:
         state.order, p_hat = score_fit.best_order(judge.vote_counts, state.order, seed)
         cut_early = state.handed_over or len(judge.seen) < request.n
-        if cut_early and not (
-            math.isnan(state.p_hat) or request.algorithm.knows_p(request.options)
-        ):
+        estimates_p = not (math.isnan(state.p_hat) or request.algorithm.knows_p(request.options))
+        if cut_early and estimates_p:
             state.p_hat = p_hat
     return state
 

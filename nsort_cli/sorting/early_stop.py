@@ -17,7 +17,7 @@ WORST_P = 0.45
 
 
 class _PerfectJudge:
-    """A perfect judge, who notes what had been spent when each further item came up."""
+    """Notes what had been spent when each further item came up."""
 
     def __init__(self, limit: int) -> None:
         self.limit, self.questions = limit, 0

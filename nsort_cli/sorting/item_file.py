@@ -37,9 +37,8 @@ def read_items(path: Path) -> list[str]:
 
 def _one_column(lines: list[str], source: str) -> list[str] | None:
     """The cells of a sheet that fills one column, whatever empty ones were saved beside it."""
-    lines = [
-        "" if number == 0 and line[:-1] == "sep=" else line for number, line in enumerate(lines)
-    ]
+    if lines[0][:-1] == "sep=":
+        lines = ["", *lines[1:]]
     uses = {each: sum(each in line for line in lines) for each in SHEET_SEPARATORS}
 
     def score(split: Split) -> tuple[int, ...]:
@@ -67,9 +66,8 @@ def _unquoted(lines: list[str]) -> list[str]:
     lines = [line.strip() for line in lines]
     matches = [QUOTED.fullmatch(line) for line in lines if '"' in line]
     cells = [match[1] for match in matches if match]
-    if len(cells) < len(matches) or not all(
-        set(cell) & set(f'"{SHEET_SEPARATORS}') for cell in cells
-    ):
+    need_quotes = all(set(cell) & set(f'"{SHEET_SEPARATORS}') for cell in cells)
+    if len(cells) < len(matches) or not need_quotes:
         return lines
     bare = [line for line in lines if line and '"' not in line]
     forcing = set(SHEET_SEPARATORS) & set("".join(cell for cell in cells if '"' not in cell))

@@ -40,9 +40,7 @@ def _describe(value: Any, depth: int) -> str:
     if isinstance(value, Set):
         return f"{{{', '.join(sorted(_describe(part, depth - 1) for part in value))}}}"
     if isinstance(value, Mapping):
-        entries = (
-            f"{_describe(key, depth - 1)}: {_describe(value[key], depth - 1)}" for key in value
-        )
+        entries = (f"{_describe(k, depth - 1)}: {_describe(value[k], depth - 1)}" for k in value)
         return f"{{{', '.join(sorted(entries))}}}"
     if fields := _fields(value):
         return type(value).__name__ + _describe(fields, depth - 2)

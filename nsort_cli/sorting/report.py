@@ -83,9 +83,8 @@ class SortReport:
         facts = [f"{result.queries:,} questions"]
         facts += [f"{result.replayed:,} from the journal"] if result.replayed else []
         facts += [] if result.p_hat is None else [f"estimated noise {result.p_hat:.2f}"]
-        facts += (
-            [] if result.position_bias is None else [f"position bias {result.position_bias:+.2f}"]
-        )
+        bias = result.position_bias
+        facts += [] if bias is None else [f"position bias {bias:+.2f}"]
         yield ", ".join([*facts, f"seed {result.seed}."])
         if self.request.proves and (unproven := result.unproven):
             listed = "; ".join(f"{shown(a)} and {shown(b)}" for a, b in unproven[:PAIRS_SHOWN])

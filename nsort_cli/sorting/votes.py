@@ -75,8 +75,10 @@ def _log_likelihood(yes: int, total: int, rate: float) -> float:
 
 
 class VoteCounts:
-    def __init__(self) -> None:
+    def __init__(self, answers: Iterable[Answer] = ()) -> None:
         self.pairs: dict[Pair, Votes] = {}
+        for answer in answers:
+            self.add(answer)
 
     def of(self, a: int, b: int) -> Votes:
         return self.pairs.get(pair_of(a, b)) or Votes()
@@ -106,7 +108,7 @@ class VoteCounts:
         place = {item: position for position, item in enumerate(order)}
         ordered = ((a, b) if place[a] < place[b] else (b, a) for a, b in self.pairs)
         leads = (
-            (2 * self.of(*pair).for_order(*pair) - self.of(*pair).total, pair) for pair in ordered
+            (2 * self.of(a, b).for_order(a, b) - self.of(a, b).total, (a, b)) for a, b in ordered
         )
         return sorted(entry for entry in leads if entry[0] < 0)
 
@@ -121,10 +123,3 @@ class VoteCounts:
         kept = [self.pairs[pair] for pair in self.pairs.keys() - set(without)]
         total = sum(votes.total for votes in kept)
         return 2 * sum(votes.yes for votes in kept) - total, total
-
-
-def count_votes(answers: Iterable[Answer]) -> VoteCounts:
-    vote_counts = VoteCounts()
-    for answer in answers:
-        vote_counts.add(answer)
-    return vote_counts

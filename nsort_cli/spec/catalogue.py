@@ -46,7 +46,7 @@ class Catalogue:
             self._add(plugin.from_function(marking.MARKED[name]))
         if name not in self._described:
             self._described[name] = _describe(self.plugins[name])
-            _admit_doubts(self.plugins[name])
+            _warn_of_uncovered(self.plugins[name])
         return self._described[name]
 
     def _add(self, found: Plugin) -> None:
@@ -56,7 +56,7 @@ class Catalogue:
         self.plugins[name] = found
 
 
-def _admit_doubts(found: Plugin) -> None:
+def _warn_of_uncovered(found: Plugin) -> None:
     if found.uncovered:
         message = (
             f"the plugin {found.mark.name!r} reads what its revision does not cover: "

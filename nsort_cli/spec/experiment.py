@@ -145,11 +145,8 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
         root, stem, folder = tree.from_python(spec), "experiment", Path()
     else:
         path = Path(spec)
-        root, stem, folder = (
-            tree.from_file(path),
-            path.stem.strip(". ") or "experiment",
-            path.parent,
-        )
+        root, folder = tree.from_file(path), path.parent
+        stem = path.stem.strip(". ") or "experiment"
     keys = _top_level(root)
     for key, value in overrides.items():
         if value is not None:

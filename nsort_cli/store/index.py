@@ -67,15 +67,12 @@ class TrialIndex:
     def of(self, plan: Plan) -> Coverage:
         return self.coverage[plan.cell.id, plan.seed]
 
-    def expect(self, plans: Iterable[Plan]) -> None:
-        for plan in plans:
-            self.plans.append(plan)
-            self.cells[plan.cell.id] = plan.cell  # a label follows the latest spec
-
     def adopt(self, folder: Path, declared: Manifest) -> None:
         """Take note of what a folder is meant to hold."""
         self.manifests[folder] = declared
-        self.expect(declared.plans)
+        for plan in declared.plans:
+            self.plans.append(plan)
+            self.cells[plan.cell.id] = plan.cell  # a label follows the latest spec
 
     def admit(self, segment: Segment) -> list[Segment]:
         """Take note of a segment, and return the parts of it that are new."""
@@ -84,9 +81,8 @@ class TrialIndex:
         gaps = coverage.gaps(range(segment.first, segment.stop))
         new = [segment.clipped(gap.start, gap.stop) for gap in gaps]
         for piece in new:
-            insort(
-                coverage.spans, TrialSpan(piece.first, piece.stop, int(piece.trials.error.sum()))
-            )
+            errors = int(piece.trials.error.sum())
+            insort(coverage.spans, TrialSpan(piece.first, piece.stop, errors))
         return new
 
     def read(self, folders: Iterable[Path]) -> Iterator[Segment]:

@@ -27,6 +27,10 @@ METADATA_KEY = "nsort"
 Paths = str | os.PathLike[str] | Iterable[str | os.PathLike[str]]
 
 
+def as_paths(paths: Paths) -> list[Path]:
+    return [*map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths)]
+
+
 def require_known_format(version: int, path: Path) -> None:
     if version > FORMAT:
         raise InputError(
@@ -58,7 +62,7 @@ def is_run(folder: Path) -> bool:
 def find_runs(paths: Paths) -> list[Path]:
     """The run folders at or under the paths, each once."""
     runs: dict[Path, Path] = {}
-    for path in map(Path, [paths] if isinstance(paths, str | os.PathLike) else paths):
+    for path in as_paths(paths):
         try:
             found = retry.reading(path, partial(_runs_under, path))
         except OSError as error:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from pathlib import Path
 from typing import Any
@@ -60,16 +60,12 @@ def merged(segments: Sequence[Segment]) -> list[Segment]:
             runs.append([])
         runs[-1].append(segment)
         end = segment.cell.id, segment.seed, segment.stop
-    return [
-        Segment(
-            run[0].cell,
-            run[0].seed,
-            run[0].first,
-            join([segment.trials for segment in run]),
-            sum(segment.cpu_microseconds for segment in run),
-        )
-        for run in runs
-    ]
+    return [*map(_joined, runs)]
+
+
+def _joined(run: Sequence[Segment]) -> Segment:
+    cpu = sum(segment.cpu_microseconds for segment in run)
+    return replace(run[0], trials=join([segment.trials for segment in run]), cpu_microseconds=cpu)
 
 
 def encode(segments: Sequence[Segment]) -> memoryview:

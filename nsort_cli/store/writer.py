@@ -95,10 +95,9 @@ class RollingFile(Generic[_Record]):
 class FolderWriter:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
-        self._trials = RollingFile(
-            folder / layout.TRIALS, ".parquet", trial_file.encode, trial_file.merged
-        )
-        self._probes = RollingFile(folder / layout.PROBES, ".json", probe_file.encode)
+        trials, probes = folder / layout.TRIALS, folder / layout.PROBES
+        self._trials = RollingFile(trials, ".parquet", trial_file.encode, trial_file.merged)
+        self._probes = RollingFile(probes, ".json", probe_file.encode)
 
     def add(self, record: Storable) -> None:
         if isinstance(record, Segment):
@@ -164,10 +163,8 @@ def exclusive(folder: Path) -> Iterator[None]:
     if _has_flock(folder / layout.LOCK):
         lock, patience = FileLock(folder / layout.LOCK), 0.2
     else:
-        renewal = LEASE_SECONDS / RENEWALS
-        lock = SoftFileLease(
-            folder / layout.LEASE, lease_duration=LEASE_SECONDS, heartbeat_interval=renewal
-        )
+        path, renewal = folder / layout.LEASE, LEASE_SECONDS / RENEWALS
+        lock = SoftFileLease(path, lease_duration=LEASE_SECONDS, heartbeat_interval=renewal)
         patience = LEASE_SECONDS + 2 * renewal  # long enough to see a dead run's lease expire
     try:
         lock.acquire(timeout=patience)

@@ -220,9 +220,8 @@ def _update(work: BayesRankWork, wanted: int) -> None:
 def work_for(n: int, budget: int, repeat: bool, answers_in_hand: int = 0) -> BayesRankWork:
     room = min(budget + answers_in_hand, n * (n - 1))
     plan = questions(n, _round_size(n, budget), repeat)
-    return BayesRankWork(
-        budget, draws(n, room), plan, np.zeros(2, np.int32), np.arange(n, dtype=np.int32)
-    )
+    handles = np.arange(n, dtype=np.int32)
+    return BayesRankWork(budget, draws(n, room), plan, np.zeros(2, np.int32), handles)
 
 
 def _upcoming(work: BayesRankWork) -> Iterator[tuple[int, int, int]]:

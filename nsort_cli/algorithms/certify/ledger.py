@@ -84,11 +84,8 @@ class Ledger(NamedTuple):
 
 
 def empty_ledger(n: int) -> Ledger:
-    handles, opened, proven_below = (
-        np.zeros(n, np.int32),
-        np.zeros(n, np.int32),
-        np.full(n, -1, np.int32),
-    )
+    handles, opened = np.zeros((2, n), np.int32)
+    proven_below = np.full(n, -1, np.int32)
     partner, votes = np.zeros((2, n * ROW), np.int32)
     return Ledger(handles, opened, partner, votes, np.zeros(n * ROW), np.zeros(1), proven_below)
 

@@ -114,9 +114,8 @@ def pending_pairs(draft: Draft) -> Iterator[PendingPair]:
     for position in range(draft.visiting[0], draft.n):
         a, b = int(line[position - 1]), int(line[position])
         lead, share = look_up(ledger, a, b)
-        yield PendingPair(
-            int(ledger.handles[a]), int(ledger.handles[b]), lead, share, ledger.is_proven(a, b)
-        )
+        lower, upper = int(ledger.handles[a]), int(ledger.handles[b])
+        yield PendingPair(lower, upper, lead, share, ledger.is_proven(a, b))
 
 
 @compilable
@@ -147,10 +146,8 @@ def insert_loosely(
         if not known and item >= refit:
             p_hat = seen.counting(1.0, 0.5).p_hat()
             stacks = stacks.assuming(p_hat)
-            seen, refit = (
-                NoiseEstimate(0.8 * seen.answers, 0.8 * seen.against),
-                item + 1 + item // 8,
-            )
+            seen = NoiseEstimate(0.8 * seen.answers, 0.8 * seen.against)
+            refit = item + 1 + item // 8
     draft.ordered.write_to(draft.line.store, 0)
     return stacks, p_hat, min(seen.answers, 4.0 + draft.n)
 

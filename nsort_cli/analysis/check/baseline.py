@@ -29,17 +29,10 @@ from nsort_cli.store.layout import MANIFEST, SUMMARY, Paths, find_runs
 MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
 REQUIRED = ("algorithm", "options", *MEASURES)
 ESTIMATE = ("error_estimate", "error_estimate_se")
-PROBED = "precision_reached"
+RELIABLE, PROBED = "error_estimate_reliable", "precision_reached"
 QUANTILES = ("queries_median", "queries_max")
 TEXTS = ("task", "noise", "noise_digest", "engine", "revision", "cell")
-OPTIONAL = (
-    *TEXTS,
-    *ESTIMATE,
-    *NUMERIC_NOISE_OPTIONS,
-    "error_estimate_reliable",
-    PROBED,
-    *QUANTILES,
-)
+OPTIONAL = (*TEXTS, *ESTIMATE, *NUMERIC_NOISE_OPTIONS, RELIABLE, PROBED, *QUANTILES)
 NUMERIC = (*MEASURES, *ESTIMATE, *NUMERIC_NOISE_OPTIONS)
 TRUE = ("true", "1", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda")
 REMEDY = "write a baseline with `nsort summarize RESULTS --format csv`"
@@ -105,9 +98,8 @@ def match(rows: Sequence[Row], baseline: Sequence[Observed]) -> Matching:
     for pair in pairs:
         candidates[_key(pair[0].name)].append(pair)
     for base in _once_each(baseline):
-        distances = [
-            (_distance(row.name, base.name), bases) for row, bases in candidates[_key(base.name)]
-        ]
+        alike = candidates[_key(base.name)]
+        distances = [(_distance(row.name, base.name), bases) for row, bases in alike]
         # A spreadsheet may have rounded p.
         nearest = min([1e-5 * base.name.p, *(distance for distance, _ in distances)])
         found = [bases for distance, bases in distances if distance == nearest]
@@ -211,7 +203,7 @@ def _row(record: CsvRecord) -> Observed:
     deviation = round(number("sd_queries", 1e18), 15) if trials > 1 else None
     median, largest = map(optional, QUANTILES)
     # Version 0.1, which has no such column, left truncated trials out of its estimates.
-    reliable = PROBED in record.fields and record.text("error_estimate_reliable").lower() in TRUE
+    reliable = PROBED in record.fields and record.text(RELIABLE).lower() in TRUE
     estimate, error = map(optional, ESTIMATE) if reliable else (None, None)
     origin = texts.get("engine", ""), texts.get("revision", "")
     return Observed(

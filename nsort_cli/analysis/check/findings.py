@@ -109,13 +109,10 @@ def _cut_short(cells: Sequence[Cell], rows: Sequence[Row]) -> Iterator[Finding]:
 def _against_baseline(name: str, row: Observed, base: Observed, factor: float) -> Iterator[_Test]:
     new, old = row.mean_queries, base.mean_queries
     change = f", {new / old - 1:+.2%}" if old else ""
+    lengths = f"{new:.2f}, baseline {old:.2f}{change}"
     for check, test, detail in (
         (ERRORS, error_significance.against_baseline, f"{_errors(row)}, baseline {_errors(base)}"),
-        (
-            COMPARISONS,
-            length_significance.against_baseline,
-            f"{new:.2f}, baseline {old:.2f}{change}",
-        ),
+        (COMPARISONS, length_significance.against_baseline, lengths),
     ):
         yield _Test(name, check, detail, test(row, base, factor), test(base, row, factor).p_value)
 
@@ -128,12 +125,8 @@ def _against_theory(row: Row) -> Iterator[_Test]:
         yield _Test(_name(row), ERROR_GUARANTEE, detail, evidence)
     if (bound := row.queries_bound) is not None:
         detail = f"{row.mean_queries:.2f}, proven at most {bound:.2f}"
-        yield _Test(
-            _name(row),
-            LENGTH_GUARANTEE,
-            detail,
-            length_significance.against_bound(Observed.of(row), bound),
-        )
+        significance = length_significance.against_bound(Observed.of(row), bound)
+        yield _Test(_name(row), LENGTH_GUARANTEE, detail, significance)
 
 
 def _name(cell: Cell | Row | Observed) -> str:

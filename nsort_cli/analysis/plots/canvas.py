@@ -17,6 +17,7 @@ from matplotlib.figure import Figure
 
 from nsort_cli.analysis.plots import labels, ticks
 from nsort_cli.analysis.plots.styles import DASHES, Series
+from nsort_cli.analysis.summary.row import Row
 from nsort_cli.core.errors import InputError, ResultsWarning, argument
 
 Limits = tuple[float | None, float | None]  # None leaves that end to the data
@@ -53,9 +54,8 @@ class PlotOptions:
         if self.size is not None and not (
             _is_pair(self.size) and all(_in_range(side, *INCHES) for side in self.size)
         ):
-            raise self._refusal(
-                "size", "a width and a height, each of {} to {} inches".format(*INCHES)
-            )
+            sides = "a width and a height, each of {} to {} inches".format(*INCHES)
+            raise self._refusal("size", sides)
         for name, ends in (("xlim", self.xlim), ("ylim", self.ylim)):
             if ends is not None and not _are_limits(ends):
                 raise self._refusal(name, "a lower and then a higher number")
@@ -102,12 +102,8 @@ class Canvas:
     """A figure in the making, on axes of its own or on the caller's."""
 
     def __init__(self, options: PlotOptions) -> None:
-        self.options = options
-        self.figure = (
-            _root(options.axes[0])
-            if options.axes
-            else Figure(dpi=options.dpi, layout="constrained")
-        )
+        self.options, given = options, options.axes
+        self.figure = _root(given[0]) if given else Figure(dpi=options.dpi, layout="constrained")
         self.axes: list[Axes] = []
         self.keys: list[Artist] = []  # of the legend, after those of the series
         self.series_keys: list[Artist] = []
@@ -127,10 +123,8 @@ class Canvas:
         self, series: Sequence[Series], by: Sequence[str], share_y: bool = True
     ) -> list[Panel]:
         """One panel for each value of the columns `by`, with the rows that have it."""
-        values = sorted(
-            {tuple(getattr(row, key) for key in by) for each in series for row in each.rows}
-        )
-        points = [dict(zip(by, value, strict=True)) for value in values] or [{}]
+        values = {tuple(getattr(row, key) for key in by) for each in series for row in each.rows}
+        points = [dict(zip(by, value, strict=True)) for value in sorted(values)] or [{}]
         if len(points) > MOST_PANELS:
             flags = argument("where", " and ".join(f"-{column}" for column in by))
             raise InputError(
@@ -207,9 +201,8 @@ class Canvas:
         first, math_labels = self.axes[0], self.options.math_labels
         theirs, _ = first.get_legend_handles_labels()
         if theirs or keys:
-            labels.legend_within(
-                first, [*(key for key in theirs if key not in keys), *keys], math_labels
-            )
+            others = [key for key in theirs if key not in keys]
+            labels.legend_within(first, [*others, *keys], math_labels)
         if self.options.title:
             size = first.title.get_fontproperties().get_size_in_points()
             title = labels.wrapped(self.options.title, size, _inches(first)[0], math_labels)
@@ -218,9 +211,8 @@ class Canvas:
     def _annotate_figure(self, keys: Sequence[Artist]) -> None:
         options, (width, height) = self.options, self.figure.get_size_inches()
         if keys:
-            height += labels.legend_below(
-                self.figure, keys, 7 if self.compact else 8.5, options.math_labels
-            )
+            points = 7 if self.compact else 8.5
+            height += labels.legend_below(self.figure, keys, points, options.math_labels)
         if options.title:
             size = 9 if self.compact else 12
             title = labels.wrapped(options.title, size, width - 0.15, options.math_labels)
@@ -283,15 +275,11 @@ def _across(count: int, size: tuple[float, float] | None) -> int:
 
 
 def _at(series: Sequence[Series], point: Point) -> list[Series]:
-    return [
-        replace(each, rows=rows)
-        for each in series
-        if (
-            rows := [
-                row for row in each.rows if all(getattr(row, key) == point[key] for key in point)
-            ]
-        )
-    ]
+    def is_there(row: Row) -> bool:
+        return all(getattr(row, key) == point[key] for key in point)
+
+    narrowed = (replace(each, rows=[*filter(is_there, each.rows)]) for each in series)
+    return [each for each in narrowed if each.rows]
 
 
 def _overlaid(series: Sequence[Series], points: Sequence[Point]) -> list[Series]:

@@ -179,8 +179,7 @@ def _from_trials(tally: Tally, cell: Cell) -> ErrorEstimate:
         spread = 0.0
     even = tally.estimate**2 >= FEWEST_EFFECTIVE_TRIALS * tally.estimate_squared
     # A kind of failure that no trial has met may still be likelier than all of those seen.
-    seen = tally.errors >= FEWEST_EFFECTIVE_TRIALS or bool(
-        method and method.trials_see_every_risk(cell)
-    )
+    none_unseen = bool(method and method.trials_see_every_risk(cell))
+    seen = none_unseen or tally.errors >= FEWEST_EFFECTIVE_TRIALS
     deviation = math.sqrt(spread / (tally.trials - 1)) if tally.trials > 1 else None
     return ErrorEstimate(mean, deviation, even and seen and deviation is not None)

@@ -71,18 +71,16 @@ def condition(text: str, columns: Columns) -> Condition:
     listed = word.split(",") if kind is str or not whole else []
     empty = ("null",) if kind is str else ("null", "none")  # cap: none is a value
     words = [each.strip() for each in (*whole, *listed)]
-    return Condition(
-        column, operator, tuple(None if w.lower() in empty else read(w) for w in words)
-    )
+    wanted = tuple(None if each.lower() in empty else read(each) for each in words)
+    return Condition(column, operator, wanted)
 
 
 def _reader(column: str, kind: type) -> Callable[[str], Scalar]:
     if kind is str:
         return str
     option = Option(column, "flag" if kind is bool else "number")
-    return lambda word: values.scalar(
-        from_python(word, "", f"{argument('where')} {column}"), option
-    )
+    key = f"{argument('where')} {column}"
+    return lambda word: values.scalar(from_python(word, "", key), option)
 
 
 def _sign(value: Scalar, wanted: Scalar) -> int | None:

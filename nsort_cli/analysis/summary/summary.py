@@ -1,7 +1,6 @@
 """The rows of all the cells under some folders, in order, and what is amiss with them."""
 
 import math
-import os
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -21,7 +20,7 @@ from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
 from nsort_cli.spec import stored_names
 from nsort_cli.store import manifest
 from nsort_cli.store.index import ResultsIndex
-from nsort_cli.store.layout import Paths, find_runs
+from nsort_cli.store.layout import Paths, as_paths, find_runs
 
 USUAL = Selection()
 EVERYTHING = Selection(scratch=True)
@@ -115,7 +114,7 @@ def _folders(paths: Paths, scratch: bool) -> tuple[list[Path], list[Path]]:
     """The runs to read, and those of them that are calibrations with nothing else beside them."""
     folders: list[Path] = []
     asked_for: list[Path] = []
-    for path in [paths] if isinstance(paths, str | os.PathLike) else paths:
+    for path in as_paths(paths):
         runs = find_runs(path)
         sweeps = runs if scratch else [run for run in runs if not manifest.only_scratch(run)]
         folders += sweeps or runs

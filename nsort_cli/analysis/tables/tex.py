@@ -7,18 +7,8 @@ from decimal import Decimal
 from itertools import groupby, pairwise
 from math import inf
 
-from nsort_cli.analysis.tables.cells import (
-    INCOMPLETE,
-    MATH,
-    NOTHING,
-    Exponent,
-    Number,
-    Piece,
-    Symbol,
-    TableCell,
-    number,
-    spelt,
-)
+from nsort_cli.analysis.tables import cells
+from nsort_cli.analysis.tables.cells import MATH, Exponent, Number, Piece, Symbol, TableCell, spelt
 from nsort_cli.core.errors import ResultsWarning
 
 
@@ -94,7 +84,7 @@ def text(words: str, math: bool = False, room: float = inf) -> str:
 def figure(cell: TableCell) -> str:
     """A cell without words: numbers in math mode, small ones as powers of ten."""
     if not _has_number(cell):
-        return "--" if cell == NOTHING else text(spelt(cell))
+        return "--" if cell == cells.NOTHING else text(spelt(cell))
     return _in_math(_with_exponent(cell))
 
 
@@ -116,11 +106,9 @@ def text_width(words: str, math: bool = False) -> float:
 
 
 def figure_width(cell: TableCell) -> float:
-    return (
-        sum(map(_piece_width, _with_exponent(cell)))
-        if _has_number(cell)
-        else text_width(spelt(cell))
-    )
+    if not _has_number(cell):
+        return text_width(spelt(cell))
+    return sum(map(_piece_width, _with_exponent(cell)))
 
 
 def _has_number(cell: TableCell) -> bool:
@@ -130,7 +118,7 @@ def _has_number(cell: TableCell) -> bool:
 def _with_exponent(cell: TableCell) -> TableCell:
     match cell:
         case (Number(digits),) if 0 < Decimal(digits) < Decimal("0.001"):
-            return number(f"{Decimal(digits):e}")
+            return cells.number(f"{Decimal(digits):e}")
     return cell
 
 
@@ -142,7 +130,7 @@ def _in_math(pieces: TableCell) -> str:
         elif isinstance(piece, Exponent):
             parts.append(rf"{{\times}}10^{{{int(piece.power)}}}")
         elif isinstance(piece, Symbol):
-            second_superscript = piece == INCOMPLETE and isinstance(before, Exponent)
+            second_superscript = piece == cells.INCOMPLETE and isinstance(before, Exponent)
             parts.append("{}" * second_superscript + piece.tex)
     return f"${''.join(parts)}$"
 

@@ -99,16 +99,14 @@ class TimeEstimator:
         storing = timing.storing_seconds(self.units_left)
         rounds, rest = divmod(number, workers)
         unshared = longest * (rounds + min(1.0, rest))
-        model = timing.running_seconds(self.cells_left) + max(
-            work / workers, storing, (busy * work + storing) / cores, unshared
-        )
+        bottleneck = max(work / workers, storing, (busy * work + storing) / cores, unshared)
+        model = timing.running_seconds(self.cells_left) + bottleneck
         if self._stretch is None or not work:
             return model
         last_heard = max(self._recorded_at, self._stretch.began)
         expected = (self._work_done - self._stretch.work_before) * model / work
-        pace = correction(
-            last_heard - self._stretch.began, expected, max(TRUST_SECONDS, 4 * longest)
-        )
+        taken = last_heard - self._stretch.began
+        pace = correction(taken, expected, max(TRUST_SECONDS, 4 * longest))
         return max(0.0, model * pace - min(time.monotonic() - last_heard, longest))
 
     def follow_clock(self, workers: int) -> None:

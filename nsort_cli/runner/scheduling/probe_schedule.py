@@ -11,12 +11,8 @@ from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.intervals import counted_precision
 from nsort_cli.runner.forecast.estimator import Cost, TimeEstimator
 from nsort_cli.runner.tasks import Outcome
-from nsort_cli.simulation.probes.refinement import (
-    LOOSEST,
-    STANDARD_ERRORS,
-    ErrorEstimate,
-    allowance,
-)
+from nsort_cli.simulation.probes import refinement
+from nsort_cli.simulation.probes.refinement import LOOSEST, STANDARD_ERRORS, ErrorEstimate
 from nsort_cli.simulation.probes.registry import probe, seconds_guessed
 from nsort_cli.store.index import ResultsIndex
 from nsort_cli.store.probe_file import ProbeRecord
@@ -79,9 +75,8 @@ class ProbeSchedule:
             for cost in self.estimator.costs
             if cost.left and seconds_guessed(cost.cell, LOOSEST) < LONGEST_SAMPLED_SECONDS
         ]
-        self._waiting.extendleft(
-            (cost, True) for cost in self.estimator.await_sample(quick, SAMPLE_CELLS)
-        )
+        sample = self.estimator.await_sample(quick, SAMPLE_CELLS)
+        self._waiting.extendleft((cost, True) for cost in sample)
 
     def release(self) -> list[ProbeRecord]:
         """Once the trials are stored. Return a record for each cell that turns out to need none."""
@@ -154,5 +149,5 @@ class ProbeSchedule:
                 return 0.0
         reached = STANDARD_ERRORS * standard_error / error
         longer = max(1.0, (reached / (0.85 * plan.precision)) ** 2)
-        most = allowance(plan.precision) / allowance(LOOSEST)
+        most = refinement.allowance(plan.precision) / refinement.allowance(LOOSEST)
         return min(loose.seconds * longer, max(loose.seconds * most, 3 * cost.guess))

@@ -50,10 +50,8 @@ def sampler(cell: Cell, seed: int) -> Sampler:
     known_p = cell.p if algorithm.knows_p(cell.options) else None
 
     def sample(first: int, count: int) -> Trials:
-        nature, coins = (
-            StreamArray(key, first, count, NATURE),
-            StreamArray(key, first, count, ALGORITHM),
-        )
+        nature = StreamArray(key, first, count, NATURE)
+        coins = StreamArray(key, first, count, ALGORITHM)
         items, rows = np.zeros((count, cell.n), np.int64), np.arange(count)
         for index in range(cell.n):
             other = (nature.random(rows) * (index + 1)).astype(np.int64)

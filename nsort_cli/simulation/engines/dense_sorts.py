@@ -132,9 +132,8 @@ def vlbz_sort(
         if not len(rows):
             break
         item, ordered = items[rows, index], items[rows, index + 1 :]
-        slot = vlbz_search(
-            rows, item, ordered, judges, rng, p_hat[rows], options["error_target"] / n
-        )
+        error = options["error_target"] / n
+        slot = vlbz_search(rows, item, ordered, judges, rng, p_hat[rows], error)
         insert(items, rows, index, slot)
     return SortOutcomes(p_hat, truncated)
 

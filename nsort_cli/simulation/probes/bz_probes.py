@@ -7,10 +7,14 @@ from nsort_cli.algorithms.common import budgets, p_estimate
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
-from nsort_cli.simulation.probes import stratified_sampling
 from nsort_cli.simulation.probes.importance_sampling import Searcher, StoppingRule
 from nsort_cli.simulation.probes.refinement import Effort, ErrorEstimate, refined
-from nsort_cli.simulation.probes.stratified_sampling import InsertionError
+from nsort_cli.simulation.probes.stratified_sampling import (
+    WrongInsertion,
+    draw_p_hats,
+    p_hat_strata,
+    single_stratum,
+)
 
 FAILING = 0.65  # the share of the tilted searches in the longer lists that should fail
 FIRST_STRENGTH, MOST_STRENGTH = 1.1, 1.15
@@ -20,39 +24,30 @@ UNSEEN = 2.0  # times the variance seen, since a sample of weights mostly lacks 
 def probe(cell: Cell, effort: Effort) -> ErrorEstimate:
     sampler = _BzSampler(cell, effort)
     chances = [stratum.chance for stratum in sampler.strata]
-    return refined([InsertionError(cell, chances, sampler, effort, UNSEEN)], effort)
+    return refined([WrongInsertion(cell, chances, sampler, effort, UNSEEN)], effort)
 
 
 class _BzSampler:
     def __init__(self, cell: Cell, effort: Effort) -> None:
         options: Options = cell.options
         if cell.task == "search":
-            self.rule, self.strata = (
-                StoppingRule(options["queries"]),
-                stratified_sampling.single_stratum(options["alpha"]),
-            )
+            self.rule = StoppingRule(options["queries"])
+            self.strata = single_stratum(options["alpha"])
         else:
             self.rule = StoppingRule(budgets.per_insertion(cell.n, options["rate"]))
             self.strata = [
                 stratum._replace(values=np.array([*map(bz.best_alpha, stratum.values)]))
-                for stratum in stratified_sampling.p_hat_strata(
-                    cell, p_estimate.clamp, per_deviation=2
-                )
+                for stratum in p_hat_strata(cell, p_estimate.clamp, per_deviation=2)
             ]
         self.searcher = Searcher(cell.p, cell.n, float(self.strata[-1].values[-1]), effort)
-        self.strength, self.tunings = (
-            np.full(len(self.strata), FIRST_STRENGTH),
-            np.zeros(len(self.strata)),
-        )
+        self.strength = np.full(len(self.strata), FIRST_STRENGTH)
+        self.tunings = np.zeros(len(self.strata))
 
     def __call__(self, strata: Ints, slots: Ints, tuning: bool) -> Floats:
         bands = slots.shape[1]
-        alpha = stratified_sampling.draw_p_hats(
-            self.strata, strata, self.searcher.effort.rng
-        ).repeat(bands)
-        found = self.searcher.run(
-            self.rule, slots.ravel(), alpha, self.strength[strata].repeat(bands)
-        )
+        alpha = draw_p_hats(self.strata, strata, self.searcher.effort.rng).repeat(bands)
+        strength = self.strength[strata].repeat(bands)
+        found = self.searcher.run(self.rule, slots.ravel(), alpha, strength)
         failed = found.risk.reshape(slots.shape)
         if tuning:
             self._tune(strata, failed[:, bands // 2 :].mean(axis=1))

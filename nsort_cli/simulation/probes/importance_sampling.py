@@ -168,10 +168,8 @@ class InOrder(NamedTuple):
 class Searcher:
     def __init__(self, p: float, most_slots: int, highest_alpha: float, effort: Effort) -> None:
         stacks = allocate_posterior(most_slots, highest_alpha)
-        self.effort, self.context = (
-            effort,
-            SearchContext(p, powers(p / (1 - p)), powers(level_ratio(p)), stacks, stream()),
-        )
+        truth, level = powers(p / (1 - p)), powers(level_ratio(p))
+        self.effort, self.context = effort, SearchContext(p, truth, level, stacks, stream())
         start(self.context.rng, effort.key, 0, NATURE)
         idle = _blank(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
         self.loop = compiled("probe", _search_all, self.context, StoppingRule(0), idle, 0, 0)
@@ -186,10 +184,8 @@ class Searcher:
 
 
 def _blank(slots: Ints, alpha: Floats, strength: Floats) -> Searches:
-    count = len(slots)
-    return Searches(
-        slots, alpha, strength, np.zeros(count), np.zeros(count), np.zeros(count, np.int64)
-    )
+    weight, risk = np.zeros((2, len(slots)))
+    return Searches(slots, alpha, strength, weight, risk, np.zeros(len(slots), np.int64))
 
 
 def _search_all(
@@ -202,9 +198,8 @@ def _search_all(
             alpha = out.alpha[index]
             stacks = stacks.assuming(alpha)
         limited = StoppingRule(min(rule.steps, allowed), rule.sure_at, rule.faintest)
-        _search(
-            SearchContext(held.p, held.truth, held.level, stacks, held.rng), limited, out, index
-        )
+        assuming = SearchContext(held.p, held.truth, held.level, stacks, held.rng)
+        _search(assuming, limited, out, index)
         allowed -= out.length[index]
 
 

@@ -18,7 +18,7 @@ from nsort_cli.core.cell import Cell
 from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes.refinement import Effort, ErrorEstimate, refined
-from nsort_cli.simulation.probes.stratified_sampling import InsertionError
+from nsort_cli.simulation.probes.stratified_sampling import WrongInsertion
 
 INSIDE = -1  # in place of a depth, for a subtree at neither end of the list
 
@@ -135,4 +135,4 @@ def probe(cell: Cell, effort: Effort) -> ErrorEstimate:
 
     if cell.p == 0 and steps >= (n - 1).bit_length():
         return ErrorEstimate(0.0, 0.0, True)
-    return refined([InsertionError(cell, [1.0], sample, effort)], effort)
+    return refined([WrongInsertion(cell, [1.0], sample, effort)], effort)

@@ -8,14 +8,8 @@ from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
 from nsort_cli.simulation.probes import bz_probes as bz_probes
 from nsort_cli.simulation.probes import nst_probes as nst_probes
-from nsort_cli.simulation.probes import vlbz_probes
-from nsort_cli.simulation.probes.refinement import (
-    LOOSEST,
-    Effort,
-    ErrorEstimate,
-    OutOfSteps,
-    allowance,
-)
+from nsort_cli.simulation.probes import refinement, vlbz_probes
+from nsort_cli.simulation.probes.refinement import LOOSEST, Effort, ErrorEstimate, OutOfSteps
 
 STEP_SECONDS = 1.3e-7
 
@@ -60,7 +54,7 @@ def seconds_guessed(cell: Cell, precision: float) -> float:
     cost = built_in(cell.task)[cell.algorithm].cost(cell.n, cell.p, cell.options)
     search = cost / (cell.n if cell.task == "sort" else 1)
     steps = method.searches * search * (LOOSEST / min(precision, LOOSEST)) ** 2
-    return 0.01 + STEP_SECONDS * min(steps, allowance(precision))
+    return 0.01 + STEP_SECONDS * min(steps, refinement.allowance(precision))
 
 
 def probe(cell: Cell, seed: int, precision: float) -> ErrorEstimate:

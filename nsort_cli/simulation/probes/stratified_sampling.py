@@ -87,7 +87,7 @@ class SearchSampler(Protocol):
         """For each row's stratum and each number of slots, a sample of that search's error."""
 
 
-class InsertionError:
+class WrongInsertion:
     """A *sweep* is one search from each band of list sizes, with one stratum's estimate of p.
 
     A pilot finds the strata that matter and fixes their shares of the sweeps. Its samples are then

@@ -137,7 +137,7 @@ def _convolved(cap: int, law: _Tilted, copies: Ints) -> tuple[float, Floats]:
     return float(law.chances[0] @ influence[0]), influence
 
 
-class CapError:
+class CapReached:
     """Sums over the estimates of p. A higher estimate is taken never to shorten a sort."""
 
     def __init__(

@@ -14,11 +14,15 @@ from nsort_cli.core.cell import Cell
 from nsort_cli.core.options import Options
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.engines.compiled import context_for, scalar_loop
-from nsort_cli.simulation.probes import stratified_sampling
 from nsort_cli.simulation.probes.importance_sampling import ENDLESS, Searcher, StoppingRule
 from nsort_cli.simulation.probes.refinement import Effort, ErrorEstimate, ErrorPart, refined
-from nsort_cli.simulation.probes.stratified_sampling import InsertionError
-from nsort_cli.simulation.probes.vlbz_cap import CapError
+from nsort_cli.simulation.probes.stratified_sampling import (
+    WrongInsertion,
+    draw_p_hats,
+    p_hat_chances,
+    p_hat_strata,
+)
+from nsort_cli.simulation.probes.vlbz_cap import CapReached
 from nsort_cli.simulation.trials import blank
 
 USUAL_TRIALS = 100  # if these few are fair, the cost is not probed
@@ -31,23 +35,22 @@ def probe(cell: Cell, effort: Effort) -> ErrorEstimate:
     n, sorting = cell.n, cell.task == "sort"
     options: Options = cell.options
     rule = StoppingRule(ENDLESS, options["error_target"] / (n if sorting else 1))
-    strata = stratified_sampling.p_hat_strata(cell, vlbz.biased_estimate, per_deviation=4)
+    strata = p_hat_strata(cell, vlbz.biased_estimate, per_deviation=4)
     searcher = Searcher(cell.p, n, float(strata[-1].values[-1]), effort)
 
     def sample(rows: Ints, slots: Ints, tuning: bool) -> Floats:
         """A plain search's last posterior, under the true p, is a good sample of its error."""
-        alpha = stratified_sampling.draw_p_hats(strata, rows, effort.rng).repeat(slots.shape[1])
+        alpha = draw_p_hats(strata, rows, effort.rng).repeat(slots.shape[1])
         found = searcher.run(rule, slots.ravel(), alpha, np.zeros(slots.size))
         return found.risk.reshape(slots.shape)
 
     low, high = mean_interval(cell, effort)
-    parts: list[ErrorPart] = [
-        InsertionError(cell, [stratum.chance for stratum in strata], sample, effort)
-    ]
+    chances = [stratum.chance for stratum in strata]
+    parts: list[ErrorPart] = [WrongInsertion(cell, chances, sample, effort)]
     if sorting and math.isfinite(cap := vlbz.cap_of(n, options)):
         left = math.ceil(cap) - (0 if options["p_known"] else n)
-        finer = stratified_sampling.p_hat_strata(cell, vlbz.biased_estimate, per_deviation=12)
-        parts.append(CapError(n, finer, searcher, rule._replace(steps=left), parts[0].chance))
+        finer = p_hat_strata(cell, vlbz.biased_estimate, per_deviation=12)
+        parts.append(CapReached(n, finer, searcher, rule._replace(steps=left), parts[0].chance))
     elif cell.p == 0:
         return ErrorEstimate(0.0, 0.0, True)
     return replace(refined(parts, effort), queries_low=low, queries_high=high)
@@ -55,16 +58,15 @@ def probe(cell: Cell, effort: Effort) -> ErrorEstimate:
 
 def trials_see_every_risk(cell: Cell) -> bool:
     """Whether there is neither an estimate of p nor a cap, whose rare failures trials may miss."""
-    return cell.task == "search" or (
-        bool(cell.options["p_known"]) and cell.options["cap"] == "none"
-    )
+    options = cell.options
+    return cell.task == "search" or (bool(options["p_known"]) and options["cap"] == "none")
 
 
 def fewest_fair_trials(cell: Cell) -> float:
     """Cochran's rule for Student's interval: 25 times the squared skewness of a rough model."""
     if cell.task == "search" or cell.options["p_known"]:
         return 0
-    chances = stratified_sampling.p_hat_chances(cell.n, cell.p, vlbz.biased_estimate, reach=6)
+    chances = p_hat_chances(cell.n, cell.p, vlbz.biased_estimate, reach=6)
     costs = [*zip(chances.values(), _rough_costs(cell, chances), strict=True)]
     mean = sum(chance * cost for chance, cost in costs)
     variance = mean / 2 + sum(chance * (cost - mean) ** 2 for chance, cost in costs)
@@ -75,10 +77,7 @@ def mean_interval(cell: Cell, effort: Effort) -> tuple[float | None, float | Non
     """Run whole sorts that are handed each estimate of p, and weigh them by its exact chance."""
     if fewest_fair_trials(cell) <= USUAL_TRIALS:
         return None, None
-    n, strata = (
-        cell.n,
-        stratified_sampling.p_hat_strata(cell, vlbz.biased_estimate, per_deviation=4),
-    )
+    n, strata = cell.n, p_hat_strata(cell, vlbz.biased_estimate, per_deviation=4)
     costs = np.array(_rough_costs(cell, [stratum.typical for stratum in strata]))
     shares = costs * [stratum.chance for stratum in strata]
     shares /= shares.sum()

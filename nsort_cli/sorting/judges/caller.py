@@ -151,9 +151,8 @@ class CallerJudge:
         self.answers += 1
         self.vote_counts.add(answer)
         self.seen.update(pair)
-        if self.vote_counts.pairs[pair].show_a_tie(
-            FURTHER_TIE_NATS if self.ties else FIRST_TIE_NATS
-        ):
+        nats = FURTHER_TIE_NATS if self.ties else FIRST_TIE_NATS
+        if self.vote_counts.pairs[pair].show_a_tie(nats):
             self.ties.add(pair)
         self.on_answer()
         return answer.yes == (answer.first == a)

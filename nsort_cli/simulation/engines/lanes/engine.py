@@ -68,9 +68,8 @@ class LaneEngine:
         while done < count:
             left = count - done
             in_lanes = worth_it and history.gains(self._sizing, left)
-            size = (
-                self._setup_size(left) if in_lanes else max(1, history.trials) if worth_it else left
-            )
+            scalar_size = max(1, history.trials) if worth_it else left
+            size = self._setup_size(left) if in_lanes else scalar_size
             rows = part(trials, done, done + size)
             if in_lanes:
                 self.fill_in_lanes(first + done, rows)

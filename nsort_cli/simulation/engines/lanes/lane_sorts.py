@@ -28,7 +28,6 @@ from nsort_cli.jit.tracing.statements import (
     when,
 )
 from nsort_cli.jit.tracing.values import FLOAT, INT, Value, call, least, ramp, spread, where
-from nsort_cli.simulation.engines.lanes import trial_setup
 from nsort_cli.simulation.engines.lanes.lane_posterior import (
     LaneBeliefs,
     PowerTables,
@@ -38,9 +37,11 @@ from nsort_cli.simulation.engines.lanes.sizing import IDLE_LANES, MOST_LANES, TW
 from nsort_cli.simulation.engines.lanes.state import LaneColumns, LaneSet, RandomDraws
 from nsort_cli.simulation.engines.lanes.trial_setup import (
     UNFINISHED,
+    LaneStreams,
     TrialSetup,
     flip_judge,
     idle,
+    load_streams,
     set_up_trials,
 )
 from nsort_cli.simulation.engines.loops import TrialContext
@@ -174,16 +175,12 @@ class InsertionLanes(ABC):
 
 def bz_sort(context: TrialContext, first: int, trials: Trials) -> Ints:
     work: bz.BzSortWork = context.work
-    setup = set_up_trials(
-        context, first, len(trials.queries), context.n if math.isnan(work.p) else 0
-    )
+    setup = set_up_trials(context, first, len(trials.queries), estimates_p=math.isnan(work.p))
     trials.p_hat[:] = assumed_p(setup, work.p, lambda share: p_estimate.clamp(share, setup.n))
-    shared = allocate_work(
-        trials.p_hat, bz.best_alpha, min(setup.n, work.queries), np.arange(setup.trials)
-    )
-    traced("lanes_bz", _bz_kernel, setup, shared._replace(trials=0), work.queries)(
-        setup, shared, work.queries
-    )
+    runs = min(setup.n, work.queries)
+    shared = allocate_work(trials.p_hat, bz.best_alpha, runs, np.arange(setup.trials))
+    kernel = traced("lanes_bz", _bz_kernel, setup, shared._replace(trials=0), work.queries)
+    kernel(setup, shared, work.queries)
     return setup.results()
 
 
@@ -220,9 +217,7 @@ class _VlbzSettings(NamedTuple):
 
 def vlbz_sort(context: TrialContext, first: int, trials: Trials) -> Ints:
     work: vlbz.VlbzSortWork = context.work
-    setup = set_up_trials(
-        context, first, len(trials.queries), context.n if math.isnan(work.p) else 0
-    )
+    setup = set_up_trials(context, first, len(trials.queries), estimates_p=math.isnan(work.p))
     n, judge = context.n, flip_judge(context)
     if setup.votes >= work.cap:
         return setup.results()
@@ -238,9 +233,8 @@ def vlbz_sort(context: TrialContext, first: int, trials: Trials) -> Ints:
     )
     runs = min(n, MOST_RUNS + TICKS_BETWEEN_CHECKS)  # a question adds at most one
     shared = allocate_work(trials.p_hat, float, runs, _worth_a_lane(trials.p_hat))
-    traced("lanes_vlbz", _vlbz_kernel, setup, shared._replace(trials=0), settings)(
-        setup, shared, settings
-    )
+    kernel = traced("lanes_vlbz", _vlbz_kernel, setup, shared._replace(trials=0), settings)
+    kernel(setup, shared, settings)
     return setup.results()
 
 
@@ -288,9 +282,8 @@ class _VlbzLanes(InsertionLanes):
         odds = self.beliefs.odds_against_under(lane, *settings.truth)
         settings.risk[self.trial[lane]] += odds / (1 + odds)
         right = self._sure(lane) & self.beliefs.low[lane].equals(self.true_slot[lane])
-        in_time: Value = (spent < settings.limit) & (
-            (spent < settings.cap) | self.waiting[lane].equals(0)
-        )
+        under_cap = (spent < settings.cap) | self.waiting[lane].equals(0)
+        in_time: Value = (spent < settings.limit) & under_cap
         return right & in_time
 
     def _sure(self, at: Index) -> Value:
@@ -328,7 +321,7 @@ def _lower_edge_chance(below: Value, scale: Value) -> Value:
 
 def nst_sort(context: TrialContext, first: int, trials: Trials) -> Ints:
     work: nst.NstSortWork = context.work
-    setup = set_up_trials(context, first, len(trials.queries), votes=0)
+    setup = set_up_trials(context, first, len(trials.queries), estimates_p=False)
     settings = work.search.steps, work.search.beta, flip_judge(context).wrong_below
     traced("lanes_nst", _nst_kernel, idle(setup), *settings)(setup, *settings)
     return setup.results()
@@ -338,7 +331,7 @@ def _nst_kernel(setup: TrialSetup, steps: Value, beta: Value, wrong_below: Array
     size = vector_size()
     with each(setup.trials, step=size) as row:
         group, rows = Span(row, size), row + ramp(size)
-        nature = trial_setup.load_streams(setup.nature, group)
+        nature = load_streams(setup.nature, group)
         first_count = nature.state[-1].value
         right, slots = Variable(rows < setup.trials), Variable(2)
         with as_long_as(lambda: (slots.value <= setup.n) & right.value.packed().differs(0)):
@@ -357,7 +350,7 @@ class _Walk:
     """In place of a stack, `path` has two bits a level: the parent's parity, and the way taken."""
 
     def __init__(
-        self, nature: trial_setup.LaneStreams, wrong_below: Array, slots: Value, true_slot: Value
+        self, nature: LaneStreams, wrong_below: Array, slots: Value, true_slot: Value
     ) -> None:
         self.nature, self.slots, self.true_slot = nature, slots, true_slot
         self.wrong_below = wrong_below[0], wrong_below[1]

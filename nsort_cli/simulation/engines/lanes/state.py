@@ -10,9 +10,14 @@ from typing import Any
 from nsort_cli.jit.tracing.kernel import vector_size
 from nsort_cli.jit.tracing.statements import Array, Index, Span, Variable, each, local_array, when
 from nsort_cli.jit.tracing.values import FLOAT, INT, Value, spread, where
-from nsort_cli.simulation.engines.lanes import trial_setup
 from nsort_cli.simulation.engines.lanes.sizing import MOST_LANES
-from nsort_cli.simulation.engines.lanes.trial_setup import TrialSetup
+from nsort_cli.simulation.engines.lanes.trial_setup import (
+    FIRST_COUNT,
+    WORDS,
+    LaneStreams,
+    TrialSetup,
+    load_streams,
+)
 
 AHEAD = 8  # questions drawn for at once, while the streams are in registers
 
@@ -64,8 +69,8 @@ class LaneSet:
 class RandomDraws:
     def __init__(self, columns: LaneColumns, setup: TrialSetup) -> None:
         self._columns, self._setup = columns, setup
-        self._nature = [columns.add(INT) for _ in range(trial_setup.WORDS)]
-        self._coins = [columns.add(INT) for _ in range(trial_setup.WORDS)]
+        self._nature = [columns.add(INT) for _ in range(WORDS)]
+        self._coins = [columns.add(INT) for _ in range(WORDS)]
         self._drawn = columns.add(FLOAT, AHEAD)  # coins, with the sign set for a flipped answer
         self._now = Variable(AHEAD - 1)
 
@@ -74,17 +79,12 @@ class RandomDraws:
         self._now.value = (self._now.value + 1) & AHEAD - 1
         with when(self._now.value.equals(0)), self._columns.each_group() as group:
             self._draw(
-                trial_setup.load_streams(self._nature, group),
-                trial_setup.load_streams(self._coins, group),
-                group,
-                0,
+                load_streams(self._nature, group), load_streams(self._coins, group), group, 0
             )
 
     def begin(self, lane: Value, trial: Value) -> None:
-        nature, coins = (
-            trial_setup.load_streams(self._setup.nature, trial),
-            trial_setup.load_streams(self._setup.coins, trial),
-        )
+        nature = load_streams(self._setup.nature, trial)
+        coins = load_streams(self._setup.coins, trial)
         self._draw(nature, coins, lane, self._now.value + 1)
 
     def coin(self, at: Index) -> Value:
@@ -95,15 +95,9 @@ class RandomDraws:
 
     def questions(self, lane: Value) -> Value:
         """How many the lane's trial has asked."""
-        return self._coins[-1][lane] - trial_setup.FIRST_COUNT - (AHEAD - 1 - self._now.value)
+        return self._coins[-1][lane] - FIRST_COUNT - (AHEAD - 1 - self._now.value)
 
-    def _draw(
-        self,
-        nature: trial_setup.LaneStreams,
-        coins: trial_setup.LaneStreams,
-        at: Index,
-        first: Value | int,
-    ) -> None:
+    def _draw(self, nature: LaneStreams, coins: LaneStreams, at: Index, first: Value | int) -> None:
         with each(AHEAD, first) as question:
             coin, flipped = coins.random(), nature.bits().below(self._setup.flip_below)
             self._row(question)[at] = where(flipped, coin.with_sign(), coin)

@@ -97,9 +97,9 @@ class TrialSetup(NamedTuple):
         return np.asarray(self.queries[: self.trials])
 
 
-def set_up_trials(context: TrialContext, first: int, count: int, votes: int) -> TrialSetup:
+def set_up_trials(context: TrialContext, first: int, count: int, estimates_p: bool) -> TrialSetup:
     n, key, flip_below = context.n, context.key, flip_judge(context).flip_below
-    capacity = count + -count % vector_size()
+    capacity, votes = count + -count % vector_size(), n if estimates_p else 0
     nature, coins = (tuple(np.empty((WORDS, capacity), np.uint64)) for _ in range(2))
     flips, slots = np.empty(capacity, np.int64), np.empty(capacity * n, np.int32)
     queries = np.full(capacity, UNFINISHED, np.int64)
@@ -107,7 +107,7 @@ def set_up_trials(context: TrialContext, first: int, count: int, votes: int) -> 
     levels = -(-max(0, (n - 1).bit_length() - WORD_BITS) // FAN_BITS)
     words = (n >> WORD_BITS) + 1
     tree = _RankTree(np.empty(words, np.uint64), np.empty(levels * (words + FAN), np.int32), levels)
-    traced("lanes_deal", _set_up, idle(setup), key, first, tree)(setup, key, first, tree)
+    traced("lanes_setup", _set_up, idle(setup), key, first, tree)(setup, key, first, tree)
     return setup
 
 
