@@ -1,11 +1,13 @@
 """What schedules and executors agree on, whether the work is trials or probes."""
 
 from collections.abc import Callable, Iterator, Sequence
-from typing import NamedTuple, Protocol
+from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from nsort_cli.core.cell import Cell
-from nsort_cli.runner.forecast.estimator import TimeEstimator
-from nsort_cli.store.writer import Storable
+
+if TYPE_CHECKING:  # workers import this file, and these would load Arrow in each
+    from nsort_cli.runner.forecast.estimator import TimeEstimator
+    from nsort_cli.store.writer import Storable
 
 
 class Outcome(Protocol):
@@ -33,12 +35,12 @@ class Schedule(Protocol):
     """Hands out tasks and takes in their outcomes. Only one thread calls it."""
 
     failures: list[str]
-    estimator: TimeEstimator
+    estimator: "TimeEstimator"
 
     def tasks(self, workers: int) -> Iterator[Task]:
         """Tasks for as long as any is worth starting now, beside those that are running."""
 
-    def accept(self, outcome: Outcome) -> Sequence[Storable]:
+    def accept(self, outcome: Outcome) -> Sequence["Storable"]:
         """Take in an outcome, and return what may now be stored."""
 
     def fail(self, task_id: int, cause: str) -> None:

@@ -155,6 +155,16 @@ print(sorted({"numba", "pandas", "numpy", "pyarrow"} & set(sys.modules)))
     assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
 
 
+def test_a_worker_that_runs_trials_does_not_load_the_store():
+    """Arrow would add about 40 MB to each."""
+    script = """
+import sys
+import nsort_cli.runner.executors.local, nsort_cli.simulation.batch
+print(sorted({"filelock", "pandas", "pyarrow"} & set(sys.modules)))
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], text=True) == "[]\n"
+
+
 def test_algorithms_lists_options_and_defaults():
     listing = nsort("algorithms").stdout
     assert all(word in listing for word in ("round-robin:", "rate_fraction", "[default: paper]"))
