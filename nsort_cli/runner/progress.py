@@ -84,11 +84,11 @@ def workers_text(workers: int) -> str:
 
 
 class Reporter:
-    """Says once what to expect, if `forecast`, and keeps the progress up to date."""
+    """Says once what to expect, if the workload asks, and keeps the progress up to date."""
 
-    def __init__(self, progress: Progress, workload: Workload, pool: Pool, forecast: bool) -> None:
+    def __init__(self, progress: Progress, workload: Workload, pool: Pool) -> None:
         self.progress, self.workload, self.pool = progress, workload, pool
-        self._owes_forecast = self._owes_excuse = forecast
+        self._owes_forecast = self._owes_excuse = workload.forecast
         self._reported_at = 0.0
 
     def report(self, schedule: Schedule) -> None:

@@ -70,7 +70,7 @@ class Session:
     def run(self, workload: Workload) -> None:
         """Run the trials, and then the probes. A cell that fails holds up no other."""
         trials, probes, forecast = workload
-        reporter = Reporter(self.progress, workload, self.pool, forecast)
+        reporter = Reporter(self.progress, workload, self.pool)
         if not trials.finished():
             brief = _is_brief(trials)
             executor = self.pool.executor(

@@ -14,8 +14,7 @@ from nsort_cli.algorithms.common.budgets import rate_for
 from nsort_cli.algorithms.common.posterior import allocate_powers, powers
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.simulation.engines import compiled
-from nsort_cli.simulation.engines.lanes import engine, sizing
-from nsort_cli.simulation.engines.lanes import lane_sorts as vlbz_lanes
+from nsort_cli.simulation.engines.lanes import engine, lane_sorts, sizing
 from nsort_cli.simulation.trials import blank
 
 PAPER = ("bz", "vlbz", "nst")
@@ -29,7 +28,7 @@ NOISES = st.sampled_from([0, 1e-30, 1e-6, 0.1, 0.2, 0.25, 1 / 3]) | st.floats(1e
 @pytest.fixture(autouse=True, scope="module")
 def every_trial_takes_a_lane():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(vlbz_lanes, "IDLE_LANES", 0)
+        patch.setattr(lane_sorts, "IDLE_LANES", 0)
         yield
 
 
@@ -117,14 +116,14 @@ def test_a_lane_gives_up_at_the_limit_of_a_trial():
 
 
 def test_a_lane_gives_up_when_its_stacks_are_full(monkeypatch):
-    monkeypatch.setattr(vlbz_lanes, "MOST_RUNS", 24)
+    monkeypatch.setattr(lane_sorts, "MOST_RUNS", 24)
     right, finished = compare(cell("vlbz", 40, 0.35, {"cap": "none", "p_known": True}), 0, 65)
     assert 0 < finished < right
 
 
 def test_a_trial_far_longer_than_the_rest_is_left_to_the_scalar_code(monkeypatch):
-    monkeypatch.setattr(vlbz_lanes, "IDLE_LANES", sizing.IDLE_LANES)
-    assert list(vlbz_lanes._worth_a_lane(np.array([0.2] * 30 + [0.49, 0.21]))) == [31, *range(30)]
+    monkeypatch.setattr(lane_sorts, "IDLE_LANES", sizing.IDLE_LANES)
+    assert list(lane_sorts._worth_a_lane(np.array([0.2] * 30 + [0.49, 0.21]))) == [31, *range(30)]
     right, finished = compare(cell("vlbz", 64, 0.2, {"cap": "none"}), 0, 130)
     assert 0.8 * right < finished < right
 

@@ -10,10 +10,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.certify import loose_sort
 from nsort_cli.algorithms.certify import robust_pacing as pacing
 from nsort_cli.algorithms.certify.ledger import Ledger, LedgerPair
-from nsort_cli.algorithms.certify.loose_sort import Draft, NoiseEstimate
+from nsort_cli.algorithms.certify.loose_sort import (
+    Draft,
+    NoiseEstimate,
+    all_proven,
+    empty_draft,
+    insert_loosely,
+    pending_pairs,
+    proven_pairs,
+    repair,
+)
 from nsort_cli.algorithms.certify.robust_pacing import NoiseLevels
 from nsort_cli.algorithms.certify.robust_proof import back_claim
 from nsort_cli.algorithms.common import budgets
@@ -46,7 +54,7 @@ class Wallet(NamedTuple):
 @compilable_call
 def sort(items: Items, n: int, judge: Judge, rng: Random, work: RobustWork) -> SortOutcome:
     """Get the order nearly right by cheap votes, and then prove its neighbours one by one."""
-    stacks, p_hat, answers = loose_sort.insert_loosely(items, judge, rng, work.draft)
+    stacks, p_hat, answers = insert_loosely(items, judge, rng, work.draft)
     seen = NoiseEstimate(answers, answers * p_hat)
     for done in range(TIDY_PASSES):
         nats = TIDY_PART * math.log(n) * (done + 1) / TIDY_PASSES
@@ -54,7 +62,7 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: RobustWork) -> S
     pacing.expect_noise(work.levels, seen.p_hat(), seen.answers)
     _prove_all(judge, rng, work, stacks)
     work.draft.hand_over(items)
-    return SortOutcome(seen.p_hat(), not loose_sort.all_proven(work.draft))
+    return SortOutcome(seen.p_hat(), not all_proven(work.draft))
 
 
 @compilable
@@ -71,11 +79,7 @@ def _tidy(
         while abs(lead) < wanted and votes < patience and not judge.exhausted():
             lead, votes = lead + 2 * int(draft.ledger.ask_about(pair, judge)) - 1, votes + 1
         seen = seen.counting(votes, (votes - (lead - before) * (1 if lead > 0 else -1)) / 2)
-        position = (
-            position + 1
-            if lead > -wanted
-            else loose_sort.repair(position, judge, rng, draft, stacks)
-        )
+        position = position + 1 if lead > -wanted else repair(position, judge, rng, draft, stacks)
     return seen
 
 
@@ -90,9 +94,7 @@ def _prove_all(judge: Judge, rng: Random, work: RobustWork, stacks: Posterior) -
         pair, reversed_ = draft.pair_before(position), False
         if not ledger.is_proven(pair.a, pair.b) and work.tied_with[pair.a] != pair.b:
             reversed_, wallet = _prove(ledger, pair, judge, work, wallet, draft.n - 1 - position)
-        position = (
-            loose_sort.repair(position, judge, rng, draft, stacks) if reversed_ else position + 1
-        )
+        position = repair(position, judge, rng, draft, stacks) if reversed_ else position + 1
 
 
 @compilable
@@ -123,7 +125,7 @@ def _prove(
 def _upcoming(work: RobustWork) -> Iterator[tuple[int, int, int]]:
     """A vote at most doubles a claim's wealth, which gives the fewest that a proof can take."""
     wanted, shortfall = int(work.wanted_lead[0]), float(work.levels.shortfall[0])
-    for pending in loose_sort.pending_pairs(work.draft):
+    for pending in pending_pairs(work.draft):
         if wanted:
             yield pending.a, pending.b, wanted - abs(pending.lead)
         elif not pending.proven:
@@ -133,7 +135,7 @@ def _upcoming(work: RobustWork) -> Iterator[tuple[int, int, int]]:
 
 def _prepare(n: int, options: Options, p: float | None) -> RobustWork:
     return RobustWork(
-        draft=loose_sort.empty_draft(n, None),
+        draft=empty_draft(n, None),
         target=float(options["error_target"]),
         levels=pacing.noise_levels(n),
         tied_with=np.zeros(n, np.int32),
@@ -159,6 +161,6 @@ SORT = Algorithm(
     guarantee=budgets.error_target_guarantee,
     budget=budgets.error_target_budget,
     assumes_one_p=False,
-    proven_pairs=lambda work: loose_sort.proven_pairs(work.draft),
+    proven_pairs=lambda work: proven_pairs(work.draft),
     upcoming=lambda work: (question for question in _upcoming(work) if question[2] > 0),
 )

@@ -11,8 +11,15 @@ from operator import attrgetter
 from types import NoneType
 from typing import Annotated, Literal, NamedTuple, get_args
 
-from nsort_cli.analysis.summary import measures
-from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, ROUGH, Measure
+from nsort_cli.analysis.summary.measures import (
+    COUNTED,
+    ESTIMATED,
+    LIMIT,
+    ROUGH,
+    Measure,
+    around,
+    ratio,
+)
 from nsort_cli.core import intervals
 from nsort_cli.core.cell import CellName
 from nsort_cli.core.errors import InputError, unknown
@@ -56,7 +63,7 @@ def estimated_error(row: "Row") -> Measure | None:
     if row.error_estimate is None:
         return None
     deviation = row.error_estimate_se if row.error_estimate_reliable else None
-    return measures.around(row.error_estimate, deviation and STANDARD_ERRORS * deviation)
+    return around(row.error_estimate, deviation and STANDARD_ERRORS * deviation)
 
 
 def best_error(row: "Row") -> Measure:
@@ -89,9 +96,7 @@ def queries_measure(row: "Row") -> Measure:
 
 def kendall_measure(row: "Row") -> Measure:
     deviation = row.sd_kendall
-    return measures.around(
-        row.mean_kendall, deviation and intervals.mean_margin(deviation**2, row.trials)
-    )
+    return around(row.mean_kendall, deviation and intervals.mean_margin(deviation**2, row.trials))
 
 
 SETTING = Column(setting=True)
@@ -257,7 +262,7 @@ def option_column(option: str) -> str:
 
 
 def find_column(text: str, stored: Columns, flag: str) -> Column:
-    """The column that a user means, or `a/b` for the measures.ratio of two."""
+    """The column that a user means, or `a/b` for the ratio of two."""
     if "/" in text:
         parts = [find_column(part, stored, flag) for part in text.split("/", 1)]
         return _ratio_column(*(require_number(part, flag) for part in parts))
@@ -278,7 +283,7 @@ def require_number(column: Column, flag: str) -> Column:
 
 def _ratio_column(above: Column, below: Column) -> Column:
     def interval(row: Row) -> Measure | None:
-        return measures.ratio(above.measure(row), below.measure(row))
+        return ratio(above.measure(row), below.measure(row))
 
     def value(row: Row) -> float | None:
         return found.value if (found := interval(row)) else None

@@ -160,7 +160,8 @@ def _conditions(
     if not selection.conditions:
         return []
     every = _option_kinds(option_values(x.options) for x in results.trial_index.cells.values())
-    return [condition(text, stored_columns({**every, **kinds})) for text in selection.conditions]
+    columns = stored_columns({**every, **kinds})
+    return [condition(text, columns) for text in selection.conditions]
 
 
 def _may_hold(conditions: Sequence[Condition], cell: Cell) -> bool:

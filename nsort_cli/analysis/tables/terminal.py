@@ -25,11 +25,11 @@ def lines(table: Table, keys: int) -> list[str]:
     natural = _columns(table)
     narrow = [_narrowed(column) for column in natural]
     for choice in (natural, narrow):
-        if _fits(choice):
+        if _total_width(choice) <= WIDTH:
             return _heading(choice) + _body(choice)
     if natural[0].left and len(natural) > 1:
         for choice in (natural, narrow):
-            if _fits(choice[1:]):
+            if _total_width(choice[1:]) <= WIDTH:
                 return _under_headings(natural[0].cells, choice[1:])
     narrow = [column._replace(width=min(column.width, WIDEST_TEXT)) for column in narrow]
     output: list[str] = []
@@ -40,7 +40,7 @@ def lines(table: Table, keys: int) -> list[str]:
 
 
 def width(table: Table) -> int:
-    return sum(column.width + len(GAP) for column in _columns(table)) - len(GAP)
+    return _total_width(_columns(table))
 
 
 def _columns(table: Table) -> list[_TerminalColumn]:
@@ -57,8 +57,8 @@ def _narrowed(column: _TerminalColumn) -> _TerminalColumn:
     return column._replace(width=max(_widest(column.cells), word))
 
 
-def _fits(columns: Sequence[_TerminalColumn]) -> bool:
-    return sum(column.width + len(GAP) for column in columns) - len(GAP) <= WIDTH
+def _total_width(columns: Sequence[_TerminalColumn]) -> int:
+    return sum(column.width + len(GAP) for column in columns) - len(GAP)
 
 
 def _under_headings(names: Sequence[str], columns: Sequence[_TerminalColumn]) -> list[str]:

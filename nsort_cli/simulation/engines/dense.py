@@ -9,17 +9,15 @@ from nsort_cli.algorithms import bz, nst, vlbz
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import Cell
 from nsort_cli.jit.marks import Flags, Ints
-from nsort_cli.simulation.engines import dense_sorts as dense_bz
-from nsort_cli.simulation.engines import dense_sorts as dense_nst
-from nsort_cli.simulation.engines import dense_sorts as dense_vlbz
+from nsort_cli.simulation.engines import dense_sorts
 from nsort_cli.simulation.engines.dense_sorts import probabilities
 from nsort_cli.simulation.streams import ALGORITHM, NATURE, StreamArray, stream_key
 from nsort_cli.simulation.trials import Sampler, Trials, blank, record_order
 
 TWINS: dict[Callable[..., Any], Callable[..., Any]] = {
-    bz.sort: dense_bz.bz_sort,
-    vlbz.sort: dense_vlbz.vlbz_sort,
-    nst.sort: dense_nst.nst_sort,
+    bz.sort: dense_sorts.bz_sort,
+    vlbz.sort: dense_sorts.vlbz_sort,
+    nst.sort: dense_sorts.nst_sort,
 }
 
 

@@ -18,8 +18,14 @@ import numpy as np
 from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError
 from nsort_cli.core.options import tidy
-from nsort_cli.files import spreadsheet
-from nsort_cli.files.spreadsheet import CsvRecord, Split
+from nsort_cli.files.spreadsheet import (
+    MOST_BYTES,
+    CsvRecord,
+    Split,
+    best_split,
+    read_records,
+    unguarded,
+)
 from nsort_cli.files.text import read_text
 from nsort_cli.jit.marks import Ints, compilable
 from nsort_cli.simulation.noise.model import Noise, NoiseModel, Recording, hashed_uniform
@@ -68,9 +74,7 @@ def read_answers(path: Path) -> RecordedAnswers:
 
 def _count_rows(path: Path) -> Counter[tuple[str, str]]:
     counts: Counter[tuple[str, str]] = Counter()
-    for record in spreadsheet.read_records(
-        path, ("winner", "loser"), ("count",), numeric=("count",)
-    ):
+    for record in read_records(path, ("winner", "loser"), ("count",), numeric=("count",)):
         winner, loser = record.text("winner"), record.text("loser")
         if not (winner and loser) and _plain(winner + loser).rstrip(":") in NOT_ANSWERS:
             continue
@@ -177,11 +181,11 @@ def _best_reading(path: Path, answers: RecordedAnswers) -> list[Entry]:
     def score(reading: list[Entry]) -> tuple[int, ...]:
         return len(found(reading)), -len(reading)
 
-    text = read_text(path, spreadsheet.MOST_BYTES)
+    text = read_text(path, MOST_BYTES)
     if not text.strip():
         raise InputError(f"{path}: the file is empty; it should list the items, smallest first")
     lines = [f"{line}\n" for line in text.split("\n")]
-    table = spreadsheet.best_split(lines, lambda split: max(map(score, _readings(split))))
+    table = best_split(lines, lambda split: max(map(score, _readings(split))))
     whole = [Entry(number, line.strip()) for number, line in enumerate(lines, 1) if line.strip()]
     readings = [whole, *_readings(table)]
     if len({order for order in map(found, readings) if len(order) == len(answers.names)}) > 1:
@@ -191,10 +195,7 @@ def _best_reading(path: Path, answers: RecordedAnswers) -> list[Entry]:
 
 def _readings(table: Split) -> Iterator[list[Entry]]:
     """Each column, and the whole table if it is one row, or one under a title."""
-    rows = [
-        [Entry(line, spreadsheet.unguarded(field.strip())) for field in row]
-        for line, row in table.rows
-    ]
+    rows = [[Entry(line, unguarded(field.strip())) for field in row] for line, row in table.rows]
     rows = [row for row in rows if any(entry.name for entry in row)]
     for column in range(min(max(map(len, rows), default=0), MOST_COLUMNS)):
         yield [row[column] for row in rows if column < len(row) and row[column].name]

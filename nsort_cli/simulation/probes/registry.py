@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 from nsort_cli.algorithms import bz, nst, vlbz
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
-from nsort_cli.simulation.probes import bz_probes as bz_probes
-from nsort_cli.simulation.probes import nst_probes as nst_probes
-from nsort_cli.simulation.probes import refinement, vlbz_probes
+from nsort_cli.simulation.probes import bz_probes, nst_probes, refinement, vlbz_probes
 from nsort_cli.simulation.probes.refinement import LOOSEST, Effort, ErrorEstimate, OutOfSteps
 
 STEP_SECONDS = 1.3e-7
