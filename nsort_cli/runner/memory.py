@@ -47,7 +47,8 @@ class _CgroupFiles(NamedTuple):
     mount: str
     limits: tuple[str, ...]
     usage: str
-    caches: tuple[str, ...]
+    caches: tuple[str, ...]  # in memory.stat
+    kernel_caches: str = ""  # a file of its own
 
 
 _V1 = _CgroupFiles(
@@ -55,9 +56,14 @@ _V1 = _CgroupFiles(
     ("memory.limit_in_bytes",),
     "memory.usage_in_bytes",
     ("total_active_file", "total_inactive_file"),
+    # v1 does not say what part of this is reclaimable. It grows large through caches of files.
+    "memory.kmem.usage_in_bytes",
 )
 _V2 = _CgroupFiles(
-    "", ("memory.max", "memory.high"), "memory.current", ("active_file", "inactive_file")
+    "",
+    ("memory.max", "memory.high"),
+    "memory.current",
+    ("active_file", "inactive_file", "slab_reclaimable"),
 )
 
 
@@ -94,7 +100,10 @@ def _available_in(group: Path, names: _CgroupFiles) -> AvailableMemory:
     with suppress(OSError):
         stats = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
         used -= sum(int(stats.get(name, 0)) for name in names.caches)
-    return AvailableMemory(limit - used, limit, "this job's cgroup")
+    if names.kernel_caches:
+        with suppress(OSError):
+            used -= int((group / names.kernel_caches).read_text())
+    return AvailableMemory(limit - max(0, used), limit, "this job's cgroup")
 
 
 class MemoryNeed(NamedTuple):

@@ -14,12 +14,14 @@ CGROUPS = {
     "0::/job/step": {
         "job/memory.max": 2000 * MB,
         "job/memory.current": 900 * MB,
-        "job/memory.stat": f"anon 1\ninactive_file {400 * MB}",
+        "job/memory.stat": f"anon 1\ninactive_file {100 * MB}\n"
+        f"slab_reclaimable {300 * MB}\nslab_unreclaimable {MB}",
         "job/step/memory.max": "max",
     },
     "4:memory:/hidden/by/a/container\n0::/": {
         "memory/memory.limit_in_bytes": 2000 * MB,
-        "memory/memory.usage_in_bytes": 500 * MB,
+        "memory/memory.usage_in_bytes": 1900 * MB,
+        "memory/memory.kmem.usage_in_bytes": 1400 * MB,
     },
 }
 
