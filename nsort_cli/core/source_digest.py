@@ -1,4 +1,4 @@
-"""Digests of nsort's own source: of all that decides a trial, and of what a function reaches."""
+"""Digests of nsort's own source: of all of it, and of what a function reaches."""
 
 import hashlib
 import inspect
@@ -25,11 +25,6 @@ def _read_package() -> dict[str, str]:
 
 # Read on import, so that it describes the code in memory even if the files change later.
 _TEXTS = _read_package()
-
-
-def digest_of_folders(*folders: str) -> str:
-    starts = tuple(f"{PACKAGE.name}.{folder}." for folder in folders)
-    return _digest(module for module in _TEXTS if f"{module}.".startswith(starts))
 
 
 def digest_of_reach(*roots: object) -> str:
@@ -69,5 +64,5 @@ def _digest(modules: Iterable[str]) -> str:
     return hashlib.sha256(text.encode()).hexdigest()[:DIGITS]
 
 
-SOURCE_DIGEST = digest_of_folders("algorithms", "core", "jit", "simulation")
+SOURCE_DIGEST = _digest(_TEXTS)
 BUILD = f"{__version__} (source {SOURCE_DIGEST})"  # must be the same all over a cluster

@@ -168,6 +168,23 @@ def test_a_lost_scheduler_ends_the_run_with_its_trials_saved(tmp_path, cluster):
     assert "lost the Dask scheduler" in message and "Traceback" not in message
 
 
+@pytest.mark.parametrize(
+    "file",
+    ["core/cell.py", "core/limits.py", "core/theory.py", "plugins/plugin.py", "runner/tasks.py"],
+)
+def test_any_edit_makes_another_build(tmp_path, file):
+    def build():
+        code = "from nsort_cli.core.source_digest import BUILD; print(BUILD, end='')"
+        return subprocess.check_output([sys.executable, "-B", "-c", code], cwd=tmp_path, text=True)
+
+    copy = shutil.copytree(
+        ROOT / "nsort_cli", tmp_path / "nsort_cli", ignore=lambda *_: ["__pycache__"]
+    )
+    before = build()
+    (copy / file).write_text((copy / file).read_text() + "EDITED = True\n")
+    assert build() != before
+
+
 def test_a_worker_with_another_version_is_refused(tmp_path, cluster):
     other = shutil.copytree(ROOT / "nsort_cli", tmp_path / "other/nsort_cli")
     (other / "core/version.py").write_text('__version__ = "0.0.1"\n')
