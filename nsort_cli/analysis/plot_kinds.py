@@ -37,6 +37,7 @@ KINDS = {
 
 
 def draw(kind: str, summary: "Summary", options: "PlotOptions") -> "Figure":
+    """Call it through `with_working_settings`, in plots/settings.py."""
     if kind not in KINDS:
         raise InputError(unknown("kind of plot", str(kind), KINDS))
     if not summary.series_rows:

@@ -50,8 +50,11 @@ def command(
     finite = _sizes_and_errors(sizes, errors)
     if plot is not None:
         from nsort_cli.analysis.plots import canvas, rate_plots
+        from nsort_cli.analysis.plots.settings import with_working_settings
 
-        write_file(plot, canvas.encode(rate_plots.bounds_alone(), canvas.file_format(plot)))
+        ending = canvas.file_format(plot)
+        data = with_working_settings(lambda: canvas.encode(rate_plots.bounds_alone(), ending))
+        write_file(plot, data)
         if not chances and not sizes:
             return
     rows = [theory.bounds(p)._asdict() for p in points if isinstance(p, float)]

@@ -83,12 +83,16 @@ def command(
 ) -> None:
     from nsort_cli.analysis.plots import canvas
     from nsort_cli.analysis.plots.canvas import PlotOptions
+    from nsort_cli.analysis.plots.settings import with_working_settings
     from nsort_cli.analysis.summary.summary import read_summary
 
     file_format, wanted = canvas.file_format(out), PlotOptions(bounds=not no_bounds, **given)
     summary = read_summary(paths, selection)
     for message in summary.warnings():
         warn(message)
-    write_file(out, canvas.encode(plot_kinds.draw(kind, summary, wanted), file_format))
+    data = with_working_settings(
+        lambda: canvas.encode(plot_kinds.draw(kind, summary, wanted), file_format)
+    )
+    write_file(out, data)
     if summary.damaged:
         raise SystemExit(1)

@@ -1,6 +1,7 @@
 import io
 import os
 
+import matplotlib
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
@@ -220,3 +221,22 @@ def test_a_backend_that_is_not_installed_does_no_harm(tmp_path):
     environment = os.environ | {"MPLBACKEND": "a-notebook"}
     finish(start("plot", OLD, "-a", "bz", "-o", tmp_path / "a.png", env=environment))
     assert (tmp_path / "a.png").stat().st_size
+
+
+@pytest.mark.parametrize("setting", [{"text.usetex": True}, {"grid.alpha": 7}])
+def test_settings_that_fail_give_way_to_the_defaults(results, tmp_path, monkeypatch, setting):
+    monkeypatch.setenv("PATH", "")  # no LaTeX
+    nsort("plot", results, "-o", tmp_path / "usual.png")
+    with matplotlib.rc_context(setting):
+        message = nsort("plot", results, "-o", tmp_path / "a.png").stderr
+        nsort("bounds", "--plot", tmp_path / "b.png")
+        plot(results).savefig(tmp_path / "c.png")
+        assert all(matplotlib.rcParams[key] == setting[key] for key in setting)
+    assert f"settings ({next(iter(setting))})" in message
+    assert (tmp_path / "a.png").read_bytes() == (tmp_path / "usual.png").read_bytes()
+
+
+def test_a_matplotlibrc_that_cannot_be_read_is_named(results, tmp_path):
+    (tmp_path / "matplotlibrc").write_bytes(b"# caf\xe9\n")
+    message = finish(start("plot", results, "-o", "a.png", cwd=tmp_path), status=2)
+    assert "matplotlibrc is UTF-8" in message and "Traceback" not in message
