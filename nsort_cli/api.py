@@ -196,12 +196,13 @@ def plot(
         >>> figure.savefig("rates.pdf")
     """
     from nsort_cli.analysis.plots.canvas import PlotOptions
+    from nsort_cli.analysis.plots.settings import with_working_settings
 
     axes = [] if ax is None else [*np.asarray([*ax] if isinstance(ax, Iterable) else ax).flat]
     options = PlotOptions(title, size, dpi, xlim, ylim, log_x, bounds, math_labels, axes)
     summary = read_summary(path, _selection(algorithm, where, spec, plugins, scratch))
     _warn(summary.warnings(), depth=3)
-    return plot_kinds.draw(kind, summary, options)
+    return with_working_settings(lambda: plot_kinds.draw(kind, summary, options), not axes)
 
 
 def load_trials(path: Paths) -> pd.DataFrame:
@@ -228,11 +229,11 @@ def load_trials(path: Paths) -> pd.DataFrame:
         >>> trials.groupby("n")["queries"].count().to_dict()
         {8: 50, 16: 50}
     """
-    trial_index = TrialIndex()
+    trial_index, runs = TrialIndex(), find_runs(path)
     segments = sorted(
-        trial_index.read(find_runs(path)), key=lambda each: (each.cell.id, each.seed, each.first)
+        trial_index.read(runs.folders), key=lambda each: (each.cell.id, each.seed, each.first)
     )
-    _warn(trial_index.damaged.values())
+    _warn([*trial_index.damaged.values(), *runs.dead_links])
     records: list[dict[str, Any]] = []
     for segment in segments:
         cell = trial_index.cells[segment.cell.id]

@@ -1,5 +1,6 @@
 """nsort check"""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -65,10 +66,14 @@ def command(
     summary, earlier = latest_summary(paths)
     if earlier:
         say(f"Left out: {earlier} cell(s) of other revisions than the one that ran last.")
-    found = findings.check(summary, expected, alpha, tolerance)
+    if expected is not None:
+        summary = replace(summary, omissions=[*summary.omissions, *expected.omissions])
+    found = findings.check(summary, expected.cells if expected else None, alpha, tolerance)
     report = CheckReport(found, alpha, tolerance, strict)
-    click.echo(report.as_text(verbose))
-    if junit is not None:
-        write_file(junit, report.as_junit())
+    try:
+        if junit is not None:  # first, as the reader of standard output may leave at any time
+            write_file(junit, report.as_junit())
+    finally:
+        click.echo(report.as_text(verbose))
     if report.failed():
         raise SystemExit(1)

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Iterable
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from nsort_cli.core.errors import InputError
 from nsort_cli.files import retry
@@ -59,19 +59,27 @@ def is_run(folder: Path) -> bool:
     )
 
 
-def find_runs(paths: Paths) -> list[Path]:
+class FoundRuns(NamedTuple):
+    folders: list[Path]
+    dead_links: list[str]  # a message for each, since it may have led to a run
+
+
+def find_runs(paths: Paths) -> FoundRuns:
     """The run folders at or under the paths, each once."""
     runs: dict[Path, Path] = {}
+    dead_links: list[str] = []
     for path in as_paths(paths):
         try:
             found = retry.reading(path, partial(_runs_under, path))
         except OSError as error:
             raise InputError(f"cannot read {error.filename or path}: {error.strerror}") from None
-        if not found:
-            raise InputError(f"no nsort results under {path}; `nsort run SPEC` makes some")
-        for folder in found:
+        if not found.folders:
+            why = found.dead_links[0] if found.dead_links else "`nsort run SPEC` makes some"
+            raise InputError(f"no nsort results under {path}; {why}")
+        for folder in found.folders:
             runs.setdefault(folder.resolve(), folder)
-    return list(runs.values())
+        dead_links += found.dead_links
+    return FoundRuns(list(runs.values()), list(dict.fromkeys(dead_links)))
 
 
 def _files(folder: Path, ending: str) -> list[Path]:
@@ -80,17 +88,17 @@ def _files(folder: Path, ending: str) -> list[Path]:
     return [path for path in paths if not retry.reading(path, path.is_dir)]
 
 
-def _runs_under(path: Path) -> list[Path]:
+def _runs_under(path: Path) -> FoundRuns:
     def fail(error: OSError) -> None:
         raise error
 
     path.stat()
     if path.name in (SUMMARY, MANIFEST, TRIALS) and is_run(path.parent):
-        return [path.parent]
+        return FoundRuns([path.parent], [])
+    found, seen = FoundRuns([], []), set()
     if not path.is_dir():
-        return []
-    found, seen = [], set()
-    for top, folders, _ in os.walk(path, onerror=fail, followlinks=True):
+        return found
+    for top, folders, files in os.walk(path, onerror=fail, followlinks=True):
         folder = Path(top)
         if folder.resolve() in seen:  # a link that leads back
             folders.clear()
@@ -98,7 +106,14 @@ def _runs_under(path: Path) -> list[Path]:
         seen.add(folder.resolve())
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         if is_run(folder):
-            found.append(folder)
+            found.folders.append(folder)
+        others = (folder / name for name in sorted(files) if not name.startswith("."))
+        found.dead_links.extend(
+            f"the link {link} leads to {link.readlink()}, which is not there or cannot be reached, "
+            "so any results behind it are left out"
+            for link in others
+            if link.is_symlink() and not os.access(link, os.F_OK)
+        )
     return found
 
 

@@ -9,8 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import ROOT, nsort, write_spec
+from support import ROOT, nsort, start, write_spec
 
+import nsort_cli
 from nsort_cli.analysis.check import findings, length_significance, tails
 from nsort_cli.analysis.check.baseline import Observed, read_baseline
 from nsort_cli.analysis.summary.cell_row import cell_row
@@ -57,7 +58,7 @@ def test_other_seeds_raise_false_alarms_no_more_often_than_stated():
 
 
 def test_the_regression_sweep_catches_either_change_in_any_single_cell():
-    baseline, rows = read_baseline(BASELINE), measure(REGRESSION.cells, 2, REGRESSION.trials)
+    baseline, rows = read_baseline(BASELINE).cells, measure(REGRESSION.cells, 2, REGRESSION.trials)
     assert failures(rows, baseline) == []
     rng = np.random.default_rng(0)
     for index, row in enumerate(rows):
@@ -77,6 +78,30 @@ def runs(tmp_path_factory):
     nsort("run", spec, "-o", folder / "old")
     nsort("run", spec, "-o", folder / "new", "--seed", 5)
     return folder
+
+
+@pytest.mark.parametrize("target", ["gone", "link"])
+def test_a_link_to_nowhere_is_named_and_fails_a_strict_check(runs, tmp_path, target):
+    (tmp_path / "new").symlink_to(runs / "new")
+    nsort("check", tmp_path, "--baseline", runs / "old", "--strict")
+    (tmp_path / "link").symlink_to(target)
+    named = f"the link {tmp_path / 'link'} leads to {target}"
+    assert f"warning: {named}" in nsort("summarize", tmp_path).stderr
+    for results, baseline in ((tmp_path, runs / "old"), (runs / "new", tmp_path)):
+        assert named in " ".join(nsort("check", results, "--baseline", baseline).stdout.split())
+        nsort("check", results, "--baseline", baseline, "--strict", status=1)
+    for read in (nsort_cli.summarize, nsort_cli.load_trials):
+        with pytest.warns(nsort_cli.ResultsWarning, match="the link"):
+            read(tmp_path)
+    (tmp_path / "new").unlink()
+    assert named in nsort("summarize", tmp_path, status=2).stderr
+
+
+def test_the_junit_file_is_written_though_nobody_reads_the_report(runs, tmp_path):
+    process = start("check", runs / "new", "--junit", tmp_path / "a.xml")
+    process.stdout.close()
+    assert "Wrote" in process.stderr.read() and process.wait() == 1
+    assert "<testsuite" in (tmp_path / "a.xml").read_text()
 
 
 def baseline_rows(runs):

@@ -161,3 +161,26 @@ def test_a_cell_without_trials_can_be_chosen_by_its_options(tmp_path):
     for wanted, incomplete in (("repeats=1", False), ("repeats=3", True)):
         warnings = nsort("summarize", tmp_path, "--where", f"options={wanted}").stderr
         assert ("incomplete" in warnings) == incomplete
+
+
+def test_a_name_means_the_same_whichever_rows_there_are(tmp_path):
+    run(tmp_path, task="search", algorithm=["bz", "vlbz"], p=0.1, engine="numba")
+    assert [row["algorithm"] for row in summary(tmp_path, "--where", "queries>1")] == ["bz", "vlbz"]
+    [bz] = summary(tmp_path, "--where", "option_queries>1")
+    rows = summary_of(tmp_path, "--columns", "queries=a,mean_queries=b,option_queries=c")
+    assert all(row["a"] == row["b"] for row in rows)
+    assert [row["c"] for row in rows] == [bz["queries"], None]
+    assert summary_of(tmp_path, "--pivot", "queries") == summary_of(
+        tmp_path, "--pivot", "mean_queries"
+    )
+
+
+@pytest.mark.parametrize("name", ["series", "error_kind", "queries", "kendall", "error"])
+def test_no_plugin_option_takes_over_a_name(tmp_path, name):
+    (tmp_path / "f.py").write_text(
+        f"import nsort_cli\n@nsort_cli.algorithm('f')\n"
+        f"def f(n, less, rng, {name}=77): return range(n)"
+    )
+    run(tmp_path, "--plugin", tmp_path / "f.py", algorithm="f", p=0.1)
+    [row] = summary_of(tmp_path, "--columns", f"{name}=usual,option_{name}=option")
+    assert row["usual"] != row["option"] == 77

@@ -74,7 +74,7 @@ def test_specs(tmp_path):
 @pytest.mark.parametrize("format", ["csv", "json"])
 def test_baselines(tmp_path, format):
     def use(path):
-        report = CheckReport(findings.check(summary, read_baseline(path), 0.01, 0.1), 0.01)
+        report = CheckReport(findings.check(summary, read_baseline(path).cells, 0.01, 0.1), 0.01)
         assert "p-value nan" not in report.as_text(verbose=True)
         ElementTree.fromstring(report.as_junit())
 

@@ -77,7 +77,7 @@ class Matching(NamedTuple):
 def latest_summary(paths: Paths) -> tuple[Summary, int]:
     """The cells of the code that ran last in each folder, and how many others there are."""
     revisions = defaultdict(set)
-    for folder in find_runs(paths):
+    for folder in find_runs(paths).folders:
         for name, revision in manifest.read_revisions(folder).items():
             revisions[name].add(revision)
 
@@ -132,12 +132,17 @@ def _distance(one: CellName, other: CellName) -> float:
     return abs(one.p - other.p) + sum(gaps)
 
 
-def read_baseline(path: Path) -> list[Observed]:
+class Baseline(NamedTuple):
+    cells: list[Observed]
+    omissions: Sequence[str] = ()  # as in a Summary
+
+
+def read_baseline(path: Path) -> Baseline:
     if path.is_dir() or path.name in (SUMMARY, MANIFEST):
         summary, _ = latest_summary(path)
         if summary.damaged:
             raise InputError(f"the baseline cannot be used: {summary.damaged[0]}")
-        return [*map(Observed.of, summary.rows)]
+        return Baseline([*map(Observed.of, summary.rows)], summary.omissions)
     records = _records(read_text(path, spreadsheet.MOST_BYTES), str(path))
     added = added_rows(records)
     rows = [_row(record) for index, record in enumerate(records) if index not in added]
@@ -147,7 +152,7 @@ def read_baseline(path: Path) -> list[Observed]:
         first = records[min(added)].error("left out as a total or a remark, since it is no cell")
         more = f", like {len(added) - 1} more" if len(added) > 1 else ""
         warnings.warn(f"{first}{more}", ResultsWarning, stacklevel=2)
-    return rows
+    return Baseline(rows)
 
 
 def _records(text: str, source: str) -> list[CsvRecord]:

@@ -50,6 +50,7 @@ def check(
     """
     rows = summary.rows
     findings = [Finding("results", "files", "FAIL", message) for message in summary.damaged]
+    findings += [Finding("results", "files", "note", message) for message in summary.omissions]
     findings += _cut_short(summary.incomplete, rows)
     matching, tests = match(rows, baseline or ()), []
     for row, bases in matching.pairs:

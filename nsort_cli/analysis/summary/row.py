@@ -197,7 +197,7 @@ def noise_name(row: Row) -> str:
 
 def _column_of(word: str) -> str:
     key, equals, _ = word.partition("=")
-    return "" if not equals else key if key in NOISE_SETTINGS else option_column(key)
+    return "" if not equals else key if key in NOISE_SETTINGS else typed_name(option_column(key))
 
 
 Columns = Mapping[str, Column]
@@ -251,6 +251,7 @@ def stored_columns(options: Mapping[str, type] = PAPER_OPTIONS) -> dict[str, Col
 
 
 COLUMNS: Columns = {**stored_columns(), **DERIVED}
+_ALIASES = {column.alias: name for name, column in COLUMNS.items() if column.alias}
 _TAKEN = {*stored_columns({}), "target_rate", "seed", "trial", "error", "p_hat", "kendall"}
 
 
@@ -261,18 +262,23 @@ def option_column(option: str) -> str:
     return f"option_{option}" if option in _TAKEN else option
 
 
+def typed_name(column: str) -> str:
+    """What a user types for a stored column. No option takes over an alias or a derived name."""
+    return f"option_{column}" if column in DERIVED or column in _ALIASES else column
+
+
 def find_column(text: str, stored: Columns, flag: str) -> Column:
     """The column that a user means, or `a/b` for the ratio of two."""
     if "/" in text:
         parts = [find_column(part, stored, flag) for part in text.split("/", 1)]
         return _ratio_column(*(require_number(part, flag) for part in parts))
-    known, word = {**DERIVED, **stored}, text.strip()
+    known = {typed_name(name): column for name, column in stored.items()} | {**DERIVED}
+    word = text.strip()
     plain = word.lower().replace("-", "_")
-    aliased = [name for name, column in known.items() if plain and column.alias == plain]
-    for name in (word, plain, *aliased, f"option_{plain}"):
+    for name in (word, _ALIASES.get(plain, plain), f"option_{plain}"):
         if name in known:
-            return known[name]
-    raise InputError(f"{flag}: {unknown('column', word, [*stored, *DERIVED])}")
+            return replace(known[name], name=name)
+    raise InputError(f"{flag}: {unknown('column', word, known)}")
 
 
 def require_number(column: Column, flag: str) -> Column:

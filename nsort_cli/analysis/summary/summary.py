@@ -3,14 +3,21 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.analysis.summary.cell_row import cell_row, option_values
-from nsort_cli.analysis.summary.row import PAPER_OPTIONS, Column, Columns, Row, stored_columns
+from nsort_cli.analysis.summary.row import (
+    PAPER_OPTIONS,
+    Column,
+    Columns,
+    Row,
+    stored_columns,
+    typed_name,
+)
 from nsort_cli.analysis.summary.selection import Condition, Selection, condition
 from nsort_cli.analysis.summary.series import Member, members_of
 from nsort_cli.core.cell import Cell
@@ -34,6 +41,7 @@ class Summary:
     incomplete: list[Cell]  # those with no trial at all included
     series_rows: list[Row] = field(default_factory=list)  # a cell once for each of its series
     folders: Sequence[Path] = ()
+    omissions: Sequence[str] = ()  # a message for anything else that was, or may be, left out
 
     def kinds(self) -> dict[str, type]:
         return {name: column.kind for name, column in self.columns.items()}
@@ -43,6 +51,7 @@ class Summary:
             f"{text}; its contents are left out, and `nsort run` redoes them"
             for text in self.damaged
         ]
+        notes += self.omissions
         if self.incomplete:
             notes.append(
                 f"{_some_cells(self.incomplete)} incomplete: a run is still going, was stopped, or "
@@ -52,7 +61,8 @@ class Summary:
 
 
 def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
-    folders, asked_for = _folders(paths, selection.scratch)
+    found = [find_runs(path) for path in as_paths(paths)]
+    folders, asked_for = _folders([runs.folders for runs in found], selection.scratch)
     results = ResultsIndex(folders)
     summary = summarize_index(results, selection, asked_for)
     if selection.spec is not None and not summary.rows and not summary.damaged:
@@ -61,7 +71,8 @@ def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
         raise InputError(f"no cell with trials matches {wanted}; {_contents(results)}")
     if results.tallies and not summary.rows and not summary.incomplete:
         raise InputError(f"no cell matches the filter; {_contents(results)}")
-    return summary
+    dead_links = dict.fromkeys(link for runs in found for link in runs.dead_links)
+    return replace(summary, omissions=[*dead_links, *summary.omissions])
 
 
 def summarize_index(
@@ -110,12 +121,11 @@ def values_of(rows: Sequence[Row], columns: Mapping[str, Column]) -> dict[str, l
     return {name: [*map(column.value, rows)] for name, column in columns.items()}
 
 
-def _folders(paths: Paths, scratch: bool) -> tuple[list[Path], list[Path]]:
+def _folders(of_paths: Iterable[list[Path]], scratch: bool) -> tuple[list[Path], list[Path]]:
     """The runs to read, and those of them that are calibrations with nothing else beside them."""
     folders: list[Path] = []
     asked_for: list[Path] = []
-    for path in as_paths(paths):
-        runs = find_runs(path)
+    for runs in of_paths:
         sweeps = runs if scratch else [run for run in runs if not manifest.only_scratch(run)]
         folders += sweeps or runs
         asked_for += [] if sweeps else runs
@@ -172,7 +182,7 @@ def _may_hold(conditions: Sequence[Condition], cell: Cell) -> bool:
     known = {
         **{name: getattr(cell, name) for name in (*plain, "noise_digest")},
         **{name: cell.noise_options.get(name) for name in NUMERIC_NOISE_OPTIONS},
-        **option_values(cell.options),
+        **{typed_name(name): value for name, value in option_values(cell.options).items()},
         "options": cell.name.options,
     }
     return all(x.accepts(known[x.column.name]) for x in conditions if x.column.name in known)
