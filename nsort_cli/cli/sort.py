@@ -17,6 +17,7 @@ from nsort_cli.core.errors import InputError, RunError
 
 if TYPE_CHECKING:
     from nsort_cli.sorting.autosave import SavedSort
+    from nsort_cli.sorting.report import SortReport
     from nsort_cli.sorting.request import SortRequest
 
 PROVING, BUDGETED = "certify-robust", "bayes-rank"
@@ -25,6 +26,11 @@ COUNT = click.IntRange(min=1)
 
 @click.command("sort")
 @click.argument("source", type=click.Path(path_type=Path, allow_dash=True), metavar="ITEMS")
+@click.option(
+    "--encoding",
+    metavar="NAME",
+    help="Of ITEMS, such as gbk or cp1251. [default: UTF-8 or UTF-16, or else a guess]",
+)
 @click.option(
     "--judge",
     metavar="CMD",
@@ -76,6 +82,7 @@ COUNT = click.IntRange(min=1)
 @click.option("--save-answers", type=flags.PATH, help="Write the CSV that recorded noise reads.")
 def command(
     source: Path,
+    encoding: str | None,
     judge: str | None,
     error_target: float | None,
     budget: int | None,
@@ -104,38 +111,50 @@ def command(
     from nsort_cli.sorting import autosave
     from nsort_cli.sorting.autosave import SavedSort
     from nsort_cli.sorting.item_file import read_items
+    from nsort_cli.sorting.judge_identity import PERSON, JudgeIdentity
     from nsort_cli.sorting.judges.command import CommandJudge
     from nsort_cli.sorting.report import SortReport, forecast
 
     if judge is None and jobs > 1:
         raise InputError("--jobs needs --judge: a person answers one question at a time")
     program = None if judge is None else CommandJudge(judge, timeout, retries, say)
-    copies = Counter(read_items(source))
+    copies = Counter(read_items(source, encoding))
     items = list(copies)
     request = _request(len(items), algorithm, error_target, budget, no_repeat, max_queries)
     _check_destination(save_answers, (source, journal))
     identity = str(source.absolute()), items, request.settings(), seed, judge
     kept_in = journal or autosave.automatic_journal(*identity)
-    saved = SavedSort(request, items, seed, kept_in)
+    who = JudgeIdentity.of(program.words) if program else PERSON
+    saved = SavedSort(request, items, seed, kept_in, who, automatic=journal is None)
+    saved.check_judge()
 
     if repeated := copies.total() - len(items):
         say(f"{repeated:,} of the lines repeat another, and will be printed beside it.")
     say(forecast(request, len(items)))
-    with _answers_kept(saved, save_answers, own=journal is None):
+    with _answers_kept(saved, save_answers):
         result = saved.ask_command(program, jobs) if program else saved.ask_person()
+        saved.check_judge_stayed()
         report = SortReport(request, result, copies, reverse)
-        # As bytes, which no locale refuses and from which click strips no escape codes.
-        click.echo((report.as_json() if format == "json" else "\n".join(report.items())).encode())
-        for line in report.lines():
-            say(line)
-        if save_answers:
-            _save(result.answers, len(items), save_answers)
+        try:
+            if save_answers:  # first, as the reader of standard output may leave at any time
+                _save(result.answers, len(items), save_answers)
+        finally:
+            _print(report, format)
     if journal is None and result.stopped == "max_queries":
         say(f"The answers are kept in {kept_in}, from which a higher --max-queries carries on.")
     elif journal is None:
         autosave.discard(kept_in)
     if request.proves and not result.certified:
         click.get_current_context().exit(1)
+
+
+def _print(report: "SortReport", format: str) -> None:
+    try:
+        # As bytes, which no locale refuses and from which click strips no escape codes.
+        click.echo((report.as_json() if format == "json" else "\n".join(report.items())).encode())
+    finally:
+        for line in report.lines():
+            say(line)
 
 
 def _request(
@@ -172,7 +191,7 @@ def _check_destination(path: Path | None, others: Sequence[Path | None]) -> None
 
 
 @contextmanager
-def _answers_kept(saved: "SavedSort", save_answers: Path | None, own: bool) -> Iterator[None]:
+def _answers_kept(saved: "SavedSort", save_answers: Path | None) -> Iterator[None]:
     """Say where earlier answers come from, and where those of a run that stops early are."""
     from nsort_cli.sorting import autosave
 
@@ -180,13 +199,16 @@ def _answers_kept(saved: "SavedSort", save_answers: Path | None, own: bool) -> I
         say(f"Found {earlier:,} answers in {saved.journal}.")
     try:
         yield
+    except OSError:  # the order did not reach its reader
+        say(f"The answers are kept in {saved.journal}, so the same command need ask nothing again.")
+        raise
     except (RunError, KeyboardInterrupt):
         if count := len(autosave.answers_in(saved.journal)):
             say(f"\n{count:,} answers are kept in {saved.journal}. The same command carries on.")
             if save_answers:
                 answers = autosave.counted(saved.journal, saved.items)
                 _save(answers, len(saved.items), save_answers)
-        elif own:
+        elif saved.automatic:
             autosave.discard(saved.journal)
         raise
 

@@ -15,7 +15,11 @@ from nsort_cli.files.text import read_text
 
 MOST_BYTES = 200_000_000
 MOST_TITLE_LINES = 200
-FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+# A cell starts where its field does, and after a line break or another locale's separator.
+_CELL_START = r"(?:^|(?<=[;|\t\r\n]))"
+_FORMULA = r"""(?=[ "']*+[-=+@\uff0d\uff1d\uff0b\uff20])"""
+FORMULA = re.compile(rf"{_CELL_START}{_FORMULA}|^(?='*+[\t\r])")
+GUARD = re.compile(rf"{_CELL_START}'{_FORMULA}|^'(?='*+[\t\r])")
 SHEET_SEPARATORS = ",;\t"  # those that spreadsheets write
 SEPARATORS = SHEET_SEPARATORS + "|"
 RARE_SEPARATORS = " :"  # tried last, since titles are full of them
@@ -127,9 +131,7 @@ def best_split(
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
     """A spreadsheet runs a cell that starts like a formula, so an apostrophe goes before one."""
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(map(_guarded, row) for row in rows)
-    return text.getvalue()
+    return "".join((",".join(map(_field, row)) or '""') + "\n" for row in rows)
 
 
 def read_records(
@@ -251,13 +253,17 @@ def _key(heading: str) -> str:
     return re.sub(r"[-\s]+", "_", bare.lower())
 
 
-def _guarded(value: object) -> object:
-    return f"'{value}" if isinstance(value, str) and value.startswith(FORMULA_STARTS) else value
+def _field(value: object) -> str:
+    """The csv module would leave a semicolon, a tab and, before Python 3.13, a return unquoted."""
+    if not isinstance(value, str):
+        return "" if value is None else str(value)
+    text = FORMULA.sub("'", value)
+    return '"{}"'.format(text.replace('"', '""')) if re.search(r'[",;\t\r\n]', text) else text
 
 
 def unguarded(field: str) -> str:
-    """A field without the apostrophe that keeps a spreadsheet from running it."""
-    return field[1:] if field[:1] == "'" and field[1:].startswith(FORMULA_STARTS) else field
+    """A field without the apostrophes that keep a spreadsheet from running it."""
+    return GUARD.sub("", field) if "'" in field else field
 
 
 def _readings(text: str) -> dict[str, float]:

@@ -4,18 +4,22 @@ import contextlib
 import hashlib
 import json
 import os
+import shlex
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.sorting.item_names import ItemNames
 from nsort_cli.sorting.journal import open_journal
+from nsort_cli.sorting.judge_identity import JudgeIdentity
 from nsort_cli.sorting.judges.command import CommandJudge
 from nsort_cli.sorting.judges.terminal import HELP, UndoError, terminal_judge
-from nsort_cli.sorting.labels import label
 from nsort_cli.sorting.request import SortRequest
-from nsort_cli.sorting.result import SortResult
+from nsort_cli.sorting.result import SortResult, named_counts
 from nsort_cli.sorting.sort import sort_request
 from nsort_cli.sorting.votes import Answer, VoteCounts
 
@@ -47,9 +51,8 @@ def undo(journal: Path) -> None:
 def counted(journal: Path, items: Sequence[str]) -> list[tuple[str, str, int]]:
     """The journal's answers as (winner, loser, count)."""
     with open_journal(journal) as opened:
-        names = [items[place] for place in opened.places_among(list(map(label, items)))]
-        counts = VoteCounts(opened.answers).counts()
-    return [(names[upper], names[lower], times) for (lower, upper), times in counts.items()]
+        names = [items[place] for place in opened.places_among(ItemNames(items))]
+        return named_counts(VoteCounts(opened.answers), names)
 
 
 @dataclass(frozen=True)
@@ -58,18 +61,57 @@ class SavedSort:
     items: list[str]  # distinct
     seed: int | None
     journal: Path
+    judge: JudgeIdentity
+    automatic: bool  # the user named no journal
+
+    def check_judge(self) -> None:
+        """Answers by another judge are used only from a journal that the user asked for."""
+        if not self.journal.exists():
+            return
+        with open_journal(self.journal) as opened:
+            count, earlier = len(opened.answers), opened.judges
+        change = next(filter(None, map(self.judge.change_since, earlier)), None)
+        found = f"{self.journal} has {count:,} answers"
+        if change and self.automatic:
+            raise InputError(
+                f"{found} from an unfinished run of this command, but {change} since then. "
+                f"To start again without them, delete that file. To keep them and go on, add "
+                f"--journal {shlex.quote(str(self.journal))}"
+            )
+        if change:
+            _warn(
+                f"{found}, but not all by this judge: {change}. They are used all the same; "
+                "to start again, name another journal"
+            )
+        elif count and not earlier and self.automatic and self.judge.command:
+            _warn(
+                f"{found}, and does not say by which judge. If you have changed the judge since, "
+                "delete that file and start again"
+            )
+
+    def check_judge_stayed(self) -> None:
+        """After the sort."""
+        if not self.journal.exists():
+            return
+        with open_journal(self.journal) as opened:
+            for judge in opened.judges[-1:]:
+                if not self.judge.change_since(judge) and (
+                    change := judge.now().change_since(judge)
+                ):
+                    _warn(f"{change} while the sort ran, so its answers may be from two judges")
 
     def ask_command(self, judge: CommandJudge, jobs: int) -> SortResult[str]:
         with judge:
             return sort_request(
                 self.request,
-                self.items,
+                ItemNames(self.items),
                 judge,
                 self.seed,
                 self.journal,
                 jobs,
                 sys.stderr.isatty(),
                 judge.wind_down,
+                self.judge,
             )
 
     def ask_person(self) -> SortResult[str]:
@@ -86,4 +128,11 @@ class SavedSort:
                     undo(self.journal)
 
     def _sort(self, less: Callable[[str, str], bool]) -> SortResult[str]:
-        return sort_request(self.request, self.items, less, self.seed, self.journal, 1, False)
+        names, seed = ItemNames(self.items), self.seed
+        return sort_request(
+            self.request, names, less, seed, self.journal, 1, False, judge=self.judge
+        )
+
+
+def _warn(message: str) -> None:
+    warnings.warn(message, ResultsWarning, stacklevel=2)

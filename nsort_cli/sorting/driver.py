@@ -64,6 +64,8 @@ def run_sort(request: SortRequest, judge: CallerJudge, seed: int) -> SortState:
         estimates_p = not (math.isnan(state.p_hat) or request.algorithm.knows_p(request.options))
         if cut_early and estimates_p:
             state.p_hat = p_hat
+    if state.stopped != "certified":
+        state.order = judge.vote_counts.agreeing_order(state.order, judge.ties) or state.order
     return state
 
 

@@ -7,58 +7,98 @@ import sys
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from nsort_cli.core.errors import InputError, RunError
+from nsort_cli.sorting.item_names import ItemNames
+from nsort_cli.sorting.judge_identity import JudgeIdentity
 from nsort_cli.sorting.votes import Answer
 
-FORMAT = 1
+FORMAT = 2  # format 1 knows items by their labels alone, and no judge
 OPENING = b'{"nsort_journal": '
 
 
 class Journal:
     def __init__(self, path: Path, file: BinaryIO) -> None:
         self.path, self._file = path, file
-        self._writing = threading.Lock()
+        self._writing = threading.RLock()
         self._header: dict[str, Any] = {}
         self.answers: list[Answer] = []  # those that the file had when it was opened
-        self._last_line_start = 0
+        self.judges: list[JudgeIdentity] = []  # who gave them, if that is known
+        self._last_judge: JudgeIdentity | None = None  # that the file names
+        self._new_judge: JudgeIdentity | None = None  # until its first answer
+        self._last_answer_start = 0
         self._read()
 
     def begin(
-        self, labels: Sequence[str], settings: Mapping[str, object], seed: int, any_seed: bool
+        self,
+        names: ItemNames[Any],
+        settings: Mapping[str, object],
+        seed: int,
+        any_seed: bool,
+        judge: JudgeIdentity | None = None,
     ) -> tuple[int, list[int]]:
         """Start the file, or check that it is of this sort. Return its seed and `places_among`."""
         if not self._header:
+            self._require_distinct(names)
             self._header = {"nsort_journal": FORMAT, "settings": dict(settings), "seed": seed}
-            self._header["items"] = list(labels)
+            self._header |= {"items": names.labels, "hashes": names.hashes}
+            self._header["keyed"] = names.keys is not None
             self._append(self._header)
             _sync_folder(self.path.parent)
-        places = self.places_among(labels)
+        places = self.places_among(names)
         wanted = {**settings, **({} if any_seed else {"seed": seed})}
         kept = {**self._header["settings"], "seed": self._header["seed"]}
         for name, value in wanted.items():
             if kept.get(name) != value:
                 raise self._refusal(f"its {name} is {kept.get(name)}, not {value}")
+        self._new_judge = judge if self._header["nsort_journal"] > 1 else None
         return self._header["seed"], places
 
-    def places_among(self, labels: Sequence[str]) -> list[int]:
+    def places_among(self, names: ItemNames[Any]) -> list[int]:
         """Where each of the journal's items is. They may have moved, as those of a set do."""
-        self._check_items(labels)
+        if not self._header.get("keyed"):
+            names = names if names.keys is None else ItemNames(names.items)
+        elif names.keys is None:
+            raise self._refusal("it knows its items by key=, which this call lacks")
+        if "hashes" in self._header:
+            kept, given = self._header["hashes"], names.hashes
+        else:
+            kept, given = self._header["items"], names.labels
+        self._require_same(kept, given, names)
+        if pair := names.confused(given):
+            raise InputError(
+                f"the journal {self.path} gives several items the name {names.labels[pair[0]]}, so "
+                "its answers cannot be matched to them. Name another journal"
+            )
         places = defaultdict(list)
-        for place in reversed(range(len(labels))):
-            places[labels[place]].append(place)
-        return [places[label].pop() for label in self._header["items"]]
+        for place in reversed(range(len(given))):
+            places[given[place]].append(place)
+        return [places[name].pop() for name in kept]
 
     def record(self, answer: Answer) -> None:
+        with self._writing:
+            if self._new_judge is not None:
+                self._name_judge(self._new_judge.without_outputs())
+                self._new_judge = None
         self._append(answer._asdict())
 
     def take_back_last(self) -> None:
         """Remove the last answer. Open the journal again before any other use."""
         if self.answers:
-            self._file.truncate(self._last_line_start)
+            self._file.truncate(self._last_answer_start)
             os.fsync(self._file.fileno())
+
+    def _name_judge(self, judge: JudgeIdentity) -> None:
+        """The first line names the first judge. Each later one gets a line before its answers."""
+        if not self.answers:
+            self._header["judge"] = judge._asdict()
+            self._file.truncate(0)
+            self._append(self._header)
+        elif self._last_judge is None or judge.change_since(self._last_judge):
+            self._append({"judge": judge._asdict()})
 
     def _append(self, entry: Mapping[str, object]) -> None:
         try:
@@ -87,8 +127,8 @@ class Journal:
                     raise self._damage(number) from None
                 self._file.truncate(end)  # torn by a crash, so its answer was never used
                 return
-            self._take(entry, number)
-            self._last_line_start, end = end, end + len(line)
+            self._take(entry, number, end)
+            end += len(line)
         if lines:
             self._end_last_line(end)
 
@@ -98,33 +138,63 @@ class Journal:
             self._file.truncate(end)
             self._file.write(b"\n")
 
-    def _take(self, entry: Any, number: int) -> None:
-        if number == 1:
-            if entry["nsort_journal"] != FORMAT:
-                raise InputError(
-                    f"the journal {self.path} is from a newer nsort; upgrade to use it"
-                )
-            kinds = {"settings": dict, "seed": int, "items": list}
-            if not all(isinstance(entry.get(key), kind) for key, kind in kinds.items()):
-                raise self._damage(number)
-            self._header = entry
-            return
+    def _take(self, entry: Any, number: int, start: int) -> None:
         try:
-            answer = Answer(**entry)
-        except TypeError:
+            if number == 1:
+                self._header = self._checked_header(entry)
+            if "judge" in entry:
+                self._last_judge = JudgeIdentity(
+                    str(entry["judge"]["command"]), {**entry["judge"]["files"]}
+                )
+            elif number > 1:
+                self._take_answer(Answer(**entry))
+                self._last_answer_start = start
+        except (TypeError, KeyError):
             raise self._damage(number) from None
+
+    def _checked_header(self, header: dict[str, Any]) -> dict[str, Any]:
+        if header["nsort_journal"] not in range(1, FORMAT + 1):
+            raise InputError(f"the journal {self.path} is from a newer nsort; upgrade to use it")
+        kinds = {"settings": dict, "seed": int, "items": list}
+        items, hashes = header["items"], header.get("hashes", header["items"])
+        typed = all(isinstance(header[key], kind) for key, kind in kinds.items())
+        if not typed or len(hashes) != len(items) or {*map(type, items + hashes)} - {str}:
+            raise TypeError
+        return header
+
+    def _take_answer(self, answer: Answer) -> None:
         known = range(len(self._header["items"]))
         typed = list(map(type, answer)) == [int, int, int, bool]
         if not typed or answer.first == answer.second or not all(i in known for i in answer[:2]):
-            raise self._damage(number)
+            raise TypeError
         self.answers.append(answer)
+        if self._last_judge is not None and self._last_judge not in self.judges:
+            self.judges.append(self._last_judge)
 
-    def _check_items(self, labels: Sequence[str]) -> None:
-        kept, given = Counter(self._header["items"]), Counter(labels)
-        lacks = [f"it lacks {label}" for label in given - kept]
-        has = [f"it has {label}" for label in kept - given]
-        if lacks or has:
-            raise self._refusal(f"its items differ ({', and '.join(lacks[:1] + has[:1])})")
+    def _require_distinct(self, names: ItemNames[Any]) -> None:
+        if pair := names.confused(names.hashes):
+            advice = "Pass key=, a function that gives" if names.keys is None else "key= must give"
+            raise InputError(
+                f"a journal cannot tell items {pair[0]} and {pair[1]} apart: both are "
+                f"{names.labels[pair[0]]}. {advice} each item a name of its own"
+            )
+
+    def _require_same(
+        self, kept: Sequence[str], given: Sequence[str], names: ItemNames[Any]
+    ) -> None:
+        lacks = [
+            names.labels[given.index(name)] for name in islice(Counter(given) - Counter(kept), 1)
+        ]
+        has = [
+            self._header["items"][kept.index(x)] for x in islice(Counter(kept) - Counter(given), 1)
+        ]
+        if lacks and Counter(names.labels) == Counter(self._header["items"]):
+            raise self._refusal(
+                f"its items differ (they print alike, but {lacks[0]} held something else; "
+                "key= names items whose other parts may change)"
+            )
+        if differences := [f"it lacks {x}" for x in lacks] + [f"it has {x}" for x in has]:
+            raise self._refusal(f"its items differ ({', and '.join(differences)})")
 
     def _refusal(self, difference: str) -> InputError:
         return InputError(

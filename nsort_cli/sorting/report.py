@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import accumulate
 
-from nsort_cli.sorting.labels import shown
+from nsort_cli.sorting.item_names import shown
 from nsort_cli.sorting.request import SortRequest
 from nsort_cli.sorting.result import SortResult
 

@@ -2,21 +2,19 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import Generic, TypeVar
+from typing import Generic
 
 from nsort_cli.core.errors import argument
 from nsort_cli.files.spreadsheet import csv_text
 from nsort_cli.sorting import score_fit
 from nsort_cli.sorting.driver import SortState, Stop
-from nsort_cli.sorting.labels import shown
-from nsort_cli.sorting.votes import Pair
-
-Item = TypeVar("Item")
+from nsort_cli.sorting.item_names import Item, ItemNames, shown
+from nsort_cli.sorting.votes import Pair, VoteCounts
 
 NOTABLE_BIAS = 0.1
 
@@ -103,12 +101,12 @@ class SortResult(Generic[Item]):
     @property
     def answers(self) -> list[tuple[Item, Item, int]]:
         """Every answer as (winner, loser, count). The winner is the one called larger."""
-        counts, items = self._state.vote_counts.counts(), self._by_index
-        return [(items[upper], items[lower], times) for (lower, upper), times in counts.items()]
+        return named_counts(self._state.vote_counts, [*self._by_index.values()])
 
     def save_answers(self, path: str | os.PathLike[str]) -> None:
-        """Write `answers` as the CSV that the `recorded` noise reads."""
-        Path(path).write_bytes(answers_csv(self.answers))
+        """Write `answers` as the CSV that the `recorded` noise reads. No two items share a name."""
+        texts = ItemNames([*self._by_index.values()], self._keys).texts()
+        Path(path).write_bytes(answers_csv(named_counts(self._state.vote_counts, texts)))
 
     @cached_property
     def _state(self) -> SortState:
@@ -122,12 +120,16 @@ class SortResult(Generic[Item]):
     def _by_index(self) -> dict[int, Item]:
         return dict(enumerate(self.items))
 
+    @cached_property
+    def _keys(self) -> Sequence[object] | None:
+        return None
 
-def result_of(pool: list[Item], state: SortState, queries: int) -> SortResult[Item]:
+
+def result_of(names: ItemNames[Item], state: SortState, queries: int) -> SortResult[Item]:
     p_hat = None if math.isnan(state.p_hat) else state.p_hat
-    items = [pool[index] for index in state.order]
+    items = [names.items[index] for index in state.order]
     result = SortResult(items, queries, p_hat, certified=state.stopped == "certified")
-    vars(result).update(_state=state, _by_index=dict(enumerate(pool)))
+    vars(result).update(_state=state, _by_index=dict(enumerate(names.items)), _keys=names.keys)
     return result
 
 
@@ -201,7 +203,11 @@ def _bias(state: SortState) -> str:
     )
 
 
-def answers_csv(answers: Iterable[tuple[object, object, int]]) -> bytes:
+def named_counts(vote_counts: VoteCounts, items: Sequence[Item]) -> list[tuple[Item, Item, int]]:
+    counts = vote_counts.counts().items()
+    return [(items[upper], items[lower], times) for (lower, upper), times in counts]
+
+
+def answers_csv(answers: Iterable[tuple[str, str, int]]) -> bytes:
     """The CSV that `recorded` noise reads, from (winner, loser, count). The winner is larger."""
-    rows = ((str(winner), str(loser), count) for winner, loser, count in answers)
-    return csv_text([("winner", "loser", "count"), *rows]).encode(errors="backslashreplace")
+    return csv_text([("winner", "loser", "count"), *answers]).encode(errors="backslashreplace")

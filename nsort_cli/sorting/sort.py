@@ -13,11 +13,12 @@ from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError
 from nsort_cli.core.options import Scalar
 from nsort_cli.sorting.driver import SortState, run_sort
+from nsort_cli.sorting.item_names import Item, ItemNames
 from nsort_cli.sorting.journal import open_journal
+from nsort_cli.sorting.judge_identity import JudgeIdentity
 from nsort_cli.sorting.judges.caller import CallerJudge, Calls
-from nsort_cli.sorting.labels import label
 from nsort_cli.sorting.request import SortRequest, checked_request
-from nsort_cli.sorting.result import Item, SortResult, result_of
+from nsort_cli.sorting.result import SortResult, result_of
 
 
 def sort(
@@ -33,6 +34,7 @@ def sort(
     jobs: int = 1,
     progress: bool = False,
     audit: bool = True,
+    key: Callable[[Item], object] | None = None,
     **options: Scalar,
 ) -> SortResult[Item]:
     """Sort items with a comparison that is sometimes wrong. See docs/sorting.md.
@@ -41,7 +43,7 @@ def sort(
     back as not certified.
 
     Args:
-        items: What to sort. They are only ever passed to `less`.
+        items: What to sort. Only `less` compares them.
         less: Called as `less(a, b)`, it says whether `a` is the smaller.
         error_target: The most that the chance of certifying a wrong order may be.
         algorithm: The name of a built-in sort, as `nsort algorithms` lists them.
@@ -53,13 +55,16 @@ def sort(
         jobs: How many threads may call `less` at once.
         progress: Whether to show a progress bar.
         audit: Whether to spend a few questions on checking the judge, before an order is certified.
+        key: Gives each item a name of its own, for the journal and for `save_answers`. It has no
+            bearing on the order. By default an item is known by all that it holds.
         **options: The algorithm's options, as in a spec.
 
     Returns:
         The items from smallest to largest, with what is known about that order.
 
     Raises:
-        InputError: An argument cannot be used, or the journal is of another sort.
+        InputError: An argument cannot be used, or the journal is of another sort, or could not
+            tell two items apart.
         RunError: The journal cannot be written.
         TypeError: `less` returned something other than True or False. Whatever `less` itself
             raises is passed on.
@@ -80,35 +85,38 @@ def sort(
     if journal is not None and not isinstance(journal, str | os.PathLike):
         raise InputError(f"journal must be a path, not {journal!r:.80}")
     path = None if journal is None else Path(journal)
-    return sort_request(request, pool, less, seed, path, jobs, progress)
+    if key is not None and not callable(key):
+        raise InputError(f"key must be a function that names an item, not {key!r:.80}")
+    names = ItemNames(pool, None if key is None else [*map(key, pool)])
+    return sort_request(request, names, less, seed, path, jobs, progress)
 
 
 def sort_request(
     request: SortRequest,
-    pool: list[Item],
+    names: ItemNames[Item],
     less: Callable[[Item, Item], object],
     seed: int | None,
     journal_path: Path | None,
     jobs: int,
     progress: bool,
     before_waiting: Callable[[], None] = lambda: None,
+    judge: JudgeIdentity | None = None,
 ) -> SortResult[Item]:
     """`before_waiting` is called when no more answers are wanted, though some may be in flight."""
-    if len(pool) < 2:
-        trivial = SortState(list(range(len(pool))), "certified", error_target=request.error_target)
-        return result_of(pool, trivial, 0)
+    if (n := len(names.items)) < 2:
+        trivial = SortState(list(range(n)), "certified", error_target=request.error_target)
+        return result_of(names, trivial, 0)
     with ExitStack() as stack:
         number, journal = _seed_number(seed), None
         if journal_path is not None:
             journal = stack.enter_context(open_journal(journal_path))
-            labels = [label(item) for item in pool]
-            number, places = journal.begin(labels, request.settings(), number, seed is None)
-            pool = [pool[place] for place in places]
+            number, places = journal.begin(names, request.settings(), number, seed is None, judge)
+            names = names.reordered(places)
         on_answer = stack.enter_context(_bar(request)) if progress else lambda: None
-        calls = stack.enter_context(Calls(pool, less, number, request.limit, jobs, journal))
+        calls = stack.enter_context(Calls(names.items, less, number, request.limit, jobs, journal))
         stack.callback(before_waiting)
         state = run_sort(request, CallerJudge(calls, on_answer), number)
-    return result_of(pool, state, calls.paid)
+    return result_of(names, state, calls.paid)
 
 
 def _seed_number(seed: int | None) -> int:

@@ -1,7 +1,8 @@
 """The judge's answers, counted by pair and by who went first. Items are indices."""
 
+import heapq
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -112,6 +113,16 @@ class VoteCounts:
         )
         return sorted(entry for entry in leads if entry[0] < 0)
 
+    def agreeing_order(self, near: Sequence[int], ties: Container[Pair]) -> list[int] | None:
+        """An order close to `near` that no answer goes against, if there is one."""
+        said = [pair for pair in self.counts() if pair_of(*pair) not in ties]
+        # One pass only moves items up, and the other down. Both agree, and so does their mean.
+        upward = _places_in_topological_order(near, said)
+        if len(upward) < len(near):
+            return None
+        downward = _places_in_topological_order(near[::-1], [(b, a) for a, b in said])
+        return sorted(near, key=lambda item: upward[item] - downward[item])
+
     def always_repeats(self) -> bool:
         """Whether the judge was often asked again, and always said what it had said before."""
         repeats = sum(votes.total - 1 for votes in self.pairs.values())
@@ -123,3 +134,23 @@ class VoteCounts:
         kept = [self.pairs[pair] for pair in self.pairs.keys() - set(without)]
         total = sum(votes.total for votes in kept)
         return 2 * sum(votes.yes for votes in kept) - total, total
+
+
+def _places_in_topological_order(near: Sequence[int], pairs: Iterable[Pair]) -> dict[int, int]:
+    """Kahn's algorithm, taking the earliest item that it may. It leaves out those on a cycle."""
+    position = {item: place for place, item in enumerate(near)}
+    above: list[list[int]] = [[] for _ in near]
+    waiting_for = [0] * len(near)
+    for lower, upper in pairs:
+        above[position[lower]].append(position[upper])
+        waiting_for[position[upper]] += 1
+    ready = [place for place, count in enumerate(waiting_for) if not count]
+    places: dict[int, int] = {}
+    while ready:
+        lowest = heapq.heappop(ready)
+        places[near[lowest]] = len(places)
+        for place in above[lowest]:
+            waiting_for[place] -= 1
+            if not waiting_for[place]:
+                heapq.heappush(ready, place)
+    return places

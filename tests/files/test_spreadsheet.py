@@ -2,11 +2,11 @@ import csv
 import io
 
 import pytest
-from hypothesis import given
+from hypothesis import example, given, settings
 from hypothesis import strategies as st
 
-from nsort_cli.core.errors import InputError
-from nsort_cli.files.spreadsheet import parse_records, read_records
+from nsort_cli.core.errors import InputError, ResultsWarning
+from nsort_cli.files.spreadsheet import csv_text, parse_records, read_records, unguarded
 
 COLUMNS = (("winner", "loser"), ("count",), ("count",))
 
@@ -18,6 +18,7 @@ def answers(text):
     ]
 
 
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "cp1252", "utf-16"])
 @pytest.mark.parametrize("separator", [",", ";", "\t", "|"])
 def test_a_sheet_with_a_title_and_other_columns_reads(tmp_path, encoding, separator):
@@ -82,3 +83,29 @@ def test_what_the_csv_module_writes_reads_back(rows, separator):
     writer = csv.writer(file, delimiter=separator, lineterminator="\n")
     writer.writerows([("winner", "loser", "count"), *rows])
     assert [row[1:] for row in answers(file.getvalue())] == rows
+
+
+@example(["a\r=1+1", "a;=1+1"])
+@given(st.lists(st.text("a=+-@;,'\" \t\r\n", max_size=7), min_size=1, max_size=3))
+@settings(max_examples=500)
+def test_no_spreadsheet_finds_a_formula_and_nsort_reads_the_same_text(fields):
+    def cells(separator):
+        return [*csv.reader(io.StringIO(csv_text([fields]), newline=""), delimiter=separator)]
+
+    for separator in ",;\t":
+        assert not any(
+            x.lstrip(" ").startswith(tuple("=+-@")) for row in cells(separator) for x in row
+        )
+    [row] = cells(",")
+    assert [*map(unguarded, row)] == fields
+
+
+def test_numbers_are_written_as_numbers():
+    assert csv_text([(-1, -1e-9, None, True, "a b")]) == "-1,-1e-09,,True,a b\n"
+
+
+def test_a_guessed_encoding_gets_a_warning_and_keeps_names_apart(tmp_path):
+    (tmp_path / "f").write_bytes(b"winner,loser\n\x81,\x8d\n")
+    with pytest.warns(ResultsWarning, match="save it as UTF-8"):
+        [record] = read_records(tmp_path / "f", *COLUMNS)
+    assert record.text("winner") != record.text("loser")

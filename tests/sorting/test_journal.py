@@ -1,19 +1,29 @@
 """The journal, and several calls at once."""
 
 import dataclasses
+import functools
+import io
+import json
 import operator
+import os
 import shutil
+import subprocess
+import sys
 import threading
 import time
 
+import numpy as np
+import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from judges import Noisy
+from PIL import Image
 from support import ROOT
 
 from nsort_cli import InputError, sort
-from nsort_cli.sorting.labels import label
+from nsort_cli.core.content import content_hash
+from nsort_cli.simulation.noise.recorded import read_answers
 
 WAYS = [
     {},
@@ -124,15 +134,118 @@ def test_items_may_come_in_another_order_and_the_limit_may_rise(tmp_path):
     assert result.certified and result.items == list("abcd") and result.replayed == 20
 
 
-def test_an_item_is_known_by_its_content():
-    class Plain:
-        def __init__(self, text):
-            self.text = text
+class Plain:
+    def __init__(self, held):
+        self.name, self._held = "same", held
 
-    Data = dataclasses.make_dataclass("Data", ["tags"])
-    for make in (Plain, lambda text: Data({text, 1}), lambda text: "x" * 500 + text):
-        one, same, other = make("a"), make("a"), make("b")
-        assert label(one) == label(same) != label(other)
+    @functools.cached_property
+    def cache(self):
+        return object()
+
+
+class Shy(Plain):
+    def __repr__(self):
+        return "Shy"
+
+
+@dataclasses.dataclass
+class Data:
+    held: object = dataclasses.field(repr=False)
+
+
+def in_a_circle(k):
+    item = Plain([k])
+    item._held.append(item)
+    return item
+
+
+# For each kind, the item that holds k. They print alike.
+KINDS = {
+    "image": lambda k: Image.new("L", (4, 4), k),
+    "row": lambda k: pd.DataFrame({"text": ["x" * 200 + str(k)], "n": 1}).iloc[0],
+    "frame": lambda k: pd.DataFrame({"a": np.where(np.arange(200) == 100, k, 0)}),
+    "array": lambda k: Shy(np.full(3, k)),
+    "private": Plain,
+    "repr": Shy,
+    "dataclass": Data,
+    "deep": lambda k: [[[[[[[[k]]]]]]]],
+    "set": lambda k: Shy(frozenset(["p", "q", "r", k])),
+    "lock": lambda k: Shy((threading.Lock(), k)),
+    "circle": in_a_circle,
+    "closure": lambda k: lambda: k,
+    "stream": lambda k: io.BytesIO(bytes([k])),
+}
+
+
+def sort_kind(kind, values, less=None, **keywords):
+    """The values in the order that their items were sorted into, and the result."""
+    items = [*map(KINDS[kind], values)]
+    value = dict(zip(map(id, items), values, strict=True))
+    result = sort(items, less or (lambda a, b: value[id(a)] < value[id(b)]), **keywords)
+    return [value[id(item)] for item in result.items], result
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_item_is_known_by_what_it_holds(tmp_path, kind):
+    journal = tmp_path / "j"
+    _, result = sort_kind(kind, [2, 1, 3], journal=journal)
+    assert sort_kind(kind, [3, 1, 2], never, journal=journal)[0] == [1, 2, 3]
+    with pytest.raises(InputError, match="its items differ"):
+        sort_kind(kind, [2, 1, 4], never, journal=journal)
+    result.save_answers(tmp_path / "a.csv")
+    assert len(read_answers(tmp_path / "a.csv").names) == 3
+
+
+def test_a_hash_is_the_same_in_every_process():
+    code = "from test_journal import *; print([content_hash(make(1)) for make in KINDS.values()])"
+    path = os.pathsep.join(str(ROOT / folder) for folder in ("tests", "tests/sorting"))
+    printed = subprocess.check_output(
+        [sys.executable, "-c", code], env=os.environ | {"PYTHONHASHSEED": "1", "PYTHONPATH": path}
+    )
+    assert printed.decode().strip() == str([content_hash(make(1)) for make in KINDS.values()])
+
+
+def test_using_an_item_does_not_change_its_hash():
+    item, stream = Plain(1), io.BytesIO(b"abc")
+    before = content_hash([item, stream])
+    assert item.cache and stream.read()
+    assert content_hash([item, stream]) == before
+
+
+def test_items_that_cannot_be_told_apart_need_a_key(tmp_path):
+    names, journal = {object(): name for name in "bca"}, tmp_path / "j"
+    with pytest.raises(InputError, match=r"cannot tell items 0 and 1 apart.*Pass key="):
+        sort(names, never, journal=journal)
+    with pytest.raises(InputError, match="key= must give"):
+        sort(names, never, journal=journal, key=type)
+    sort(names, lambda a, b: names[a] < names[b], journal=journal, key=names.get)
+    result = sort(reversed(names), never, journal=journal, key=names.get)
+    assert [names[item] for item in result.items] == list("abc")
+    result.save_answers(tmp_path / "a.csv")
+    saved = read_answers(tmp_path / "a.csv")
+    assert saved.names == list("abc") and not np.triu(saved.wins).any()
+    with pytest.raises(InputError, match="key=, which this call lacks"):
+        sort(names, never, journal=journal)
+
+
+def test_equal_items_need_no_key(tmp_path):
+    assert sort([2, 1, 2], operator.lt, journal=tmp_path / "j").items == [1, 2, 2]
+    assert sort([1, 2, 2], never, journal=tmp_path / "j").items == [1, 2, 2]
+
+
+@pytest.mark.parametrize("key", [None, id])
+def test_a_journal_of_format_1_is_refused_if_its_labels_are_alike(tmp_path, key):
+    header = {"nsort_journal": 1, "settings": {}, "seed": 1, "items": ["Shy"] * 3}
+    (tmp_path / "j").write_text(json.dumps(header) + "\n")
+    with pytest.raises(InputError, match="gives several items the name Shy"):
+        sort_kind("repr", [1, 2, 3], never, journal=tmp_path / "j", key=key)
+
+
+@pytest.mark.parametrize("kind", ["array", "dataclass", "deep", "private", "row", "set"])
+def test_a_journal_of_format_2_still_knows_its_items(tmp_path, kind):
+    """Every later release must pass this with the fixtures unchanged."""
+    journal = shutil.copy(ROOT / f"tests/fixtures/journal-2/{kind}.journal", tmp_path)
+    assert sort_kind(kind, [3, 1, 2], never, journal=journal)[0] == [1, 2, 3]
 
 
 @pytest.mark.parametrize("way", WAYS[:4])

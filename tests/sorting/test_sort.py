@@ -1,4 +1,5 @@
 import dataclasses
+import itertools
 import math
 import operator
 import pickle
@@ -12,6 +13,7 @@ from support import SIGMAS, assert_frequency, assert_frequency_at_most, simulate
 
 from nsort_cli import InputError, SortResult, sort
 from nsort_cli.algorithms.registry import built_in
+from nsort_cli.sorting.votes import Answer, VoteCounts
 
 
 @pytest.mark.parametrize("name", [name for name in built_in() if name not in ("iir", "bayes-rank")])
@@ -181,3 +183,37 @@ def test_a_sort_without_a_seed_draws_a_new_one_that_repeats_it():
     first, second = (sort(range(6), Noisy(0.1)) for _ in range(2))
     assert first.seed != second.seed
     assert sort(range(6), Noisy(0.1), seed=first.seed).answers == first.answers
+
+
+def contradicted(result):
+    place = {item: at for at, item in enumerate(result.items)}
+    return [(winner, loser) for winner, loser, _ in result.answers if place[winner] < place[loser]]
+
+
+@pytest.mark.parametrize(
+    ("n", "way"),
+    [
+        (7, {"algorithm": "certify-robust", "max_queries": 40}),
+        (12, {"max_queries": 30}),
+        (12, {"algorithm": "bayes-rank", "budget": 25}),
+        (12, {"algorithm": "bayes-rank", "budget": 25, "repeat": False}),
+        (12, {"algorithm": "bz", "rate_fraction": 8}),
+        (12, {"algorithm": "merge-vote", "max_queries": 40}),
+    ],
+)
+def test_the_order_agrees_with_every_answer_if_some_order_does(n, way):
+    for seed in range(70, 90):
+        assert not contradicted(sort(range(n), operator.lt, seed=seed, **way))
+
+
+@given(
+    st.permutations(range(6)),
+    st.sets(st.permutations(range(6)).map(lambda x: tuple(x[:2])), max_size=8),
+)
+def test_an_agreeing_order_is_found_exactly_when_there_is_one(near, said):
+    def agrees(order):
+        return all(order.index(lower) < order.index(upper) for lower, upper in said)
+
+    found = VoteCounts(Answer(a, b, 0, True) for a, b in said).agreeing_order(near, ())
+    assert (found is not None) == any(map(agrees, itertools.permutations(range(6))))
+    assert found is None or (agrees(found) and (found == near) == agrees(near))

@@ -1,5 +1,6 @@
 """nsort sort"""
 
+import io
 import json
 import os
 import pty
@@ -127,7 +128,8 @@ def test_bad_flags_are_refused_before_any_question(flags, cause):
     ("name", "data", "expected"),
     [
         ("a.txt", "é\r\n\r\n b \r\n#c".encode("utf-16"), ["é", "b", "#c"]),
-        ("a.txt", "é\rb,\r".encode("cp1252"), ["é", "b,"]),
+        ("a.txt", "é\rb,\r".encode(), ["é", "b,"]),
+        ("a.txt", b'"Heroes\n6" nail\n7"\n', ['"Heroes', '6" nail', '7"']),
         ("a.txt", "a\u2028b\n007\n".encode("utf-8-sig"), ["a\u2028b", "007"]),
         ("a.txt", b'"a, b"\t\nc\t\n"6"" nail"\t\n', ["a, b", "c", '6" nail']),
         ("a.txt", b'"Heroes"\nLow\n', ['"Heroes"', "Low"]),
@@ -149,6 +151,105 @@ def test_a_file_that_holds_no_list_is_refused(data, cause):
     Path("a.csv").write_bytes(data)
     with pytest.raises(InputError, match=cause):
         read_items(Path("a.csv"))
+
+
+@pytest.mark.parametrize("name", ["-", "a.txt", "a.csv"])
+@pytest.mark.parametrize(
+    "data", [b'a\n"b\nc"\nd', b'"b\r\n\r\n""c"""\r\n', b'a,"b\nc"\nd,e\n', b'a\t1\n"b\rc"\t2\n']
+)
+def test_a_cell_of_several_lines_is_refused_wherever_it_comes_from(monkeypatch, name, data):
+    Path(name).write_bytes(data)
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
+    with pytest.raises(InputError, match="more than one line"):
+        read_items(Path(name))
+
+
+@pytest.mark.parametrize(
+    ("word", "encoding"),
+    [
+        ("北京", "gbk"),
+        ("北", "gbk"),
+        ("北京", "big5"),
+        ("кот", "cp1251"),
+        ("да", "koi8-r"),
+        ("ネコ", "shift_jis"),
+        ("서울", "euc-kr"),
+        ("Łódź", "cp1250"),
+        ("café", "mac-roman"),
+    ],
+)
+def test_an_unlikely_encoding_is_refused_until_it_is_named(word, encoding):
+    Path("items.txt").write_bytes(f"{word}\nx\n".encode(encoding))
+    assert "--encoding" in sort(status=2).stderr
+    result = sort("--encoding", encoding, "--budget", 1)
+    assert set(result.stdout.split()) == {word, "x"} and "warning" not in result.stderr
+
+
+@pytest.mark.parametrize("word", ["é", "ação", "Größe", "20 °C", "“Él”", "£5", "5 µm²", "¿Qué?"])
+def test_a_likely_encoding_is_used_with_a_warning(word):
+    Path("a.txt").write_bytes(f"{word}\nx\n".encode("cp1252"))
+    with pytest.warns(ResultsWarning, match="--encoding"):
+        assert read_items(Path("a.txt")) == [word, "x"]
+
+
+@pytest.mark.parametrize(
+    ("encoding", "cause"),
+    [("klingon", "no text encoding"), ("base64", "no text encoding"), ("ascii", "not readable as")],
+)
+def test_an_encoding_that_cannot_be_used_is_refused(encoding, cause):
+    assert cause in sort("--encoding", encoding, status=2).stderr
+
+
+def test_answers_are_saved_though_nobody_reads_the_order():
+    flags = "--judge", shell(SHORTER), "--budget", 5, "--seed", 1, "--save-answers", "a.csv"
+    process = start("sort", "items.txt", *flags)
+    process.stdout.close()
+    assert "answers are kept in nsort-" in process.stderr.read() and process.wait() == 1
+    assert Path("a.csv").read_text().startswith("winner,loser,count\n")
+
+
+JUDGE = """echo . >> calls
+if [ $(wc -l < calls) = 19 ]; then exit 3; fi
+if [ ${{#2}} {} ${{#3}} ]; then echo 1; else echo 2; fi
+"""
+
+
+def run_script(test, *flags, status, command="sh judge.sh calls"):
+    """The judge fails at its 19th call, and keeps its count in a file that its command names."""
+    Path("calls").touch()
+    Path("judge.sh").write_text(JUDGE.format(test))
+    return nsort("sort", "items.txt", "--judge", command, "--retries", 0, *flags, status=status)
+
+
+@pytest.mark.parametrize("command", ["sh judge.sh calls", "sh -c 'sh ./judge.sh x \"$@\"' judge"])
+def test_a_mended_judge_is_not_given_the_old_answers_unasked(command):
+    run_script("-gt", status=1, command=command)
+    [journal] = Path().glob("*.journal")
+    before = journal.read_bytes()
+    message = run_script("-lt", status=2, command=command).stderr
+    assert "judge.sh changed" in message and "delete" in message
+    assert f"--journal {journal}" in message and journal.read_bytes() == before
+    journal.unlink()
+    assert run_script("-lt", status=0, command=command).stdout.splitlines() == WORDS
+
+
+def test_a_judge_that_only_wrote_to_its_log_carries_on():
+    run_script("-lt", status=1)
+    result = run_script("-lt", status=0)
+    assert "18 from the journal" in result.stderr and "warning" not in result.stderr
+
+
+def test_a_named_journal_warns_of_every_other_judge_that_it_holds():
+    run_script("-lt", "--journal", "j", status=1)
+    for test in ("-le", "-lt"):  # the second finds the answers of the first
+        assert "judge.sh changed" in run_script(test, "--journal", "j", status=0).stderr
+    assert "the judge was 'sh judge.sh calls'" in sort("--journal", "j").stderr
+
+
+def test_a_judge_that_is_edited_while_it_runs_gets_a_warning():
+    Path("rules").touch()
+    script = f"echo . >> calls; [ $(wc -l < calls) = 5 ] && echo x > rules; {SHORTER}"
+    assert "rules changed while the sort ran" in sort(judge=script).stderr
 
 
 def test_a_sheet_of_several_columns_gets_a_warning():

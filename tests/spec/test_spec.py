@@ -65,6 +65,7 @@ def read(tmp_path):
         ),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_these_mean_the_same_as_a_clean_file(read, content):
     assert read(content, "my sp\u00e9c.yaml") == read(text())
 

@@ -13,7 +13,7 @@ from collections.abc import Callable
 from typing import IO, Self
 
 from nsort_cli.core.errors import InputError, RunError
-from nsort_cli.sorting.labels import shown
+from nsort_cli.sorting.item_names import shown
 
 MOST_OUTPUT = 4096  # bytes
 FIRST_PAUSE, LONGEST_PAUSE = 0.2, 30.0  # seconds before another try; it doubles each time
