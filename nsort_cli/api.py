@@ -233,7 +233,7 @@ def load_trials(path: Paths) -> pd.DataFrame:
     segments = sorted(
         trial_index.read(runs.folders), key=lambda each: (each.cell.id, each.seed, each.first)
     )
-    _warn([*trial_index.damaged.values(), *runs.dead_links])
+    _warn([*trial_index.damaged.values(), *runs.dead_links, *trial_index.conflicts.values()])
     records: list[dict[str, Any]] = []
     for segment in segments:
         cell = trial_index.cells[segment.cell.id]

@@ -9,6 +9,7 @@ from nsort_cli.analysis.summary.summary import Summary, summarize_index, values_
 from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.errors import RunError
 from nsort_cli.runner.executors.pool import Resources
+from nsort_cli.runner.revisions import verified_revisions
 from nsort_cli.runner.scheduling.probe_schedule import ProbePlan
 from nsort_cli.runner.session import Session, open_session
 from nsort_cli.simulation.probes.registry import can_probe
@@ -61,6 +62,7 @@ def run_sweep(
     shard: Shard = WHOLE,
 ) -> SweepResult:
     with open_run(folder, catalogue, resources) as session:
+        experiment = experiment.revised(verified_revisions(session, experiment.cells))
         session.declare(experiment.resolved, experiment.plans(), experiment.named)
         plans, probes = experiment.plans(shard), probe_plans(experiment, shard)
         session.run(workload := session.missing(plans, probes, forecast=True))
@@ -73,6 +75,7 @@ def dry_run(
 ) -> DryRun:
     """Start the same run on this machine, keep nothing, and stop once it has a forecast."""
     with open_session(folder, catalogue, Resources(jobs), dry=True) as session:
+        experiment = experiment.revised(verified_revisions(session, experiment.cells))
         plans, stored = experiment.plans(shard), session.results.trial_index
         left = [(plan, sum(map(len, stored.of(plan).missing(plan)))) for plan in plans]
         workload = session.missing(plans, probe_plans(experiment, shard))

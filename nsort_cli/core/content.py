@@ -9,6 +9,7 @@ import copyreg
 import hashlib
 import io
 import re
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from pathlib import PurePath
@@ -55,7 +56,11 @@ class ContentHasher:
             return type(value).__name__
         if id(value) not in self._seen:
             self._seen[id(value)] = value, "itself"
-            self._seen[id(value)] = value, _hash(repr(self._texts(value, depth + 1)))
+            try:
+                texts = self._texts(value, depth + 1)
+            except Exception:  # whatever the value's own methods raise
+                texts = [type(value).__name__]
+            self._seen[id(value)] = value, _hash(repr(texts))
         return self._seen[id(value)][1]
 
     def _texts(self, value: Any, depth: int) -> list[str]:
@@ -64,7 +69,7 @@ class ContentHasher:
 
         if isinstance(value, bytes | bytearray):
             return ["bytes", hashlib.sha256(value).hexdigest()]
-        attributes = [vars(value)] if _has_attributes(value) else []
+        attributes = _attributes(value) if isinstance(value, list | tuple | set | dict) else []
         if isinstance(value, list | tuple):
             return ["list", *of([*value, *attributes])]
         if isinstance(value, set | frozenset):
@@ -111,11 +116,10 @@ def defaults(function: FunctionType) -> dict[str, object]:
     return dict(zip(names, given, strict=False)) | (function.__kwdefaults__ or {})
 
 
-def _has_attributes(container: object) -> bool:
-    """Of a subclass of list, set or dict."""
-    return isinstance(container, list | tuple | set | dict) and bool(
-        getattr(container, "__dict__", 0)
-    )
+def _attributes(container: object) -> list[object]:
+    """What a subclass of a container holds beside its entries."""
+    factory = container.default_factory if isinstance(container, defaultdict) else None
+    return [each for each in (getattr(container, "__dict__", None), factory) if each]
 
 
 def _table_parts(value: Any) -> list[object]:

@@ -1,8 +1,54 @@
-"""What compiled Python code names."""
+"""What compiled Python code names, and which source text it was compiled from."""
 
+import ast
+import contextlib
 import dis
+import inspect
+import linecache
+import re
+from collections import defaultdict
 from collections.abc import Iterator
+from functools import lru_cache
+from tokenize import TokenError
 from types import CodeType
+
+from nsort_cli.core.content import instructions
+
+
+class SourceFile:
+    def __init__(self, text: bytes, path: str) -> None:
+        self.text, self.path = text, path
+        tree = ast.parse(text, path)
+        self.code = compile(tree, path, "exec", dont_inherit=True)
+        self.functions: dict[str, list[CodeType]] = defaultdict(list)
+        for code in nested(self.code):
+            self.functions[code.co_qualname].append(code)
+        self.assigned = {
+            ast.unparse(target): ast.unparse(node.value)
+            for node in tree.body
+            if isinstance(node, ast.Assign | ast.AnnAssign) and node.value
+            for target in (node.targets if isinstance(node, ast.Assign) else [node.target])
+        }
+
+    def find(self, code: CodeType) -> CodeType | None:
+        """The function of this text that does the same, though its lines may have moved."""
+        namesakes = self.functions.get(code.co_qualname, [])
+        return next((x for x in namesakes if instructions(x) == instructions(code)), None)
+
+
+def source_of(code: CodeType) -> str:
+    """A function's source; or its instructions, if it has none or its file has changed since."""
+    lines = linecache.getlines(code.co_filename)
+    with contextlib.suppress(SyntaxError, ValueError, TokenError):
+        file = _parsed("".join(lines).encode(), code.co_filename)
+        if found := file.find(code):
+            line = found.co_firstlineno
+            on_line = [x for x in file.functions[code.co_qualname] if x.co_firstlineno == line]
+            return f"{on_line.index(found)} {''.join(inspect.getblock(lines[line - 1 :]))}"
+    return instructions(code)
+
+
+_parsed = lru_cache(maxsize=8)(SourceFile)
 
 
 def nested(code: CodeType) -> Iterator[CodeType]:
@@ -31,16 +77,5 @@ def imports(code: CodeType) -> Iterator[str]:
             if step.opname == "IMPORT_NAME":
                 level, members = steps[index - 2].argval, steps[index - 1].argval
                 module = "." * level + step.argval
-                yield module
+                yield from (module[: end.end()] for end in re.finditer(r"[^.]+|^\.+$", module))
                 yield from (f"{module}{'.' * bool(step.argval)}{name}" for name in members or ())
-
-
-def essence(constant: object) -> str:
-    """What code does, as text, whatever its file and its lines."""
-    if isinstance(constant, CodeType):
-        code = constant
-        arguments = code.co_argcount, code.co_kwonlyargcount, code.co_varnames, code.co_freevars
-        return repr((code.co_code, code.co_names, arguments, [*map(essence, code.co_consts)]))
-    if isinstance(constant, frozenset):
-        return repr(sorted(map(essence, constant)))
-    return repr(constant)

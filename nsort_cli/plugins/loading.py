@@ -1,10 +1,15 @@
-"""Runs a plugin's file as a module."""
+"""Runs a plugin's file as a module, and on a worker imports the user's modules from their texts."""
 
 import hashlib
+import importlib.util
 import sys
 import traceback
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from importlib.machinery import ModuleSpec, PathFinder, SourceFileLoader
 from pathlib import Path
-from types import ModuleType
+from types import CodeType, ModuleType
+from typing import NamedTuple
 
 from nsort_cli.core.errors import InputError
 from nsort_cli.plugins import marking, origin
@@ -13,8 +18,13 @@ from nsort_cli.plugins.marking import SortFunction, mark_of
 _FOLDERS: list[str] = []  # those put on the path for plugins
 
 
-def execute(path: str, source: bytes) -> tuple[ModuleType, dict[str, SortFunction]]:
-    """Return the module, and the functions that it marks."""
+class ModuleText(NamedTuple):
+    path: str
+    source: bytes
+
+
+def execute(path: str, source: bytes) -> dict[str, SortFunction]:
+    """Return the functions that the file marks."""
     digest = hashlib.sha256(source.replace(b"\r\n", b"\n")).hexdigest()
     module = ModuleType(f"nsort_plugin_{digest[:12]}")
     module.__file__ = path
@@ -26,12 +36,46 @@ def execute(path: str, source: bytes) -> tuple[ModuleType, dict[str, SortFunctio
     try:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
         imported = {mark.name: value for value in vars(module).values() if (mark := mark_of(value))}
-        return module, imported | marking.MARKED
+        return imported | marking.MARKED
     except (Exception, SystemExit) as error:
         raise InputError(f"the plugin {path} failed to load:\n{own_traceback(error)}") from None
     finally:
         marking.MARKED.clear()
         marking.MARKED.update(before)
+
+
+@contextmanager
+def importing_from(texts: Mapping[str, ModuleText]) -> Iterator[None]:
+    """Within this, these modules come from these texts, whatever is on the disk."""
+    for name, text in texts.items():  # their other imports lie beside them
+        depth = name.count(".") + text.path.endswith("__init__.py")
+        for root in Path(text.path).parents[depth : depth + 1]:
+            _import_from(root)
+    sys.meta_path.insert(0, finder := _TextFinder(texts))
+    try:
+        yield
+    finally:
+        sys.meta_path.remove(finder)
+
+
+class _TextFinder(NamedTuple):
+    texts: Mapping[str, ModuleText]
+
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        if name not in self.texts or not self.texts[name].path:
+            return None
+        file, source = self.texts[name]
+        # On another machine, a package's data files lie beside the copy that is installed there.
+        if not Path(file).exists() and (here := PathFinder.find_spec(name, path)):
+            file = here.origin or file
+
+        class Loader(SourceFileLoader):
+            def get_code(self, fullname: str) -> CodeType:
+                return compile(source, file, "exec", dont_inherit=True)
+
+        return importlib.util.spec_from_file_location(name, file, loader=Loader(name, file))
 
 
 def own_traceback(error: BaseException) -> str:

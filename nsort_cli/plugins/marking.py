@@ -1,5 +1,7 @@
-"""The decorator that marks a user's function as an algorithm. It imports nothing heavy."""
+"""The decorator that marks a user's function as an algorithm."""
 
+import inspect
+import linecache
 import re
 from collections.abc import Callable, Iterable
 from typing import NamedTuple, TypeVar
@@ -31,14 +33,14 @@ def algorithm(
     Args:
         name: What a spec calls it, in letters, digits and "-".
         max_queries: Replaces the default limit on the comparisons of one trial.
-        version: Change it to start new cells, after a change that nsort cannot see. Editing the
-            function starts new cells by itself.
+        version: Change it to start new cells, after a change that only rare trials would show.
+            Editing the function starts new cells by itself.
 
     Returns:
         A decorator, which returns the function itself.
 
     Raises:
-        InputError: `name` is not such a name.
+        InputError: `name` is not such a name, or is that of a built-in algorithm.
 
     Example:
         >>> import nsort_cli
@@ -56,9 +58,16 @@ def algorithm(
             'an algorithm needs a name of letters, digits and "-", as in '
             f'@nsort_cli.algorithm("my-sort"), not {name!r}'
         )
+    from nsort_cli.algorithms.registry import built_in, canonical
+
+    if (key := canonical(name)) in built_in():
+        raise InputError(f"there is already an algorithm called {key!r}; give yours another name")
 
     def mark(function: _Function) -> _Function:
-        key = name.lower().replace("_", "-")
+        if code := getattr(innermost(function), "__code__", None):
+            # Keep the source as it is now, in case the file is saved before the run starts.
+            linecache.checkcache(code.co_filename)
+            linecache.getlines(code.co_filename)
         setattr(function, ATTRIBUTE, Mark(key, max_queries, str(version)))
         MARKED[key] = function
         return function
@@ -69,3 +78,19 @@ def algorithm(
 def mark_of(value: object) -> Mark | None:
     mark = getattr(value, ATTRIBUTE, None)
     return mark if isinstance(mark, Mark) else None
+
+
+def required_mark(function: SortFunction) -> Mark:
+    mark = mark_of(function)
+    assert mark is not None
+    return mark
+
+
+def wrapped(value: object) -> object:
+    """The function that a decorator stands for, or None."""
+    return inspect.getattr_static(value, "__wrapped__", None)
+
+
+def innermost(value: object) -> object:
+    inner = wrapped(value)
+    return value if inner is None else innermost(inner)

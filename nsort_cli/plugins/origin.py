@@ -1,24 +1,29 @@
-"""Tells the user's own modules from libraries, and knows what their files say."""
+"""Tells the user's own modules from libraries."""
 
-import ast
 import importlib
 import importlib.util
 import sys
 import sysconfig
-from collections import defaultdict
-from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cache
 from pathlib import Path
-from types import CodeType, ModuleType
-
-from nsort_cli.plugins import bytecode
+from types import FunctionType, ModuleType
 
 SCRIPTS = ("__main__", "__mp_main__")
-Definition = ast.FunctionDef | ast.AsyncFunctionDef | ast.ClassDef
 
 
 def package_of(name: str) -> str:
     return name.partition(".")[0]
+
+
+def module_name(function: FunctionType) -> str:
+    """Its __module__ may be that of a function that it wraps."""
+    return str(function.__globals__.get("__name__", "__main__"))
+
+
+def home_package(function: object) -> str:
+    """The package from which a plugin can be imported by its name, if there is one."""
+    module, name = getattr(function, "__module__", ""), getattr(function, "__name__", "")
+    return package_of(module) if getattr(sys.modules.get(module), name, 0) is function else ""
 
 
 def is_own(name: str, home: str = "") -> bool:
@@ -56,50 +61,3 @@ def _is_own_file(file: str) -> bool:
     return not {"site-packages", "dist-packages"} & set(path.parts) and not any(
         path.is_relative_to(folder.resolve()) for folder in libraries
     )
-
-
-class SourceFile:
-    """The text of one of the user's modules."""
-
-    def __init__(self, module: ModuleType, text: bytes) -> None:
-        self.module, self.text, self.path = module, text, str(module.__file__)
-        self.tree = ast.parse(text, self.path)
-        self.code = compile(self.tree, self.path, "exec", dont_inherit=True)
-
-    @cached_property
-    def functions(self) -> dict[str, list[CodeType]]:
-        found = defaultdict(list)
-        for code in bytecode.nested(self.code):
-            found[code.co_qualname].append(code)
-        return dict(found)
-
-    def binding(self, qualified_name: str) -> ast.AST | None:
-        """The one definition, import or expression that gives a name its value, if one does."""
-        found = self._bindings.get(qualified_name, [])
-        return found[0] if len(found) == 1 else None
-
-    @cached_property
-    def _bindings(self) -> dict[str, list[ast.AST | None]]:
-        found = defaultdict(list)
-        for name, node in _bindings(self.tree, ""):
-            found[name].append(node)
-        return dict(found)
-
-
-def _bindings(parent: ast.AST, prefix: str) -> Iterator[tuple[str, ast.AST | None]]:
-    for node in ast.iter_child_nodes(parent):
-        match node:
-            case ast.ClassDef(name=name):
-                yield prefix + name, node
-                yield from _bindings(node, f"{prefix}{name}.")
-            case ast.FunctionDef(name=name) | ast.AsyncFunctionDef(name=name):
-                yield prefix + name, node
-            case ast.Import(names=aliases) | ast.ImportFrom(names=aliases):
-                for alias in aliases:
-                    yield prefix + (alias.asname or package_of(alias.name)), node
-            case ast.Assign(targets=[ast.Name(id=name)]) | ast.AnnAssign(target=ast.Name(id=name)):
-                yield prefix + name, node.value
-            case ast.Name(id=name, ctx=ast.Store()):
-                yield prefix + name, None
-            case _:
-                yield from _bindings(node, prefix)

@@ -1,24 +1,26 @@
-"""A user's algorithm, with a revision that changes whenever what it does may have."""
+"""A user's algorithm, and its revision: a hash of its source, its version and its plain values."""
 
 import hashlib
-import inspect
-import sys
-from collections.abc import Sequence
+import re
 from dataclasses import dataclass, field
 from pathlib import Path
-from types import FunctionType
 
 from nsort_cli.core.errors import InputError
-from nsort_cli.plugins import bytecode, origin, outline
-from nsort_cli.plugins.expressions import OUTSIDE
+from nsort_cli.plugins import bytecode, marking, origin
+from nsort_cli.plugins.bytecode import SourceFile
+from nsort_cli.plugins.dependencies import Dependencies
 from nsort_cli.plugins.loading import execute
 from nsort_cli.plugins.loading import own_traceback as own_traceback
-from nsort_cli.plugins.marking import Mark, SortFunction, mark_of
-from nsort_cli.plugins.origin import SourceFile
-from nsort_cli.plugins.survey import Survey
-from nsort_cli.plugins.travel import Original, Parcel
+from nsort_cli.plugins.marking import Mark, SortFunction
+from nsort_cli.plugins.serialization import LocalCode, SentCode
 
 REVISION_PREFIX = "plugin-"
+# A file that uses such a name may hold values that its text does not give.
+READS_OUTSIDE = re.compile(
+    "environb?|getenv|argv|stdin|input|open|load|loads?(txt|mat)|read_\\w+|genfromtxt|fromfile|memmap"
+    "|exists|is_file|listdir|glob|iterdir|sqlite3|configparser|shelve|subprocess|popen|socket"
+    "|urllib|urlopen|requests|httpx?|ctypes|eval|exec|globals|modules|import_module|__import__"
+)
 
 
 @dataclass(frozen=True)
@@ -28,11 +30,7 @@ class Plugin:
     mark: Mark
     revision: str
     path: str  # of a plugin file
-    uncovered: tuple[str, ...]  # what it reads that the revision does not cover
-    code: Original | Parcel = field(compare=False)
-
-    def function(self) -> SortFunction:
-        return self.code.open()
+    code: LocalCode | SentCode = field(compare=False)
 
 
 def from_file(path: Path) -> list[Plugin]:
@@ -40,52 +38,43 @@ def from_file(path: Path) -> list[Plugin]:
         source = path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read the plugin {path}: {error.strerror}") from None
-    module, functions = execute(str(path.resolve()), source)
+    functions = execute(str(path.resolve()), source)
     if not functions:
         raise InputError(f'{path} marks no function with @nsort_cli.algorithm("name")')
-    main, plugins = SourceFile(module, source), []
-    for function in functions.values():
-        survey = Survey(function, main)
-        if _stands_alone(main):
-            survey.facts.clear()
-            survey.settings.clear()
-            survey.unseen.clear()
-        plugins.append(_plugin(function, source, survey, main, main.path))
-    return plugins
+    file = SourceFile(source, str(path.resolve()))
+    return [from_function(function, file) for function in functions.values()]
 
 
-def from_function(function: SortFunction) -> Plugin:
-    if (text := outline.module_text(function)) is not None:
-        main = SourceFile(sys.modules[function.__module__], text)
-        return _plugin(function, text, Survey(function, main), main)
-    quoted: set[FunctionType] = set()
-    text = outline.script_text(inspect.unwrap(function), quoted)
-    return _plugin(function, text, Survey(function, None, quoted), None)
+def from_function(function: SortFunction, file: SourceFile | None = None) -> Plugin:
+    """`file` is the plugin file that has just defined it, if one has."""
+    mark, found = marking.required_mark(function), Dependencies(function, [file] if file else [])
+    main = file or found.files.get(getattr(function, "__module__", ""))
+    alone = file is not None and _stands_alone(file)
+    # A file that stands alone must keep the revision that its stored cells have.
+    parts = [(main.text if main else b"") + mark.version.encode()]
+    parts += [] if alone else [value.encode() for value in found.values]
+    if not mark.version:  # it stands for the imported files
+        parts += [
+            each.text for _, each in sorted(found.files.items()) if each is not main and each.path
+        ]
+    digest = hashlib.sha256(b"\0".join(parts).replace(b"\r\n", b"\n")).hexdigest()
+    code = LocalCode(function, found, file, alone)
+    return Plugin(mark, REVISION_PREFIX + digest[:8], file.path if file else "", code)
+
+
+def numbered_revision(revision: str, number: int) -> str:
+    """Plugins with one hash that give different trials are numbered. The first has no suffix."""
+    return revision if number == 1 else f"{revision}-{number}"
+
+
+def split_revision(revision: str) -> tuple[str, int]:
+    numbered = re.fullmatch(rf"({REVISION_PREFIX}\w+)-(\d+)", revision)
+    return (numbered[1], int(numbered[2])) if numbered else (revision, 1)
 
 
 def _stands_alone(file: SourceFile) -> bool:
-    """Whether a file that has just run got all of its values from its own text and libraries."""
+    """Whether a file seems to get all of its values from its own text and from libraries."""
     imports = list(bytecode.imports(file.code))
     names = bytecode.names(file.code) | set(map(origin.package_of, imports))
-    return not names & OUTSIDE.keys() and not any(origin.own_import(name, None) for name in imports)
-
-
-def _plugin(
-    function: SortFunction, text: bytes, survey: Survey, main: SourceFile | None, path: str = ""
-) -> Plugin:
-    mark = mark_of(function)
-    assert mark is not None
-    helpers = [file for _, file in sorted(survey.files.items()) if file is not main]
-    parts = [text + mark.version.encode(), *(fact.encode() for fact in survey.facts)]
-    uncovered = list(survey.unseen)
-    if mark.version:  # it stands for the imported code, and has kept cells apart so far
-        uncovered += [f"{Path(file.path).name} (since it has a version)" for file in helpers]
-    else:
-        parts += [file.text for file in helpers]
-    code = Original(mark.name, function, survey, main.module.__name__ if main and path else "")
-    return Plugin(mark, _revision(parts), path, tuple(uncovered), code)
-
-
-def _revision(parts: Sequence[bytes]) -> str:
-    digest = hashlib.sha256(b"\0".join(parts).replace(b"\r\n", b"\n"))
-    return REVISION_PREFIX + digest.hexdigest()[:8]
+    reads = any(map(READS_OUTSIDE.fullmatch, names))
+    return not reads and not any(origin.own_import(name, None) for name in imports)

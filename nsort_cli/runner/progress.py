@@ -12,8 +12,7 @@ from tqdm import tqdm
 from nsort_cli.runner import interruptions
 from nsort_cli.runner.executors.pool import Pool
 from nsort_cli.runner.memory import WORKER_BYTES, size_text
-from nsort_cli.runner.scheduling.workload import Workload
-from nsort_cli.runner.tasks import Schedule
+from nsort_cli.runner.scheduling.workload import TimedSchedule, Workload
 
 LOG_SECONDS = 30
 REPORT_SECONDS = 0.2
@@ -91,7 +90,7 @@ class Reporter:
         self._owes_forecast = self._owes_excuse = workload.forecast
         self._reported_at = 0.0
 
-    def report(self, schedule: Schedule) -> None:
+    def report(self, schedule: TimedSchedule) -> None:
         """`schedule` is the one that is running."""
         progress, workload, workers = self.progress, self.workload, self.pool.workers()
         if not progress.shown or time.monotonic() - self._reported_at <= REPORT_SECONDS:
@@ -114,7 +113,7 @@ class Reporter:
             )
         progress.show(self._counted(schedule, at_most), left, at_most)
 
-    def _counted(self, schedule: Schedule, at_most: bool) -> str:
+    def _counted(self, schedule: TimedSchedule, at_most: bool) -> str:
         done, left = schedule.estimator.units_done, schedule.estimator.units_left
         if schedule is self.workload.probes:
             return f"{done:,} of {done + left:,} cells probed for rare errors"

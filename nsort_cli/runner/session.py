@@ -5,8 +5,9 @@ signal at once, however long a task takes.
 """
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
+from functools import partial
 from pathlib import Path
 
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, Plan
@@ -17,8 +18,9 @@ from nsort_cli.runner.memory import memory_need
 from nsort_cli.runner.progress import Progress, Reporter
 from nsort_cli.runner.scheduling.dispatcher import Dispatcher
 from nsort_cli.runner.scheduling.probe_schedule import ProbePlan, ProbeSchedule
+from nsort_cli.runner.scheduling.replay_schedule import ReplaySchedule
 from nsort_cli.runner.scheduling.trial_schedule import TrialSchedule
-from nsort_cli.runner.scheduling.workload import Workload
+from nsort_cli.runner.scheduling.workload import TimedSchedule, Workload
 from nsort_cli.runner.tasks import Executor, Schedule
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.store import layout, manifest
@@ -42,7 +44,10 @@ class Session:
     ) -> None:
         self.folder, self.writer, self.catalogue, self.stop = folder, writer, catalogue, stop
         self.results = ResultsIndex([folder] if folder.is_dir() else [])
-        self.progress, self.pool = Progress(resources.progress), Pool(resources)
+        self.progress, self.pool = (
+            Progress(resources.progress),
+            Pool(resources, bool(catalogue.plugins)),
+        )
         self.trials_kept = 0
         if writer is not None:
             self._set_damaged_aside(writer)
@@ -78,9 +83,9 @@ class Session:
             )
             if forecast and not brief:  # the forecast of the whole run needs the probes' time
                 probes.time_sample()
-                self._drive(probes, executor, reporter)
+                self._drive(probes, executor, partial(reporter.report, probes))
             if self.writer is not None or not brief:
-                self._drive(trials, executor, reporter)
+                self._drive(trials, executor, partial(reporter.report, trials))
         if self.writer is not None:
             self._keep(probes.release())
             self.writer.save()
@@ -88,10 +93,15 @@ class Session:
             executor = self.pool.executor(_is_brief(probes))
             if forecast:
                 probes.time_sample()
-            self._drive(probes, executor, reporter)
+            self._drive(probes, executor, partial(reporter.report, probes))
         if self.writer is not None and (failures := workload.failures()):
             more = f"\n{len(failures) - 1} more cell(s) failed too." if failures[1:] else ""
             raise self._failure(failures[0] + more)
+
+    def replay(self, schedule: ReplaySchedule) -> None:
+        """On the workers, since it is their copy of the plugin that will add to the trials."""
+        if not schedule.finished():
+            self._drive(schedule, self.pool.executor(brief=False), lambda: None)
 
     def close(self) -> None:
         self.progress.close()
@@ -105,12 +115,12 @@ class Session:
             warnings.warn(f"{problem}. It was moved to {target.parent}{redo}", ResultsWarning, 2)
         self.results.trial_index.damaged.clear()
 
-    def _drive(self, schedule: Schedule, executor: Executor, reporter: Reporter) -> None:
+    def _drive(self, schedule: Schedule, executor: Executor, report: Callable[[], None]) -> None:
         """Run a schedule. However that ends, what has arrived is saved."""
         dispatcher = Dispatcher(schedule, executor, self.pool.watchdog, self._say_unless_stopping)
         with self.stop.deferred():
             try:
-                self._loop(dispatcher, reporter)
+                self._loop(dispatcher, report)
             finally:
                 try:
                     for outcome in dispatcher.arrived():
@@ -121,7 +131,7 @@ class Session:
                     if dispatcher.running:
                         executor.kill()
 
-    def _loop(self, dispatcher: Dispatcher, reporter: Reporter) -> None:
+    def _loop(self, dispatcher: Dispatcher, report: Callable[[], None]) -> None:
         schedule, warned = dispatcher.schedule, False
         while not self.stop and not schedule.finished():
             if schedule.failures and not warned:
@@ -138,7 +148,7 @@ class Session:
                 self._keep(schedule.accept(outcome))
             if self.writer is not None:
                 self.writer.save_if_due()
-            reporter.report(schedule)
+            report()
 
     def _say_unless_stopping(self, message: str) -> None:
         """A signal to the whole process group ends the workers too, and that is no fault."""
@@ -158,7 +168,7 @@ class Session:
         return RunError(message + saved)
 
 
-def _is_brief(schedule: Schedule) -> bool:
+def _is_brief(schedule: TimedSchedule) -> bool:
     """A plugin's time cannot be guessed, and a crash in it must not take the run along."""
     estimator = schedule.estimator
     built_in = all(cost.cell.engine != PLUGIN_ENGINE for cost in estimator.costs)

@@ -5,8 +5,7 @@ from typing import TYPE_CHECKING, NamedTuple, Protocol
 
 from nsort_cli.core.cell import Cell
 
-if TYPE_CHECKING:  # workers import this file, and these would load Arrow in each
-    from nsort_cli.runner.forecast.estimator import TimeEstimator
+if TYPE_CHECKING:  # workers import this file, and this would load Arrow in each
     from nsort_cli.store.writer import Storable
 
 
@@ -35,7 +34,6 @@ class Schedule(Protocol):
     """Hands out tasks and takes in their outcomes. Only one thread calls it."""
 
     failures: list[str]
-    estimator: "TimeEstimator"
 
     def tasks(self, workers: int) -> Iterator[Task]:
         """Tasks for as long as any is worth starting now, beside those that are running."""

@@ -4,6 +4,7 @@ import inspect
 import math
 import warnings
 from collections.abc import Iterable
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,10 @@ from nsort_cli.core import theory
 from nsort_cli.core.errors import InputError, ResultsWarning
 from nsort_cli.core.options import Option, OptionError, Options, Scalar
 from nsort_cli.plugins import marking, plugin
+from nsort_cli.plugins.dependencies import is_option_value
+from nsort_cli.plugins.marking import SortFunction
 from nsort_cli.plugins.plugin import Plugin
-from nsort_cli.plugins.survey import is_option_value
+from nsort_cli.plugins.serialization import LocalCode
 
 ENTRY_POINTS = "nsort.algorithms"
 RESERVED = ("name", "label")
@@ -36,6 +39,12 @@ class Catalogue:
 
     def find(self, name: str, task: str = "sort") -> Algorithm | None:
         name = canonical(name)
+        if name in built_in() and (entry := self._shadowed.pop(name, None)):
+            warnings.warn(
+                f"the installed plugin {entry.value} is not used: {name!r} is a built-in algorithm",
+                ResultsWarning,
+                stacklevel=2,
+            )
         if name in built_in(task) or task != "sort":
             return built_in(task).get(name)
         if name not in self.plugins:
@@ -46,25 +55,17 @@ class Catalogue:
             self._add(plugin.from_function(marking.MARKED[name]))
         if name not in self._described:
             self._described[name] = _describe(self.plugins[name])
-            _warn_of_uncovered(self.plugins[name])
         return self._described[name]
+
+    @cached_property
+    def _shadowed(self) -> dict[str, Any]:
+        return {name: entry for name, entry in _installed().items() if name in built_in()}
 
     def _add(self, found: Plugin) -> None:
         name = found.mark.name
-        if name in built_in() or self.plugins.get(name, found) != found:
+        if self.plugins.get(name, found) != found:
             raise InputError(f"{found.path}: there is already an algorithm called {name!r}")
         self.plugins[name] = found
-
-
-def _warn_of_uncovered(found: Plugin) -> None:
-    if found.uncovered:
-        message = (
-            f"the plugin {found.mark.name!r} reads what its revision does not cover: "
-            f"{'; '.join(found.uncovered)}. nsort cannot tell whether that has changed since "
-            "any trials were stored; if it has, change version in @nsort_cli.algorithm"
-        )
-        # Unlike warn, this does not fall silent on a second run, which is when it matters.
-        warnings.warn_explicit(message, ResultsWarning, found.path or __file__, 0)
 
 
 def _installed() -> dict[str, Any]:
@@ -85,8 +86,9 @@ def _load_installed(name: str) -> None:
 
 
 def _describe(found: Plugin) -> Algorithm:
-    function, name = found.function(), found.mark.name
-    signature = inspect.signature(function)
+    assert isinstance(found.code, LocalCode)
+    function, name = found.code.function, found.mark.name
+    signature = _signature(function)
     try:
         positional = signature.bind_partial(0, 0, 0).arguments
     except TypeError:
@@ -116,6 +118,14 @@ def _describe(found: Plugin) -> Algorithm:
         prepare=lambda n, options, p: options,
         run=function,
     )
+
+
+def _signature(function: SortFunction) -> inspect.Signature:
+    """After update_wrapper, a partial would show its function's defaults in place of its own."""
+    inner = inspect.unwrap(function, stop=lambda each: isinstance(each, partial))
+    if isinstance(inner, partial):
+        return inspect.signature(partial(inner.func, *inner.args, **inner.keywords))
+    return inspect.signature(function)
 
 
 def _option(parameter: inspect.Parameter) -> Option:

@@ -3,7 +3,7 @@
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -78,6 +78,15 @@ class Experiment:
     precision: float | None  # that probes aim for; None turns them off
     named: tuple[Cell, ...]  # each cell once for every label and variant that the spec gives it
     notes: tuple[str, ...] = ()  # what the user should be told before the run
+
+    def revised(self, revisions: Mapping[str, str]) -> "Experiment":
+        """With the cells of some algorithms, given by name, under other revisions."""
+
+        def revise(cell: Cell) -> Cell:
+            revision = revisions.get(cell.algorithm, cell.revision)
+            return cell if revision == cell.revision else replace(cell, revision=revision)
+
+        return replace(self, cells=(*map(revise, self.cells),), named=(*map(revise, self.named),))
 
     def whole_cells(self, shard: Shard) -> tuple[Cell, ...]:
         """The shard's cells, for work that cannot be split within a cell."""

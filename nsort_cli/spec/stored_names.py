@@ -10,6 +10,7 @@ from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
 from nsort_cli.core.errors import InputError
+from nsort_cli.plugins.plugin import split_revision
 from nsort_cli.spec import experiment
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import Spec
@@ -53,9 +54,9 @@ def spec_groups(spec: Spec, plugins: Iterable[Path], trial_index: TrialIndex) ->
         if wanted.revision == NOT_LOADED:
             found = [cell for cell in nearby if wanted.options.items() <= cell.options.items()]
             found = _preferring(_preferring(found, recorded.get(name, set())), planned)
-        else:  # the run may have had --engine
-            twins = [cell for cell in nearby if replace(cell, engine=wanted.engine).id == wanted.id]
-            found = _preferring(twins, {wanted.id})
+        else:  # the run may have had --engine, or have numbered a plugin's revision
+            twins = [cell for cell in nearby if _as_in_a_spec(cell, wanted.engine).id == wanted.id]
+            found = _preferring(twins, planned if wanted.engine == PLUGIN_ENGINE else {wanted.id})
         groups[name] += [_called(cell, *name) for cell in found or [wanted]]
     return list(groups.values())
 
@@ -118,6 +119,10 @@ def _called(cell: Cell, label: str, variant: str) -> Cell:
     if (cell.label, cell.variant) == (label, variant):
         return cell
     return replace(cell, label=label, variant=variant)
+
+
+def _as_in_a_spec(cell: Cell, engine: str) -> Cell:
+    return replace(cell, engine=engine, revision=split_revision(cell.revision)[0])
 
 
 def _point(cell: Cell) -> str:

@@ -6,7 +6,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from nsort_cli.core.cell import Cell, Plan
+import numpy as np
+from numpy.typing import NDArray
+
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, Plan
 from nsort_cli.simulation.probes.refinement import REVISION
 from nsort_cli.store import layout, manifest, probe_file, trial_file
 from nsort_cli.store.layout import DamagedFile
@@ -14,6 +17,8 @@ from nsort_cli.store.manifest import Manifest, Naming
 from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
+
+COMPARED = 1000  # trials, at the start of a plugin's segment that is found twice
 
 
 class TrialSpan(NamedTuple):
@@ -63,6 +68,8 @@ class TrialIndex:
         self.damaged: dict[Path, str] = {}
         self.manifests: dict[Path, Manifest] = {}
         self.names_in_files: dict[Path, Naming] = {}  # as they were when the trials ran
+        self.conflicts: dict[tuple[str, str], str] = {}  # a message, by plugin and revision
+        self._openings: dict[tuple[str, int, int], tuple[Path, NDArray[np.int64]]] = {}
 
     def of(self, plan: Plan) -> Coverage:
         return self.coverage[plan.cell.id, plan.seed]
@@ -97,9 +104,25 @@ class TrialIndex:
                     for segment in trial_file.read(path):
                         cell = segment.cell
                         names.setdefault((cell.label, cell.variant), set()).add(cell.id)
+                        self._compare_copies(segment, folder)
                         yield from self.admit(segment)
                 except DamagedFile as error:
                     self.damaged[path] = str(error)
+
+    def _compare_copies(self, segment: Segment, folder: Path) -> None:
+        """Folders that never lay side by side may have one revision for different plugins."""
+        cell, trials = segment.cell, segment.trials
+        if cell.engine != PLUGIN_ENGINE:
+            return
+        ours = np.column_stack([trials.queries[:COMPARED], trials.kendall[:COMPARED]])
+        key = cell.id, segment.seed, segment.first
+        other, theirs = self._openings.setdefault(key, (folder, ours))
+        if not np.array_equal(ours[: len(theirs)], theirs[: len(ours)]):
+            self.conflicts[cell.algorithm, cell.revision] = (
+                f"{other} and {folder} have different outcomes for the same trials of {cell}, so "
+                "the plugin changed between them or does not repeat its trials. Of a trial that "
+                "both have, only the first counts; summarize them one at a time"
+            )
 
 
 class ResultsIndex:

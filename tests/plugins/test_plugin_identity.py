@@ -1,71 +1,16 @@
-"""Whatever a plugin reads changes its revision, and workers run what that revision stands for."""
+"""A plugin's source and plain values make its revision, and workers run what that stands for."""
 
-import importlib
 import linecache
 import os
+import shutil
 import subprocess
 import sys
 import textwrap
-import warnings
 
 import pytest
+from scripts import BODY, HEAD, comparisons, module, revision, script, source
 
 import nsort_cli
-from nsort_cli.plugins import marking
-from nsort_cli.spec.catalogue import Catalogue
-
-HEAD = "import collections, dataclasses, enum, functools, math, os, threading, types\n"
-HEAD += "import numpy as np\nimport nsort_cli\n"
-# The number of comparisons shows which value the plugin saw.
-BODY = """
-@nsort_cli.algorithm("mine", version={version!r})
-def mine(n, less, rng):
-    {before}
-    for _ in range(int({count})):
-        less(0, 1)
-    return range(n)
-"""
-SPEC = {"algorithm": "mine", "n": 2, "p": 0.1, "trials": 20}
-
-
-def source(setup, count, version="", before="pass"):
-    return HEAD + setup + BODY.format(count=count, version=version, before=before)
-
-
-@pytest.fixture(autouse=True)
-def importable_folder(tmp_path, monkeypatch):
-    monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(sys, "dont_write_bytecode", True)
-    yield
-    marking.MARKED.clear()
-    for name in ("helper", "mine"):
-        sys.modules.pop(name, None)
-
-
-def script(folder, text):
-    (folder / "script.py").write_text(text)
-    linecache.checkcache()
-    scope = {"__name__": "__main__"}
-    exec(compile(text, folder / "script.py", "exec"), scope)
-    return scope
-
-
-def module(folder, text, name="mine"):
-    (folder / f"{name}.py").write_text(text)
-    importlib.invalidate_caches()
-    known = sys.modules.get(name)
-    return vars(importlib.reload(known) if known else importlib.import_module(name))
-
-
-def revision(*files):
-    with warnings.catch_warnings():
-        warnings.simplefilter("error")
-        return Catalogue(files).find("mine").revision
-
-
-def comparisons(folder, **settings):
-    return sorted(nsort_cli.run(SPEC, folder / "out", **settings)["mean_queries"])
-
 
 READS = [
     ("C = {'v': 3}", "C['v']", "C['v'] = 5"),
@@ -97,6 +42,10 @@ READS = [
     ("f = functools.partial(abs, 3)", "f()", "f = functools.partial(abs, 5)"),
     ("F = {'a': lambda: 3}", "F['a']()", "F['a'] = lambda: 5"),
     ("pick = min", "pick(3, 5)", "pick = max"),
+    ("F = lambda: 3, lambda: 5\nf = F[0]", "f()", "f = F[1]"),
+    ("import fractions\nC = fractions.Fraction(6, 2)", "C", "C += 2"),
+    ("import numba\nV = 3\n@numba.njit\ndef f(): return V", "f()", "V = 5"),
+    ("V = 3\n@functools.cache\ndef f(k): return f(k - 1) if k else V", "f(2)", "V = 5"),
 ]
 
 
@@ -111,22 +60,124 @@ def test_a_changed_value_starts_new_cells(tmp_path, define, setup, count, change
     assert revision() != first
 
 
+@pytest.mark.parametrize("define", [script, module])
 @pytest.mark.parametrize(("setup", "count", "change"), READS)
-def test_workers_see_a_modules_changed_value(tmp_path, setup, count, change):
-    exec(change, module(tmp_path, source(setup, count)))
-    assert comparisons(tmp_path, jobs=2) == [5]
+def test_a_reused_worker_sees_a_changed_value(tmp_path, scheduler, define, setup, count, change):
+    scope = define(tmp_path, source(setup, count))
+    assert comparisons(tmp_path, scheduler=scheduler) == [3]
+    exec(change, scope)
+    assert comparisons(tmp_path, scheduler=scheduler) == [3, 5]
 
 
-@pytest.fixture(scope="module")
-def scheduler():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
-        n_workers=1, threads_per_worker=2, dashboard_address=None, host="127.0.0.1"
-    ) as cluster:
-        yield cluster.scheduler_address
+NESTED = """import numba
+V = 3
+@numba.njit{signature}
+def inner(): return V
+@numba.njit
+def middle(): return inner()
+@numba.njit
+def outer(): return max(inner(), middle()) + min(inner(), middle())
+@functools.lru_cache
+def f(): return outer() // 2
+"""
 
 
-@pytest.mark.filterwarnings("ignore::nsort_cli.ResultsWarning")
+@pytest.mark.parametrize("signature", ["", "('int64()')", "(cache=True)"])
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_no_cache_keeps_an_old_value(tmp_path, jobs, signature):
+    scope = module(tmp_path, source(NESTED.format(signature=signature), "f()"))
+    assert scope["f"]() == 3
+    scope["V"] = 5
+    assert comparisons(tmp_path, jobs=jobs) == [5]
+    scope["V"] = 3
+    assert comparisons(tmp_path, jobs=jobs) == [3, 5]
+
+
+@pytest.mark.parametrize("default", ["", "=4"])
+def test_a_partial_gives_its_own_default(tmp_path, default):
+    text = f"""{HEAD}
+def f(n, less, rng, lead{default}):
+    [less(0, 1) for _ in range(lead)]
+    return range(n)
+nsort_cli.algorithm("mine")(functools.update_wrapper(functools.partial(f, lead=K), f))
+"""
+    for lead in (3, 5):
+        script(tmp_path, f"K = {lead}\n{text}")
+        found = comparisons(tmp_path, jobs=1)
+    assert found == [3, 5]
+
+
+def test_a_script_that_is_saved_while_it_runs_keeps_its_revision(tmp_path):
+    script(tmp_path, source("", "5"))
+    five = revision()
+    script(tmp_path, source("", "3"))
+    three = revision()
+    script(tmp_path, source("", "3"))
+    (tmp_path / "script.py").write_text(source("\n\n", "5"))
+    assert revision() == three != five
+    linecache.checkcache()  # as printing any traceback does
+    assert revision() != five
+
+
+def test_a_function_without_source_has_a_revision():
+    def typed(stop):
+        exec(source("", f"len(range(9)[1:{stop}])"), {"__name__": "__main__"})
+        return revision()
+
+    assert typed(4) == typed(4) != typed(6)
+
+
+def test_a_built_in_name_is_refused_in_a_script():
+    with pytest.raises(nsort_cli.InputError, match="already an algorithm called 'round-robin'"):
+        nsort_cli.algorithm("Round_Robin")
+
+
+@pytest.mark.parametrize(
+    ("setup", "count", "change"),
+    [
+        ("import pandas as pd\nC = pd.Series([3])", "C[0]", "C[0] = 5"),
+        ("L = threading.Lock()\nV = 5", "V + L.locked()", "pass"),
+        ("L = threading.Lock()\nV = 3", "V", "V = 5"),
+        ("from math import floor as f", "f(4.5)", "f = math.ceil"),
+        (
+            "from numpy.random import default_rng as r\nT = {0: 3}\nf = T.get",
+            "r and f(0)",
+            "T[0] = 5",
+        ),
+        ("V = 3", "globals()['V']", "V = 5"),
+        ("B = np.full(10**6, 5)", "B[0]", "pass"),
+        ("import sys\nsys.nsort_test = 4\nV = 0", "V + sys.nsort_test", "V = 1"),
+        ("import mine as me\nV = W = 0\ndef f(): return W", "setattr(me, 'W', V) or f()", "V = 5"),
+    ],
+)
+def test_a_worker_has_the_module_as_the_run_has_it(tmp_path, scheduler, setup, count, change):
+    text = source(setup, count).replace("def mine", "def function")
+    exec(change, module(tmp_path, text))
+    assert comparisons(tmp_path, scheduler=scheduler) == [5]
+
+
+def test_a_changed_module_that_cannot_be_sent_is_refused(tmp_path, scheduler):
+    module(tmp_path, source("L = threading.Lock()\nV = 3", "V + L.locked()"))["V"] = 5
+    with pytest.raises(nsort_cli.RunError, match=r"other values.*cannot pickle.*one job"):
+        comparisons(tmp_path, scheduler=scheduler)
+    assert comparisons(tmp_path, jobs=1) == [5]
+
+
+def test_a_worker_needs_no_copy_of_a_package(tmp_path, scheduler, monkeypatch):
+    (package := tmp_path / "helper").mkdir()
+    (package / "__init__.py").write_text("from . import votes\nV = 5")
+    (package / "votes.py").write_text("import helper\ndef count(): return helper.V")
+    script(tmp_path, source("", "helper.votes.count()", before="import helper.votes"))
+
+    def replay_nothing(*arguments):
+        """By now the run has read the files."""
+        shutil.rmtree(package)
+        return {}
+
+    monkeypatch.setattr("nsort_cli.sweep.verified_revisions", replay_nothing)
+    assert comparisons(tmp_path, scheduler=scheduler) == [5]
+
+
 @pytest.mark.parametrize("on_dask", [False, True])
 @pytest.mark.parametrize(
     ("kind", "setup", "before", "versions"),
@@ -143,7 +194,6 @@ def test_a_reused_worker_runs_the_edited_helper(
     tmp_path, request, on_dask, kind, setup, before, versions
 ):
     settings = {"scheduler": request.getfixturevalue("scheduler")} if on_dask else {"jobs": 2}
-    # Three runs, so that one of the two workers must serve twice.
     for votes, version in zip((3, 5, 7), versions, strict=True):
         module(tmp_path, f"def votes(): return {votes}", "helper")
         text = source(setup, "votes()", version, before)
@@ -181,29 +231,6 @@ def test_a_helper_that_was_edited_but_not_reloaded_is_refused(tmp_path):
         revision()
 
 
-@pytest.mark.parametrize(
-    ("setup", "count", "version", "doubt"),
-    [
-        ("", "os.environ.get('V', 1)", "", "the environment"),
-        ("from os import getenv as get", "get('V', 1)", "", "the environment"),
-        ("", "open('v').read()", "", "a file"),
-        ("", "globals()['V']", "", "names chosen as it runs"),
-        ("L = threading.Lock()", "L.locked()", "", r"L \(which holds a lock"),
-        ("import helper", "helper.V", "1", "helper.py"),
-    ],
-)
-def test_every_run_says_what_it_cannot_tell(tmp_path, setup, count, version, doubt):
-    module(tmp_path, "V = 3", "helper")
-    script(tmp_path, source(setup, count, version))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("default")
-        for _ in range(2):
-            Catalogue().find("mine")
-    assert len(caught) == 2
-    with pytest.warns(nsort_cli.ResultsWarning, match=f"{doubt}.*cannot tell"):
-        Catalogue().find("mine")
-
-
 def test_a_value_that_a_file_takes_from_outside_enters_its_revision(tmp_path, monkeypatch):
     (tmp_path / "file.py").write_text(source("V = os.environ.get('VOTES')", "V"))
     for votes in "35":
@@ -224,6 +251,7 @@ def test_a_file_that_chooses_its_function_has_a_revision_for_each(tmp_path, monk
 
 def test_a_revision_is_the_same_in_every_process(tmp_path):
     setup = "C = {'k': set('abcdef'), 'f': lambda x: x in {'p', 'q', 'r'}, 'o': object()}"
+    setup += "\nfrom scipy.stats import binom\nimport random\nC['more'] = binom, random.Random()"
     ending = "from nsort_cli.spec.catalogue import *\nprint(Catalogue().find('mine').revision)"
     (tmp_path / "script.py").write_text(source(setup, "len(C)") + ending)
     printed = {
@@ -243,15 +271,12 @@ def more(k, by=(1, 2)): return k + by[0] + np.sqrt(SCALE)
 """
 
 
-def test_revisions_that_version_0_1_gave_are_kept(tmp_path):
-    text = source(PLAIN, "log2(more(LEAD))")
-    script(tmp_path, text)
-    found = [revision()]
-    module(tmp_path, text)
-    found.append(revision())
-    (tmp_path / "file.py").write_text(source("T = {k: k for k in range(4)}\nT[3] = 1", "T[3]"))
-    found.append(revision(tmp_path / "file.py"))
+def test_revisions_that_version_0_1_gave_to_files_are_kept(tmp_path):
+    def of_file(text):
+        (tmp_path / "file.py").write_text(text)
+        return revision(tmp_path / "file.py")
+
     module(tmp_path, "V = 3\ndef votes(): return V", "helper")
-    (tmp_path / "file.py").write_text(source("from helper import votes", "votes()", "2"))
-    found.append(Catalogue([tmp_path / "file.py"]).plugins["mine"].revision)
-    assert found == ["plugin-8dd93b6f", "plugin-72e18f05", "plugin-d3beaac0", "plugin-8b786242"]
+    assert of_file(source(PLAIN, "log2(more(LEAD))")) == "plugin-72e18f05"
+    assert of_file(source("T = {k: k for k in range(4)}\nT[3] = 1", "T[3]")) == "plugin-d3beaac0"
+    assert of_file(source("from helper import votes", "votes()", "2")) == "plugin-8b786242"

@@ -5,16 +5,9 @@ from pandas.testing import assert_frame_equal
 from support import ROOT, assert_frequency, finish, nsort, start, stored, summary, write_spec
 
 import nsort_cli
-from nsort_cli.plugins import marking
 from nsort_cli.spec.catalogue import Catalogue
 
 EXAMPLE = ROOT / "examples/my_sort.py"
-
-
-@pytest.fixture(autouse=True)
-def nothing_stays_registered():
-    yield
-    marking.MARKED.clear()
 
 
 def write_plugin(folder, body, parameters="", decorator='"mine"'):

@@ -142,6 +142,7 @@ def test_other_cells_keep_their_identity_and_their_record(tmp_path):
         (ANSWERS, "ant, bee, cat"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*read as Windows-1252")
 def test_the_identity_is_that_of_the_counts_and_the_order(tmp_path, answers, order):
     assert cell_in(tmp_path / "saved", answers, order).id == cell_in(tmp_path / "plain").id
 

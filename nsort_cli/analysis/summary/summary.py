@@ -114,6 +114,7 @@ def summarize_index(
         ],
         series_rows=series_rows,
         folders=list(results.trial_index.names_in_files),
+        omissions=list(results.trial_index.conflicts.values()),
     )
 
 

@@ -2,7 +2,6 @@
 
 import atexit
 import gc
-import hashlib
 import os
 import signal
 import sys
@@ -56,11 +55,11 @@ class ThreadExecutor(Executor):
 class ProcessExecutor(Executor):
     bundles = True
 
-    def __init__(self, count: int) -> None:
-        self.count = count
+    def __init__(self, count: int, name: str = "") -> None:
+        """Processes are kept between runs, and used again under the same `name`."""
+        self.count, self._name = count, name
         self._executor: Any = None
         self._dead_since: dict[object, float] = {}
-        self._surroundings = _surroundings()
 
     def submit(self, task: Task, deliver: Deliver) -> None:
         self.submit_bundle([task], deliver)
@@ -124,7 +123,7 @@ class ProcessExecutor(Executor):
             self.count,
             env=LokyBackend()._prepare_worker_env(self.count),  # limits the threads of BLAS
             initializer=_serve,
-            initargs=(os.getpid(), self._surroundings),  # a pool is reused only if these are equal
+            initargs=(os.getpid(), self._name),  # a pool is reused only if these are equal
             max_nbytes=None,
         )
 
@@ -152,12 +151,6 @@ def _run(tasks: Sequence[Task]) -> list[Outcome | Unstarted]:
         task.run() if not index or time.monotonic() < deadline else Unstarted(task.task_id)
         for index, task in enumerate(tasks)
     ]
-
-
-def _surroundings() -> str:
-    """What a plugin may read, and a worker kept from an earlier run would have in an old state."""
-    variables = sorted(item for item in os.environ.items() if item[0] != "PYTEST_CURRENT_TEST")
-    return hashlib.sha256(ascii((os.path.realpath("."), variables)).encode()).hexdigest()
 
 
 def _processes(executor: Any) -> list[Any]:
@@ -203,7 +196,7 @@ def _terminal_signals_held(starting: bool) -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
-def _serve(parent: int, surroundings: str) -> None:
+def _serve(parent: int, name: str) -> None:
     """Leave Ctrl-C to the parent, and exit if it disappears, which joblib's workers do not."""
 
     def watch() -> None:

@@ -1,6 +1,7 @@
 """Chooses a run's executor, and keeps its workers to as many as the memory allows."""
 
 import math
+import uuid
 import warnings
 from collections.abc import Callable
 from contextlib import suppress
@@ -65,27 +66,35 @@ class Resources:
 class Pool:
     """Workers are started when first needed, and kept for the work that follows."""
 
-    def __init__(self, resources: Resources) -> None:
+    def __init__(self, resources: Resources, for_plugins: bool = False) -> None:
+        """A plugin gets new processes: those of an earlier run may hold its old code or state."""
         self.resources = resources
+        self._pool_name = uuid.uuid4().hex if for_plugins else ""
+        self._measured = False
         self.need = MemoryNeed()
         self.cores = math.inf
         self.watchdog: MemoryWatchdog | None = None
         self._executor: Executor | None = None
 
-    def executor(self, brief: bool, measure: Callable[[], MemoryNeed] = MemoryNeed) -> Executor:
+    def executor(self, brief: bool, measure: Callable[[], MemoryNeed] | None = None) -> Executor:
         """`brief` work is not worth starting processes for."""
         if self.resources.scheduler is not None:
             from nsort_cli.runner.executors.cluster import DaskExecutor
 
             self._executor = self._executor or DaskExecutor(self.resources.scheduler)
-            self.need = self.need if brief or self.need.cell else measure()
+            self.need = measure() if measure and not (brief or self.need.cell) else self.need
         elif brief:
             self._executor = self._executor or ThreadExecutor()
-        elif self._executor is None or self.watchdog is None:
-            self.need, self.cores = measure(), available_cores()
+        elif self._executor is None or self.watchdog is None or (measure and not self._measured):
+            self.need, self.cores = measure() if measure else self.need, available_cores()
+            self._measured = measure is not None
             count = self._fitting(self.resources.jobs or int(self.cores))
-            self.close()
-            self._executor = ProcessExecutor(count) if count > 1 else ThreadExecutor()
+            # One thread stays, or a replay that is still on it would run beside the trials.
+            if self._executor is None or self._executor.count != count:
+                self.close()
+                self._executor = (
+                    ProcessExecutor(count, self._pool_name) if count > 1 else ThreadExecutor()
+                )
             self.watchdog = MemoryWatchdog(self._executor)
         return self._executor
 

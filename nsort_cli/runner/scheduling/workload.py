@@ -7,6 +7,8 @@ from nsort_cli.runner.forecast import timing
 from nsort_cli.runner.scheduling.probe_schedule import ProbeSchedule
 from nsort_cli.runner.scheduling.trial_schedule import TrialSchedule
 
+TimedSchedule = TrialSchedule | ProbeSchedule
+
 
 class Workload(NamedTuple):
     trials: TrialSchedule

@@ -17,6 +17,8 @@ from nsort_cli.simulation.noise.registry import FLIP, MODELS, begin_trial, noise
 from nsort_cli.simulation.streams import ALGORITHM, NATURE, stream_key
 from nsort_cli.simulation.trials import Sampler, Trials, blank, record_order
 
+Less = Callable[[int, int], bool]
+
 
 class Runaway(BaseException):
     """Not an Exception, so that a plugin's own `except Exception` cannot keep it running."""
@@ -30,8 +32,11 @@ def default_limit(n: int, p: float) -> int:
     return min(int(generous), limits.trial_queries(n))
 
 
-def sampler(cell: Cell, seed: int, plugin: Plugin) -> Sampler:
-    function, key, n = plugin.function(), stream_key(seed, cell.parameters), cell.n
+def sampler(
+    cell: Cell, seed: int, plugin: Plugin, watch: Callable[[Less], Less] = lambda less: less
+) -> Sampler:
+    """`watch` may put its own function around the `less` of each trial."""
+    function, key, n = plugin.code.load(), stream_key(seed, cell.parameters), cell.n
     limit = plugin.mark.max_queries or default_limit(n, cell.p)
     noise = noise_of(cell)
 
@@ -42,7 +47,7 @@ def sampler(cell: Cell, seed: int, plugin: Plugin) -> Sampler:
             ranks = nature.permutation(n).astype(np.int32)
             less, spent = _judge(ranks.tolist(), noise, nature, limit)
             try:
-                returned = function(n, less, coins, **cell.options)
+                returned = function(n, watch(less), coins, **cell.options)
                 order = list(islice(returned, n + 1)) if np.iterable(returned) else returned
             except KeyboardInterrupt:
                 raise
@@ -71,7 +76,7 @@ def _generator(key: Words, trial: int, purpose: int) -> np.random.Generator:
 
 def _judge(
     ranks: list[int], noise: Noise, nature: np.random.Generator, limit: int
-) -> tuple[Callable[[int, int], bool], Callable[[], int]]:
+) -> tuple[Less, Callable[[], int]]:
     def uniforms() -> Iterator[float]:
         while True:
             yield from nature.random(256).tolist()

@@ -1,0 +1,92 @@
+"""Runs trials of a plugin again, to see whether it still does what it did."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import InputError, RunError
+from nsort_cli.plugins.plugin import Plugin
+from nsort_cli.simulation.engines.plugin import Less, Runaway, sampler
+
+LONGEST_TRIAL_SECONDS = 10.0
+
+
+class TrialOutcome(NamedTuple):
+    queries: int
+    kendall: int
+    displacement: int
+
+
+class Replayed(NamedTuple):
+    outcome: TrialOutcome | None  # unless the trial failed, or was cut off
+    cut_off: bool = False
+    queries: int = 0  # until then
+    questions: int = 0  # a hash of them, in their order
+
+
+class ReplayResult(NamedTuple):
+    task_id: int
+    seconds: float
+    trials: list[Replayed]
+    problem: str = ""  # why the plugin could not be loaded
+
+
+@dataclass(frozen=True)
+class ReplayTask:
+    """It runs the first trial, and as many more as it can start within `seconds`."""
+
+    task_id: int
+    cell: Cell
+    seed: int
+    trials: Sequence[int]
+    seconds: float
+    plugin: Plugin
+
+    def run(self) -> ReplayResult:
+        watch = _Watch()
+        try:
+            sample = sampler(self.cell, self.seed, self.plugin, watch.around)
+        except InputError as error:
+            return ReplayResult(self.task_id, 0.0, [], str(error))
+        began, done = time.monotonic(), list[Replayed]()
+        for trial in self.trials:
+            try:
+                found = sample(trial, 1)
+                outcome = TrialOutcome._make(
+                    int(getattr(found, x)[0]) for x in TrialOutcome._fields
+                )
+            except (RunError, MemoryError):
+                outcome = None
+            done.append(
+                Replayed(
+                    None if watch.cut_off else outcome,
+                    watch.cut_off,
+                    watch.queries,
+                    watch.questions,
+                )
+            )
+            if time.monotonic() - began > self.seconds:
+                break
+        return ReplayResult(self.task_id, time.monotonic() - began, done)
+
+
+class _Watch:
+    """Notes the questions of the latest trial, and ends one that takes too long."""
+
+    queries, questions, cut_off = 0, 0, False
+
+    def around(self, less: Less) -> Less:
+        self.queries, self.questions, self.cut_off = 0, 0, False
+        deadline = time.monotonic() + LONGEST_TRIAL_SECONDS
+
+        def watched(i: int, j: int) -> bool:
+            if time.monotonic() > deadline:
+                self.cut_off = True
+                raise Runaway
+            answer = less(i, j)
+            self.queries, self.questions = self.queries + 1, hash((self.questions, int(i), int(j)))
+            return answer
+
+        return watched
