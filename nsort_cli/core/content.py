@@ -67,8 +67,8 @@ class ContentHasher:
         def of(parts: Iterable[object]) -> list[str]:
             return [self._text(part, depth) for part in parts]
 
-        if isinstance(value, bytes | bytearray):
-            return ["bytes", hashlib.sha256(value).hexdigest()]
+        if isinstance(value, bytes | bytearray | memoryview):
+            return ["bytes", hashlib.sha256(bytes(value)).hexdigest()]
         attributes = _attributes(value) if isinstance(value, list | tuple | set | dict) else []
         if isinstance(value, list | tuple):
             return ["list", *of([*value, *attributes])]

@@ -7,6 +7,7 @@ that only rare trials would show.
 import contextlib
 import ctypes
 import inspect
+import os
 import random
 import sys
 from collections.abc import Iterable
@@ -33,6 +34,7 @@ from nsort_cli.plugins.bytecode import SourceFile
 # The types of these modules count as plain values, as do containers, arrays and the user's classes.
 PLAIN_MODULES = ("argparse", "collections", "datetime", "decimal", "fractions", "pathlib", "re")
 PLAIN_TYPES = (range, slice, SimpleNamespace)
+OF_THE_PROCESS = (type(os.environ), random.Random, np.random.RandomState, np.random.Generator)
 ANY_ATTRIBUTE = {"getattr", "globals", "vars", "__dict__"}
 
 
@@ -78,8 +80,6 @@ class Dependencies(ContentHasher):
         if isinstance(value, ctypes.CDLL):
             self.binaries.add(value._name)
             return []
-        if is_cache(value) and self._is_own(value.__module__) and value not in self.caches:
-            self.caches.append(value)
         if held := _functions_in(value):
             return held
         if callable(value):
@@ -88,6 +88,9 @@ class Dependencies(ContentHasher):
         if self._is_own(home) or origin.package_of(home) in PLAIN_MODULES or kind in PLAIN_TYPES:
             return super().object_parts(value)
         if (inner := marking.wrapped(value)) is not None:
+            keeps_globals = is_cache(value) or origin.package_of(home) == "numba"
+            if keeps_globals and self._is_own(inner.__module__) and value not in self.caches:
+                self.caches.append(value)
             return [inner]
         if inspect.isroutine(value) or isinstance(value, type | np.ufunc):
             owner = getattr(value, "__self__", None)  # as in TABLE.get
@@ -95,8 +98,8 @@ class Dependencies(ContentHasher):
                 getattr(value, "__name__", ""),
                 None if isinstance(owner, ModuleType) else owner,
             ]
-        is_random = isinstance(value, random.Random | np.random.RandomState | np.random.Generator)
-        return super().object_parts(value) if self._exact and not is_random else [kind.__name__]
+        compared = self._exact and not isinstance(value, OF_THE_PROCESS)
+        return super().object_parts(value) if compared else [kind.__name__]
 
     def _function_parts(self, function: FunctionType) -> list[object]:
         if function not in self._functions:
@@ -199,7 +202,7 @@ def is_option_value(value: object) -> bool:
 
 
 def is_cache(value: object) -> bool:
-    """Whether it is a function that keeps what it made of the globals as they once were."""
+    """Whether it is a function under lru_cache or numba.jit."""
     return type(value).__name__ in ("_lru_cache_wrapper", "CPUDispatcher")
 
 

@@ -37,6 +37,8 @@ def execute(path: str, source: bytes) -> dict[str, SortFunction]:
         exec(compile(source, path, "exec", dont_inherit=True), vars(module))
         imported = {mark.name: value for value in vars(module).values() if (mark := mark_of(value))}
         return imported | marking.MARKED
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
     except (Exception, SystemExit) as error:
         raise InputError(f"the plugin {path} failed to load:\n{own_traceback(error)}") from None
     finally:

@@ -3,15 +3,16 @@
 import contextlib
 import importlib
 import sys
+import warnings
 import weakref
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 from nsort_cli.core.content import closure
-from nsort_cli.core.errors import InputError
+from nsort_cli.core.errors import InputError, ResultsWarning
 from nsort_cli.plugins import bytecode, origin
-from nsort_cli.plugins.dependencies import Dependencies
+from nsort_cli.plugins.dependencies import Dependencies, is_cache
 from nsort_cli.plugins.loading import own_traceback
 
 _first_seen: dict[str, int] = {}  # when each binary had last been written
@@ -46,11 +47,19 @@ def refresh(found: Dependencies, values_may_vary: bool) -> None:
 
 
 def _refresh(cache: Any, caches: Sequence[Any], state: str, values_may_vary: bool) -> None:
-    if _filled_under.get(cache) == state:
+    if (before := _filled_under.get(cache)) == state:
         return
     _filled_under[cache] = state
     if hasattr(cache, "cache_clear"):
         cache.cache_clear()
+    elif not is_cache(cache):  # such as numba.vectorize, which cannot compile again
+        if before is not None:
+            warnings.warn(
+                f"the plugin's values have changed, but {cache.__name__} keeps those that Numba "
+                "compiled it with. If it reads any of them, define it again, and change version",
+                ResultsWarning,
+                stacklevel=1,
+            )
     elif cache.signatures or values_may_vary:  # Numba's files on disk may have other values
         function = cache.py_func
         names = bytecode.names(function.__code__)

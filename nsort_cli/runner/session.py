@@ -44,10 +44,8 @@ class Session:
     ) -> None:
         self.folder, self.writer, self.catalogue, self.stop = folder, writer, catalogue, stop
         self.results = ResultsIndex([folder] if folder.is_dir() else [])
-        self.progress, self.pool = (
-            Progress(resources.progress),
-            Pool(resources, bool(catalogue.plugins)),
-        )
+        self.progress = Progress(resources.progress)
+        self.pool = Pool(resources, for_plugins=bool(catalogue.plugins))
         self.trials_kept = 0
         if writer is not None:
             self._set_damaged_aside(writer)

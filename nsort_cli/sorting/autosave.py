@@ -43,6 +43,13 @@ def answers_in(journal: Path) -> list[Answer]:
         return opened.answers
 
 
+def _judges_in(journal: Path) -> list[JudgeIdentity]:
+    if not journal.exists():
+        return []
+    with open_journal(journal) as opened:
+        return opened.judges
+
+
 def undo(journal: Path) -> None:
     with open_journal(journal) as opened:
         opened.take_back_last()
@@ -66,10 +73,7 @@ class SavedSort:
 
     def check_judge(self) -> None:
         """Answers by another judge are used only from a journal that the user asked for."""
-        if not self.journal.exists():
-            return
-        with open_journal(self.journal) as opened:
-            count, earlier = len(opened.answers), opened.judges
+        count, earlier = len(answers_in(self.journal)), _judges_in(self.journal)
         change = next(filter(None, map(self.judge.change_since, earlier)), None)
         found = f"{self.journal} has {count:,} answers"
         if change and self.automatic:
@@ -90,15 +94,11 @@ class SavedSort:
             )
 
     def check_judge_stayed(self) -> None:
-        """After the sort."""
-        if not self.journal.exists():
-            return
-        with open_journal(self.journal) as opened:
-            for judge in opened.judges[-1:]:
-                if not self.judge.change_since(judge) and (
-                    change := judge.now().change_since(judge)
-                ):
-                    _warn(f"{change} while the sort ran, so its answers may be from two judges")
+        """After the sort. The journal's record of the judge leaves out the files that it writes."""
+        for recorded in _judges_in(self.journal)[-1:]:
+            is_this_judge = not self.judge.change_since(recorded)
+            if is_this_judge and (change := recorded.now().change_since(recorded)):
+                _warn(f"{change} while the sort ran, so its answers may be from two judges")
 
     def ask_command(self, judge: CommandJudge, jobs: int) -> SortResult[str]:
         with judge:

@@ -7,7 +7,6 @@ import sys
 import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import islice
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -182,12 +181,9 @@ class Journal:
     def _require_same(
         self, kept: Sequence[str], given: Sequence[str], names: ItemNames[Any]
     ) -> None:
-        lacks = [
-            names.labels[given.index(name)] for name in islice(Counter(given) - Counter(kept), 1)
-        ]
-        has = [
-            self._header["items"][kept.index(x)] for x in islice(Counter(kept) - Counter(given), 1)
-        ]
+        new, gone = list(Counter(given) - Counter(kept)), list(Counter(kept) - Counter(given))
+        lacks = [names.labels[given.index(name)] for name in new[:1]]
+        has = [self._header["items"][kept.index(name)] for name in gone[:1]]
         if lacks and Counter(names.labels) == Counter(self._header["items"]):
             raise self._refusal(
                 f"its items differ (they print alike, but {lacks[0]} held something else; "

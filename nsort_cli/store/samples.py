@@ -19,7 +19,7 @@ from nsort_cli.store import layout, trial_file
 from nsort_cli.store.layout import DamagedFile
 from nsort_cli.store.trial_file import Segment
 
-FIRST_TRIALS = 3
+FEWEST_TRIALS, SHARE, MOST_TRIALS = 8, 0.05, 32  # of a cell
 MOST_COMPARED = 100_000  # trials of a cell, between two revisions
 NEIGHBOURS_SECONDS = 1.0
 
@@ -33,18 +33,20 @@ class CellSample:
     seed: int
     folder: Path
     table: Table  # the most telling first
-    cpu_seconds: float = 0.0  # of all its stored trials
-    queries: int = 0  # of the same, and one more for each
+    count: int = 0  # this and the next two are of all its stored trials
+    queries: int = 0
+    cpu_seconds: float = 0.0
     decisive: bool = False  # another revision has its first trial, with another outcome
 
     def trials(self) -> dict[int, TrialOutcome]:
-        return {index: TrialOutcome(*outcome) for index, *outcome in self.table.tolist()}
+        rows = self.table[: max(FEWEST_TRIALS, int(SHARE * self.count))].tolist()
+        return {index: TrialOutcome(*outcome) for index, *outcome in rows}
 
     def seconds_each(self) -> float:
         return self.seconds_for(TrialOutcome(*self.table[0, 1:].tolist()))
 
     def seconds_for(self, outcome: TrialOutcome) -> float:
-        return self.cpu_seconds * (outcome.queries + 1) / self.queries
+        return self.cpu_seconds * (outcome.queries + 1) / (self.queries + self.count)
 
 
 def samples_in(folders: Iterable[Path], wanted: Callable[[Cell], bool]) -> list[CellSample]:
@@ -56,7 +58,8 @@ def samples_in(folders: Iterable[Path], wanted: Callable[[Cell], bool]) -> list[
             sample = samples.setdefault((cell.id, seed), CellSample(cell, seed, folder, NO_TRIALS))
             sample.table = _most_telling(np.vstack([sample.table, _table(segment)]))
             sample.cpu_seconds += segment.cpu_microseconds / 1e6
-            sample.queries += int(segment.trials.queries.sum()) + segment.count
+            sample.queries += int(segment.trials.queries.sum())
+            sample.count += segment.count
     _add_disagreements(list(samples.values()))
     return list(samples.values())
 
@@ -95,8 +98,8 @@ def _most_telling(table: Table) -> Table:
     table = table[np.unique(table[:, 0], return_index=True)[1]]
     _, queries, kendall, _ = table.T
     unusual = (kendall > 0).argmax(), queries.argmax(), queries.argmin(), kendall.argmax()
-    rows = [*map(int, unusual), len(table) - 1, *range(min(FIRST_TRIALS, len(table)))]
-    return table[list(dict.fromkeys(rows))]
+    rows = [*map(int, unusual), len(table) - 1, *range(min(MOST_TRIALS, len(table)))]
+    return table[list(dict.fromkeys(rows))[:MOST_TRIALS]]
 
 
 def _add_disagreements(samples: Sequence[CellSample]) -> None:

@@ -93,6 +93,33 @@ def test_no_cache_keeps_an_old_value(tmp_path, jobs, signature):
     assert comparisons(tmp_path, jobs=jobs) == [3, 5]
 
 
+def test_a_helper_that_cannot_be_compiled_again_gets_a_warning(tmp_path):
+    setup = "import numba\nV = 3\n@numba.vectorize\ndef f(x): return x + V"
+    scope = script(tmp_path, source(setup, "f(0)"))
+    assert comparisons(tmp_path, jobs=1) == [3]
+    scope["V"] = 5
+    assert comparisons(tmp_path, jobs=2) == [3, 5]
+    scope["V"] = 7
+    with pytest.warns(nsort_cli.ResultsWarning, match="f keeps those that Numba compiled it with"):
+        comparisons(tmp_path, jobs=1)
+
+
+@pytest.mark.parametrize("define", [script, module])
+def test_an_object_may_be_the_plugin(tmp_path, scheduler, define):
+    text = f"""{HEAD}
+@dataclasses.dataclass
+class Sort:
+    votes: int
+    def __call__(self, n, less, rng):
+        return [less(0, 1) for _ in range(self.votes)] and range(n)
+mine = nsort_cli.algorithm("mine")(Sort(3))
+"""
+    plugin = define(tmp_path, text)["mine"]
+    for plugin.votes in (3, 5, 3):
+        found = comparisons(tmp_path, scheduler=scheduler)
+    assert found == [3, 5]
+
+
 @pytest.mark.parametrize("default", ["", "=4"])
 def test_a_partial_gives_its_own_default(tmp_path, default):
     text = f"""{HEAD}
@@ -140,9 +167,14 @@ def test_a_built_in_name_is_refused_in_a_script():
         ("L = threading.Lock()\nV = 3", "V", "V = 5"),
         ("from math import floor as f", "f(4.5)", "f = math.ceil"),
         (
-            "from numpy.random import default_rng as r\nT = {0: 3}\nf = T.get",
+            "from numpy.random import seed as r\nT = {0: 3}\nf = T.get",
             "r and f(0)",
             "T[0] = 5",
+        ),
+        (
+            "from os import environ as E\nL = threading.Lock()",
+            "E.get('NONE', 5) + L.locked()",
+            "pass",
         ),
         ("V = 3", "globals()['V']", "V = 5"),
         ("B = np.full(10**6, 5)", "B[0]", "pass"),

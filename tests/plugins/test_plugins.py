@@ -111,7 +111,8 @@ def test_a_faulty_plugin_fails_with_its_cell_and_trial(tmp_path, body, cause):
     ],
 )
 def test_a_plugin_that_cannot_be_used_is_refused(tmp_path, settings, cause):
-    assert cause in run(tmp_path, write_plugin(tmp_path, **settings), status=2).stderr
+    message = run(tmp_path, write_plugin(tmp_path, **settings), status=2).stderr
+    assert cause in message and ("Traceback" not in message or cause == "SyntaxError")
 
 
 def test_a_spec_by_itself_runs_no_code(tmp_path, monkeypatch):
@@ -127,10 +128,14 @@ def test_an_installed_package_registers_through_an_entry_point(tmp_path, monkeyp
     info = tmp_path / "mine-1.0.dist-info"
     info.mkdir()
     (info / "METADATA").write_text("Name: mine\nVersion: 1.0\n")
-    (info / "entry_points.txt").write_text("[nsort.algorithms]\nmine = mine:mine\nbad = absent:f\n")
+    (info / "entry_points.txt").write_text(
+        "[nsort.algorithms]\nmine = mine:mine\nbad = absent:f\nnst = mine:mine\n"
+    )
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
     finish(start("run", write_spec(tmp_path, algorithm="mine"), "-o", tmp_path, "-j", 2))
     assert summary(tmp_path)[0]["trials"] == 200 and "mine" not in sys.modules
+    with pytest.warns(nsort_cli.ResultsWarning, match="mine:mine is not used: 'nst' is a built-in"):
+        Catalogue().find("nst")
 
 
 def test_a_function_marked_in_a_script_runs_on_workers(tmp_path):

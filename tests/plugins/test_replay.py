@@ -85,11 +85,11 @@ def test_a_change_that_only_an_unusual_trial_shows_is_found(tmp_path, run, unusu
 
 
 def test_a_trial_on_which_two_revisions_differ_tells_them_apart(tmp_path, run):
-    script(tmp_path, source("", f"{HIDDEN} if rng.random() < 0.02 else rng.integers(1, 6)"))
-    run(9, trials=400)
-    run(3, trials=400)
-    run(4, trials=400)  # its own unusual trials are those of the second
-    assert nsort_cli.summarize(tmp_path)["revision"].nunique() == 3
+    script(tmp_path, source("", f"{HIDDEN} if rng.random() < 0.01 else rng.integers(1, 6)"))
+    run(9, trials=1000)  # the rare trials are its longest
+    run(3, trials=1000)  # but are nothing unusual here
+    frame, said = run(4, trials=1000)
+    assert frame["revision"].nunique() == 3 and "took 3 comparisons, and now takes 4" in said
 
 
 def test_runs_side_by_side_are_not_pooled(tmp_path, run):
@@ -157,7 +157,7 @@ def test_few_trials_are_replayed_and_fewer_once_time_is_up(tmp_path, run, monkey
     calls, grid = counting(tmp_path, "rng.integers(9)"), {"n": [2, 3, 4], "trials": 200}
     run(0, **grid)
     assert calls() == 600
-    assert not run(0, **grid)[1] and 3 * 4 <= calls() <= 3 * 8
+    assert not run(0, **grid)[1] and calls() == 3 * 10
     monkeypatch.setattr(replay_schedule, "BUDGET_SECONDS", 0)
     assert "no time for 2 cell(s)" in run(0, **grid)[1] and calls() <= 8
     monkeypatch.setattr(replay_schedule, "LONGEST_TRIAL_SECONDS", 0)

@@ -23,8 +23,8 @@ if TYPE_CHECKING:
 
 BUDGET_SECONDS = 3.0  # from the first result; after it, only what a verdict needs is started
 PATIENCE_SECONDS = 30.0  # for all of it, with the loading of the plugin
-TASK_SECONDS = 0.1  # so that slow cells take turns
-REPEATS, REPEAT_SECONDS = 16, 1.0  # of a trial that differs, to see if it is the same each time
+REPEATS = 16  # of a trial that differs, to see if it is the same each time
+A_TURN, REPEATING = (8, 0.1), (REPEATS, 1.0)  # the most trials and seconds of a task
 TOO_SLOW = "they take too long"
 
 
@@ -77,8 +77,10 @@ class ReplaySchedule:
             job, task_id = self._waiting.popleft(), next(self._task_ids)
             self._running[task_id] = job
             indices, sample = [index for index, _ in job.trials], job.sample
-            seconds = REPEAT_SECONDS if job.first_try else TASK_SECONDS
-            yield ReplayTask(task_id, sample.cell, sample.seed, indices, seconds, self.plugin)
+            most, seconds = REPEATING if job.first_try else A_TURN
+            yield ReplayTask(
+                task_id, sample.cell, sample.seed, indices[:most], seconds, self.plugin
+            )
 
     def accept(self, outcome: Outcome) -> Sequence["Storable"]:
         assert isinstance(outcome, ReplayResult)
