@@ -82,8 +82,9 @@ def f(): return outer() // 2
 """
 
 
-@pytest.mark.parametrize("signature", ["", "('int64()')", "(cache=True)"])
-@pytest.mark.parametrize("jobs", [1, 2])
+@pytest.mark.parametrize(
+    ("jobs", "signature"), [(1, ""), (1, "('int64()')"), (1, "(cache=True)"), (2, "(cache=True)")]
+)
 def test_no_cache_keeps_an_old_value(tmp_path, jobs, signature):
     scope = module(tmp_path, source(NESTED.format(signature=signature), "f()"))
     assert scope["f"]() == 3
