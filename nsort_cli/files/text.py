@@ -67,8 +67,11 @@ def decode(data: bytes, source: str, encoding: str | None = None) -> Decoded:
     """Without an encoding, a file that is not UTF-16 or UTF-32 is decoded line by line."""
     encoding = encoding or _wide_encoding(data)
     try:
-        text, guessed = (data.decode(encoding), []) if encoding else _decode_lines(data)
-        text.encode()  # some codecs let half of a surrogate pair through
+        if encoding:
+            text, guessed = data.decode(encoding), list[str]()
+            text.encode()  # some codecs let half of a surrogate pair through
+        else:
+            text, guessed = _decode_lines(data)
     except UnicodeError as error:
         reason = getattr(error, "reason", error)
         raise InputError(f"{source}: not readable as {encoding} text ({reason})") from None

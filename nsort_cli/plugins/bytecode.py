@@ -8,7 +8,7 @@ import linecache
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from tokenize import TokenError
 from types import CodeType
 
@@ -18,14 +18,18 @@ from nsort_cli.core.content import instructions
 class SourceFile:
     def __init__(self, text: bytes, path: str) -> None:
         self.text, self.path = text, path
-        tree = ast.parse(text, path)
-        self.code = compile(tree, path, "exec", dont_inherit=True)
+        self._tree = ast.parse(text, path)
+        self.code = compile(self._tree, path, "exec", dont_inherit=True)
         self.functions: dict[str, list[CodeType]] = defaultdict(list)
         for code in nested(self.code):
             self.functions[code.co_qualname].append(code)
-        self.assigned = {
+
+    @cached_property
+    def assigned(self) -> dict[str, str]:
+        """The expression that the top level last assigns to each name."""
+        return {
             ast.unparse(target): ast.unparse(node.value)
-            for node in tree.body
+            for node in self._tree.body
             if isinstance(node, ast.Assign | ast.AnnAssign) and node.value
             for target in (node.targets if isinstance(node, ast.Assign) else [node.target])
         }

@@ -163,10 +163,9 @@ class Dependencies(ContentHasher):
             return False
         if isinstance(value, ModuleType) or inspect.isbuiltin(value):
             return name not in file.assigned
-        with contextlib.suppress(ValueError):  # an int too long to print
-            return type(value) in (*ATOMS, tuple, list, dict) and file.assigned.get(name) == repr(
-                value
-            )
+        if name in file.assigned and type(value) in (*ATOMS, tuple, list, dict):
+            with contextlib.suppress(ValueError):  # an int too long to print
+                return file.assigned[name] == repr(value)
         return False
 
     def _meet_module(self, module: ModuleType | None) -> None:

@@ -62,9 +62,10 @@ def from_function(function: SortFunction, file: SourceFile | None = None) -> Plu
     return Plugin(mark, REVISION_PREFIX + digest[:8], file.path if file else "", code)
 
 
-def numbered_revision(revision: str, number: int) -> str:
+def next_revision(revision: str) -> str:
     """Plugins with one hash that give different trials are numbered. The first has no suffix."""
-    return revision if number == 1 else f"{revision}-{number}"
+    hashed, number = split_revision(revision)
+    return f"{hashed}-{number + 1}"
 
 
 def split_revision(revision: str) -> tuple[str, int]:

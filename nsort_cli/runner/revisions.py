@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import ResultsWarning
-from nsort_cli.plugins.plugin import Plugin, numbered_revision, split_revision
+from nsort_cli.plugins.plugin import Plugin, next_revision, split_revision
 from nsort_cli.runner.scheduling.replay_schedule import ReplaySchedule, Verdict
 from nsort_cli.runner.session import Session
 from nsort_cli.store import manifest
@@ -95,7 +95,7 @@ class _RevisionSearch:
                 f"They are used. {ADVICE}"
             )
             return latest
-        revision = numbered_revision(self.plugin.revision, split_revision([*verdicts][-1])[1] + 1)
+        revision = next_revision([*verdicts][-1])
         folder = next(each.folder for each in self.samples if each.cell.revision == latest)
         _warn(
             f"the plugin {self.name!r} has changed since its trials were stored in {folder}: "

@@ -37,17 +37,14 @@ def discard(journal: Path) -> None:
 
 
 def answers_in(journal: Path) -> list[Answer]:
-    if not journal.exists():
-        return []
-    with open_journal(journal) as opened:
-        return opened.answers
+    return _answers_and_judges(journal)[0]
 
 
-def _judges_in(journal: Path) -> list[JudgeIdentity]:
+def _answers_and_judges(journal: Path) -> tuple[list[Answer], list[JudgeIdentity]]:
     if not journal.exists():
-        return []
+        return [], []
     with open_journal(journal) as opened:
-        return opened.judges
+        return opened.answers, opened.judges
 
 
 def undo(journal: Path) -> None:
@@ -73,9 +70,9 @@ class SavedSort:
 
     def check_judge(self) -> None:
         """Answers by another judge are used only from a journal that the user asked for."""
-        count, earlier = len(answers_in(self.journal)), _judges_in(self.journal)
+        answers, earlier = _answers_and_judges(self.journal)
         change = next(filter(None, map(self.judge.change_since, earlier)), None)
-        found = f"{self.journal} has {count:,} answers"
+        found = f"{self.journal} has {len(answers):,} answers"
         if change and self.automatic:
             raise InputError(
                 f"{found} from an unfinished run of this command, but {change} since then. "
@@ -87,7 +84,7 @@ class SavedSort:
                 f"{found}, but not all by this judge: {change}. They are used all the same; "
                 "to start again, name another journal"
             )
-        elif count and not earlier and self.automatic and self.judge.command:
+        elif answers and not earlier and self.automatic and self.judge.command:
             _warn(
                 f"{found}, and does not say by which judge. If you have changed the judge since, "
                 "delete that file and start again"
@@ -95,7 +92,8 @@ class SavedSort:
 
     def check_judge_stayed(self) -> None:
         """After the sort. The journal's record of the judge leaves out the files that it writes."""
-        for recorded in _judges_in(self.journal)[-1:]:
+        _, judges = _answers_and_judges(self.journal)
+        for recorded in judges[-1:]:
             is_this_judge = not self.judge.change_since(recorded)
             if is_this_judge and (change := recorded.now().change_since(recorded)):
                 _warn(f"{change} while the sort ran, so its answers may be from two judges")

@@ -48,10 +48,9 @@ def _text(path: Path, source: str, encoding: str | None) -> str:
             raise InputError(
                 f"--encoding: {encoding!r} is no text encoding that Python knows; {EXAMPLES}"
             ) from None
-    data = (
-        sys.stdin.buffer.read(MOST_BYTES + 1) if str(path) == "-" else read_bytes(path, MOST_BYTES)
-    )
-    if len(data) > MOST_BYTES:
+    if str(path) != "-":
+        data = read_bytes(path, MOST_BYTES)
+    elif len(data := sys.stdin.buffer.read(MOST_BYTES + 1)) > MOST_BYTES:
         raise InputError(f"{source} is larger than the limit of {MOST_BYTES:,} bytes")
     decoded = decode(data, source, encoding)
     if (line := decoded.unlikely()) is not None:

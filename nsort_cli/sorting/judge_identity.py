@@ -18,7 +18,7 @@ class JudgeIdentity(NamedTuple):
 
     @classmethod
     def of(cls, words: Sequence[str]) -> "JudgeIdentity":
-        hashes = {name: _hash(path) for name, path in _named_files(words)}
+        hashes = {name: _hash(path) for name, path in dict(_named_files(words)).items()}
         return cls(shlex.join(words), {name: found for name, found in hashes.items() if found})
 
     def now(self) -> "JudgeIdentity":

@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -54,18 +54,18 @@ class SortResult(Generic[Item]):
     @property
     def explanation(self) -> str:
         """Why it ended, what was found out about the judge, and what to use instead."""
-        return explain(self._state, self._by_index)
+        return explain(self._state, self._names.items)
 
     @property
     def unproven(self) -> list[tuple[Item, Item]]:
         """The neighbours whose order is not proven."""
         pairs = (pair for pair in pairwise(self._state.order) if pair not in self._state.proven)
-        return [(self._by_index[a], self._by_index[b]) for a, b in pairs]
+        return [(self._names.items[a], self._names.items[b]) for a, b in pairs]
 
     @property
     def ties(self) -> list[tuple[Item, Item]]:
         """The pairs that got the same answer whichever went first."""
-        return [(self._by_index[a], self._by_index[b]) for a, b in sorted(self._state.ties)]
+        return [(self._names.items[a], self._names.items[b]) for a, b in sorted(self._state.ties)]
 
     @cached_property
     def rank_intervals(self) -> list[tuple[int, int]]:
@@ -101,11 +101,11 @@ class SortResult(Generic[Item]):
     @property
     def answers(self) -> list[tuple[Item, Item, int]]:
         """Every answer as (winner, loser, count). The winner is the one called larger."""
-        return named_counts(self._state.vote_counts, [*self._by_index.values()])
+        return named_counts(self._state.vote_counts, self._names.items)
 
     def save_answers(self, path: str | os.PathLike[str]) -> None:
         """Write `answers` as the CSV that the `recorded` noise reads. No two items share a name."""
-        texts = ItemNames([*self._by_index.values()], self._keys).texts()
+        texts = self._names.texts()
         Path(path).write_bytes(answers_csv(named_counts(self._state.vote_counts, texts)))
 
     @cached_property
@@ -117,28 +117,25 @@ class SortResult(Generic[Item]):
         return SortState(order, "finished")
 
     @cached_property
-    def _by_index(self) -> dict[int, Item]:
-        return dict(enumerate(self.items))
-
-    @cached_property
-    def _keys(self) -> Sequence[object] | None:
-        return None
+    def _names(self) -> ItemNames[Item]:
+        """The items at the indices that `_state` uses."""
+        return ItemNames(list(self.items))
 
 
 def result_of(names: ItemNames[Item], state: SortState, queries: int) -> SortResult[Item]:
     p_hat = None if math.isnan(state.p_hat) else state.p_hat
     items = [names.items[index] for index in state.order]
     result = SortResult(items, queries, p_hat, certified=state.stopped == "certified")
-    vars(result).update(_state=state, _by_index=dict(enumerate(names.items)), _keys=names.keys)
+    vars(result).update(_state=state, _names=names)
     return result
 
 
-def explain(state: SortState, items: Mapping[int, object]) -> str:
+def explain(state: SortState, items: Sequence[object]) -> str:
     sentences = [_why(state, items), _habit(state), _bias(state)]
     return " ".join(filter(None, sentences))
 
 
-def _why(state: SortState, items: Mapping[int, object]) -> str:
+def _why(state: SortState, items: Sequence[object]) -> str:
     def names(pair: Pair | None) -> tuple[str, str]:
         assert pair is not None
         return shown(items[pair[0]]), shown(items[pair[1]])

@@ -5,7 +5,7 @@ from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import count
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.runner.tasks import Outcome
@@ -17,9 +17,7 @@ from nsort_cli.simulation.replay import (
     TrialOutcome,
 )
 from nsort_cli.store.samples import CellSample
-
-if TYPE_CHECKING:
-    from nsort_cli.store.writer import Storable
+from nsort_cli.store.writer import Storable
 
 BUDGET_SECONDS = 3.0  # from the first result; after it, only what a verdict needs is started
 PATIENCE_SECONDS = 30.0  # for all of it, with the loading of the plugin
@@ -82,7 +80,7 @@ class ReplaySchedule:
                 task_id, sample.cell, sample.seed, indices[:most], seconds, self.plugin
             )
 
-    def accept(self, outcome: Outcome) -> Sequence["Storable"]:
+    def accept(self, outcome: Outcome) -> Sequence[Storable]:
         assert isinstance(outcome, ReplayResult)
         job = self._running.pop(outcome.task_id)
         verdict = self.verdicts[job.sample.cell.revision]
