@@ -19,3 +19,4 @@ n: [32, 128, 1024]
 p: [0.05, 0.1, 0.2]
 
 trials: 1000    # for each cell; raise it, and only the new trials run
+precision: 0.1  # estimate each error probability to within 10%, however rare it is

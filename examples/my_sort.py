@@ -7,7 +7,7 @@ import numpy as np
 import nsort_cli
 
 
-@nsort_cli.algorithm("my-sort")
+@nsort_cli.algorithm("my-sort", budget="lead")
 def my_sort(
     n: int, less: Callable[[int, int], bool], rng: np.random.Generator, lead: int = 4
 ) -> list[int]:

@@ -12,7 +12,7 @@ from nsort_cli.runner.executors.pool import Resources
 from nsort_cli.runner.revisions import verified_revisions
 from nsort_cli.runner.scheduling.probe_schedule import ProbePlan
 from nsort_cli.runner.session import Session, open_session
-from nsort_cli.simulation.probes.registry import can_probe
+from nsort_cli.simulation.probes.registry import can_probe, method_of
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import WHOLE, Experiment, Shard
 
@@ -50,8 +50,13 @@ def probe_plans(experiment: Experiment, shard: Shard = WHOLE) -> list[ProbePlan]
     """A cell's probes steer each other, so a shard takes whole cells."""
     if experiment.precision is None:
         return []
-    cells = filter(can_probe, experiment.whole_cells(shard))
-    return [ProbePlan(cell, experiment.seed, experiment.precision) for cell in cells]
+    seed, given, plans = experiment.seed, experiment.precision_given, []
+    for cell in experiment.whole_cells(shard):
+        if given or can_probe(cell):
+            trials = Plan(cell, seed, range(experiment.trials), experiment.max_errors)
+            within = None if given or method_of(cell) else trials
+            plans.append(ProbePlan(cell, seed, experiment.precision, within=within))
+    return plans
 
 
 def run_sweep(

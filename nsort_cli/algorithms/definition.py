@@ -75,6 +75,7 @@ class Algorithm:
     guarantee: Callable[[int, float, Options], Guarantee] = _nothing_proven
     # The options for the step-th smallest budget, from 1. Calibration searches these.
     budget: Callable[[int, float, int], dict[str, Scalar]] | None = None
+    budget_option: str = ""  # for a plugin, the option that its mark names as the budget
     votes_option: str | None = None  # the option that sizes its majority votes
     fixed_length: bool = False  # every trial makes the same number of comparisons
     takes_any_option: bool = False

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from nsort_cli.analysis.summary.cell_row import cell_row
-from nsort_cli.analysis.summary.row import Column, Row, extra_column, stored_columns
+from nsort_cli.analysis.summary.row import DERIVED, Column, Row, extra_column, stored_columns
 from nsort_cli.analysis.summary.summary import values_of
 from nsort_cli.analysis.tables import cells, digits, formats
 from nsort_cli.analysis.tables.cells import Table, TableCell
@@ -52,17 +52,17 @@ def render(found: Sequence[Calibrated], request: CalibrationRequest, options: Ta
     )
     notes: list[TableCell] = [(claim,)]
     if any(each.method == "estimated" for each in found):
-        meaning = ": the error probability is estimated from probes, and not counted."
+        meaning = ": estimated from probes, and not counted."
         notes.append((cells.ABOUT, cells.X, meaning))
 
     def column(name: str) -> list[TableCell]:
         write = digits.screen_cell if options.format == "table" else digits.cell_of
-        return [write(row, KNOWN[name]) for row in rows]
+        return [write(row, KNOWN.get(name) or DERIVED[name]) for row in rows]
 
     table: Table = {
         **{name: column(name) for name in ("setting", "n", "p")},
-        "queries": column("mean_queries"),
-        "rate": column("rate"),
+        "queries": column("best_queries"),
+        "rate": column("best_rate"),
         "errors": [*map(_errors, found)],
         "P(error) at most": column("error_limit"),
     }

@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import product
+from pathlib import Path
 from typing import NamedTuple
 
 from nsort_cli.algorithms.common.budgets import error_target_option
@@ -12,14 +13,16 @@ from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import InputError, unknown
 from nsort_cli.core.options import Scalar
-from nsort_cli.simulation.probes.registry import can_probe
+from nsort_cli.simulation.probes.registry import method_of
 from nsort_cli.spec import experiment, values
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.grid import FLIP, AlgorithmEntry
 from nsort_cli.spec.tree import Node, from_python
 
 ERRORS_AT_TARGET = 100  # with this many, the error of a passing budget is about 0.8 of the target
 SMALLEST_TARGET = 1e-30
 SMALLEST_COUNTED = 1e-9
+SMALLEST_COUNTED_INSTEAD = 1e-6  # where probes have failed, and --trials is not given
 ESTIMATED_BELOW = 0.01  # a looser target is counted about as fast
 COST_TRIALS = 400  # that measure the comparisons of a budget whose error is estimated
 
@@ -48,6 +51,7 @@ class CalibrationRequest:
     confidence: float
     trials: int | None  # as given
     seed: int
+    catalogue: Catalogue = field(default_factory=Catalogue)
 
     def counted_trials(self) -> int:
         return self.trials or math.ceil(ERRORS_AT_TARGET / self.target)
@@ -59,7 +63,7 @@ class CalibrationRequest:
     def estimates(self, problem: Problem) -> bool:
         """Whether probes judge its budgets. Trials that were asked for, and suffice, are used."""
         counts = self.target >= ESTIMATED_BELOW or (self.trials or 0) >= self.trials_needed()
-        return not counts and can_probe(problem.cell(1))
+        return not counts and (problem.p > 0 or method_of(problem.cell(1)) is not None)
 
 
 def parse(
@@ -71,14 +75,16 @@ def parse(
     trials: str | None,
     p_known: bool,
     seed: str,
+    plugins: Sequence[Path] = (),
 ) -> CalibrationRequest:
     def flag(name: str, value: object) -> Node:
         return from_python(value, "", name)
 
-    known = {name: algorithm for name, algorithm in built_in().items() if algorithm.budget}
-    for name in names:
-        if canonical(name) not in known:
-            raise InputError(unknown("algorithm", name, known))
+    catalogue = Catalogue(plugins)
+    if not names and not plugins:
+        raise InputError("name an algorithm with --algorithm, or a file of yours with --plugin")
+    chosen = dict.fromkeys(map(canonical, names or catalogue.plugins))
+    algorithms = [_with_budget(name, catalogue) for name in chosen]
     option = error_target_option("", "", least=SMALLEST_TARGET)
     target = values.scalar(flag("--error-target", error_target), option)
     assert isinstance(target, float)
@@ -86,16 +92,32 @@ def parse(
     grid = product(
         experiment.sizes_of(flag("-n", list(sizes))),
         experiment.chances_of(flag("-p", list(chances))),
-        dict.fromkeys(map(canonical, names)),
+        algorithms,
     )
-    problems = [Problem(known[name], n, p, p_known) for n, p, name in grid]
+    problems = [Problem(algorithm, n, p, p_known) for n, p, algorithm in grid]
     first_seed = values.integer(flag("--seed", seed), experiment.SEED)
-    request = CalibrationRequest(problems, target, confidence, count, first_seed)
+    request = CalibrationRequest(problems, target, confidence, count, first_seed, catalogue)
     for problem in problems:
         problem.cell(1)  # refuses an n or a p that is out of reach, before any work
         if not request.estimates(problem):
             _require_countable(request, problem)
     return request
+
+
+def _with_budget(name: str, catalogue: Catalogue) -> Algorithm:
+    algorithm = catalogue.find(name)
+    if algorithm is not None and algorithm.budget is not None:
+        return algorithm
+    if algorithm is None or name not in catalogue.plugins:
+        known = [each for each, found in built_in().items() if found.budget]
+        hint = ". An algorithm of your own needs --plugin FILE" * (algorithm is None)
+        raise InputError(unknown("algorithm", name, [*known, *catalogue.plugins]) + hint)
+    example = next((x.name for x in algorithm.options if x.default.isdigit()), "OPTION")
+    raise InputError(
+        f"the plugin {name!r} has no budget to calibrate. Name a whole-number option that buys "
+        f'accuracy as it rises, as in @nsort_cli.algorithm("{name}", budget="{example}"), '
+        "or give it an option called error_target"
+    )
 
 
 def _require_countable(request: CalibrationRequest, problem: Problem) -> None:

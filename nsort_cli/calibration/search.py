@@ -7,7 +7,7 @@ import hashlib
 import math
 from bisect import bisect_right
 from collections.abc import Generator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from statistics import NormalDist
@@ -15,14 +15,23 @@ from typing import Literal, NamedTuple
 
 from nsort_cli.analysis.summary.cell_row import cell_row
 from nsort_cli.analysis.summary.row import Row
-from nsort_cli.calibration.request import COST_TRIALS, CalibrationRequest, Problem
+from nsort_cli.calibration.request import (
+    COST_TRIALS,
+    SMALLEST_COUNTED,
+    SMALLEST_COUNTED_INSTEAD,
+    CalibrationRequest,
+    Problem,
+)
 from nsort_cli.core import limits
 from nsort_cli.core.cell import Cell, Plan
 from nsort_cli.core.errors import RunError
 from nsort_cli.core.intervals import error_upper
 from nsort_cli.runner.executors.pool import Resources
+from nsort_cli.runner.revisions import verified_revisions
 from nsort_cli.runner.scheduling.probe_schedule import ProbePlan
-from nsort_cli.spec.catalogue import Catalogue
+from nsort_cli.runner.session import Session
+from nsort_cli.simulation.probes.refinement import NO_RISK, ErrorEstimate
+from nsort_cli.simulation.probes.registry import method_of
 from nsort_cli.store.index import ResultsIndex, TrialIndex
 from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.tally import Tally
@@ -30,9 +39,14 @@ from nsort_cli.sweep import open_run, write_summary
 
 SEARCH_PRECISION = 0.1
 CONFIRMING_PRECISION = 0.05
+SEARCH_TRIALS = 30_000  # in the search, a black box gets half the work of so many
 
 MOST_CONFIRMATIONS = 30
 MOST_STEPS = 2**24
+
+
+class Unestimated(Exception):
+    """Probes cannot judge a budget."""
 
 
 class Calibrated(NamedTuple):
@@ -89,9 +103,18 @@ class ProbedTest(BudgetTest):
 
     def probes(self) -> list[ProbePlan]:
         precision = CONFIRMING_PRECISION if self.stage else SEARCH_PRECISION
-        return [ProbePlan(self.cell, self.seed(precision), precision, unless_counted=False)]
+        seed, rough = self.seed(precision), not self.stage and method_of(self.cell) is None
+        within = Plan(self.cell, seed, range(SEARCH_TRIALS)) if rough else None
+        return [ProbePlan(self.cell, seed, precision, unless_counted=False, within=within)]
 
     def passed(self, results: ResultsIndex) -> bool:
+        """Raises Unestimated if the probes of a black box cannot tell."""
+        found = self._probed(results).estimate or ErrorEstimate()
+        if method_of(self.cell) is None and not found.reliable:
+            if not self.stage and found.caveat == NO_RISK:
+                return True
+            if self.stage or found.error is None:
+                raise Unestimated(f"the error of {self.cell} cannot be estimated: {found.caveat}")
         return self._limit(results) <= self.request.target
 
     def result(self, tally: Tally, results: ResultsIndex) -> Calibrated:
@@ -124,11 +147,12 @@ BudgetSearch = Generator[CountedTest | ProbedTest, bool, CountedTest | ProbedTes
 
 def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -> list[Calibrated]:
     """Run all the searches in step, so that their work shares the workers."""
-    searches = dict(enumerate(_search(problem, request) for problem in request.problems))
-    waiting = {index: next(search) for index, search in searches.items()}
     confirmed: dict[int, CountedTest | ProbedTest] = {}
     spec = {"calibrate": {"error_target": request.target, "confidence": request.confidence}}
-    with open_run(folder, Catalogue(), resources) as session:
+    with open_run(folder, request.catalogue, resources) as session:
+        problems = _verified(request.problems, session)
+        searches = [_search(each, request, request.estimates(each)) for each in problems]
+        waiting = dict(enumerate(map(next, searches)))
         while waiting:
             plans = [plan for test in waiting.values() for plan in test.plans()]
             session.declare(spec, plans)
@@ -137,6 +161,10 @@ def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -
             for index, test in list(waiting.items()):
                 try:
                     waiting[index] = searches[index].send(test.passed(session.results))
+                except Unestimated as reason:
+                    session.progress.say(_counting_instead(reason, request))
+                    searches[index] = _search(problems[index], request, estimates=False)
+                    waiting[index] = next(searches[index])
                 except StopIteration as finished:
                     confirmed[index] = finished.value
                     del waiting[index]
@@ -151,10 +179,32 @@ def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -
     return [test.result(tallies[key], results) for test, key in zip(tests, keys, strict=True)]
 
 
-def _search(problem: Problem, request: CalibrationRequest) -> BudgetSearch:
+def _verified(problems: list[Problem], session: Session) -> list[Problem]:
+    """With each plugin under the revision whose stored trials it still gives."""
+    revisions = verified_revisions(session, [problem.cell(1) for problem in problems])
+    return [
+        each._replace(algorithm=replace(each.algorithm, revision=revision))
+        if (revision := revisions.get(each.algorithm.name))
+        else each
+        for each in problems
+    ]
+
+
+def _counting_instead(reason: Unestimated, request: CalibrationRequest) -> str:
+    """The warning, unless counting would take too long to start on unasked."""
+    if request.target >= SMALLEST_COUNTED_INSTEAD and request.trials is None:
+        return f"warning: {reason}. So its errors are counted, which takes longer"
+    advice = "Choose a larger --error-target"
+    if request.target >= SMALLEST_COUNTED:
+        needed = request.trials_needed()
+        advice += f", or count the errors with --trials {needed} or more"
+    raise RunError(f"{reason}. {advice}")
+
+
+def _search(problem: Problem, request: CalibrationRequest, estimates: bool) -> BudgetSearch:
     def test_of(step: int, stage: int = 0) -> CountedTest | ProbedTest:
         _require_reachable(problem, step)
-        kind = ProbedTest if request.estimates(problem) else CountedTest
+        kind = ProbedTest if estimates else CountedTest
         return kind(request, problem.cell(step), stage)
 
     failing, passing = 0, 1

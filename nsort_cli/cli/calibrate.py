@@ -18,10 +18,10 @@ if TYPE_CHECKING:
     "--algorithm",
     "names",
     multiple=True,
-    required=True,
     shell_complete=flags.complete_calibrated,
-    help="Repeatable.",
+    help="Repeatable. [default: those of --plugin]",
 )
+@flags.plugins
 @click.option("-n", "--n", "sizes", multiple=True, required=True, help="Items; repeatable.")
 @click.option("-p", "--p", "chances", multiple=True, required=True, help="Noise; repeatable.")
 @click.option("--error-target", default="0.01", show_default=True, help="For the whole sort.")
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
 @flags.table
 def command(
     names: tuple[str, ...],
+    plugins: tuple[Path, ...],
     sizes: tuple[str, ...],
     chances: tuple[str, ...],
     error_target: str,
@@ -68,7 +69,9 @@ def command(
     from nsort_cli.calibration import report, request, search
     from nsort_cli.runner.executors.pool import Resources
 
-    asked = request.parse(names, sizes, chances, error_target, confidence, trials, p_known, seed)
+    asked = request.parse(
+        names, sizes, chances, error_target, confidence, trials, p_known, seed, plugins
+    )
     report.check(asked, table_options)
     rows = search.calibrate(asked, out, Resources(jobs, scheduler, progress=True))
     click.echo(report.render(rows, asked, table_options))

@@ -62,6 +62,7 @@ class Cell:
     # For noise that is read from files. The table travels to workers; only its digest is stored.
     noise_digest: str | None = None
     noise_table: NDArray[np.float64] | tuple[()] = field(default=(), repr=False)
+    budget: str = ""  # a plugin's option that buys accuracy; no part of its identity
 
     @cached_property
     def parameters(self) -> str:
@@ -90,6 +91,7 @@ class Cell:
             **{key: getattr(self, key) for key in ("engine", "revision", "label", "variant")},
             **({"noise_digest": self.noise_digest} if self.noise_digest else {}),
             **({"noise_options": later} if later else {}),
+            **({"budget": self.budget} if self.budget else {}),
         }
 
     @classmethod

@@ -20,13 +20,13 @@ def error_upper(errors: int, trials: int, tail: float = TAIL) -> float:
 
 
 @lru_cache(maxsize=4096)
-def error_lower(errors: int, trials: int) -> float:
+def error_lower(errors: int, trials: int, tail: float = TAIL) -> float:
     from scipy.special import betainc, betaincinv
 
     if errors == 0:
         return 0.0
     shape = errors, trials - errors + 1
-    return _root(lambda x: float(betainc(*shape, x)) / TAIL - 1, float(betaincinv(*shape, TAIL)))
+    return _root(lambda x: float(betainc(*shape, x)) / tail - 1, float(betaincinv(*shape, tail)))
 
 
 def counted_precision(errors: int, trials: int) -> float:

@@ -41,6 +41,23 @@ def compiled(name: str, function: _Function, *idle_arguments: Any) -> _Function:
     return cast(_Function, _compiled[name])
 
 
+def entry_point(name: str, function: _Function, *idle_arguments: Any) -> _Function:
+    """Like `compiled`, but a call skips the check of its arguments' types, which takes longest."""
+    dispatcher: Any = compiled(name, function, *idle_arguments)
+    [only] = dispatcher.overloads.values()
+    return cast(_Function, only.entry_point)
+
+
+def uncached(function: _Function) -> _Function:
+    """`function` in machine code, from its first call on, for this process alone."""
+    from numba import njit
+
+    from nsort_cli.jit import lowering
+
+    lowering.teach()
+    return cast(_Function, njit(function, nogil=True, **lowering.OPTIONS))
+
+
 def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
     from numba import njit
 
@@ -67,7 +84,7 @@ def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[A
     except Exception:  # no writable folder, a full disk, or a damaged cache file
         if folder is not None:
             _discard(folder, name, keep=None)
-    return ready(njit(function, nogil=True, **lowering.OPTIONS))
+    return ready(uncached(function))
 
 
 @contextlib.contextmanager

@@ -6,9 +6,9 @@ from functools import wraps
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils, types
+from numba.core import cgutils, imputils, types
 from numba.core.registry import cpu_target
-from numba.extending import intrinsic, overload, overload_method
+from numba.extending import intrinsic, lower_builtin, overload, overload_method
 
 from nsort_cli.jit import marks
 
@@ -29,7 +29,7 @@ def teach() -> None:
             _teach_function(code, inline=True)
             continue
         for name, member in vars(code).items():
-            if inspect.isfunction(member) and not name.startswith("_"):
+            if inspect.isfunction(member) and (name == "__call__" or name[0] != "_"):
                 _teach_method(member)
     for function in marks.CALLED:
         _teach_function(function, inline=False)
@@ -55,6 +55,15 @@ def _teach_method(method: Callable[..., Any]) -> None:
         _taught.add(name)
         options = {**OPTIONS, "forceinline": True}
         overload_method(types.BaseNamedTuple, name, jit_options=options, strict=False)(find)
+
+
+@lower_builtin(types.NamedTuple, types.NamedTuple, types.VarArg(types.Any))  # type: ignore[untyped-decorator]
+def _call_record(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    """Numba finds the type of a record's `__call__`, but not its code."""
+    typing = context.typing_context
+    method = typing.resolve_getattr(signature.args[0], "__call__")
+    call = method.get_call_type(typing, signature.args[1:], {})
+    return context.get_function(method, call)(builder, args)
 
 
 def primitive(function: Callable[..., Any]) -> Callable[[Any], None]:
@@ -165,6 +174,8 @@ def _pointer_value(context: Any, builder: Any, kind: Any, value: Any) -> Any:
 @primitive(marks.pointers)
 def _pointers(typing: Any, record: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return _pointer_value(context, builder, record, args[0])
+        value = _pointer_value(context, builder, record, args[0])
+        # Text and generators stay as they are, and have reference counts.
+        return imputils.impl_ret_borrowed(context, builder, signature.return_type, value)
 
     return _pointer_type(record)(record), generate

@@ -17,13 +17,20 @@ class Mark(NamedTuple):
     name: str
     max_queries: int | None
     version: str
+    compiled: bool = False
+    budget: str | None = None
 
 
 MARKED: dict[str, SortFunction] = {}  # in this process, by name; the latest wins
 
 
 def algorithm(
-    name: str, *, max_queries: int | None = None, version: str = ""
+    name: str,
+    *,
+    max_queries: int | None = None,
+    version: str = "",
+    compiled: bool = False,
+    budget: str | None = None,
 ) -> Callable[[_Function], _Function]:
     """Mark a function `(n, less, rng, **options)` as a sorting algorithm. See docs/plugins.md.
 
@@ -35,6 +42,10 @@ def algorithm(
         max_queries: Replaces the default limit on the comparisons of one trial.
         version: Change it to start new cells, after a change that only rare trials would show.
             Editing the function starts new cells by itself.
+        compiled: Compile the function with Numba, and the functions of yours that it calls.
+        budget: The name of a whole-number option that buys accuracy as it rises. `nsort calibrate`
+            searches it, and plots join its values into a curve. An option called `error_target`
+            is used in the same way without this.
 
     Returns:
         A decorator, which returns the function itself.
@@ -68,7 +79,7 @@ def algorithm(
             # Keep the source as it is now, in case the file is saved before the run starts.
             linecache.checkcache(code.co_filename)
             linecache.getlines(code.co_filename)
-        setattr(function, ATTRIBUTE, Mark(key, max_queries, str(version)))
+        setattr(function, ATTRIBUTE, Mark(key, max_queries, str(version), bool(compiled), budget))
         MARKED[key] = function
         return function
 

@@ -53,6 +53,7 @@ def from_function(function: SortFunction, file: SourceFile | None = None) -> Plu
     # A file that stands alone must keep the revision that its stored cells have.
     parts = [(main.text if main else b"") + mark.version.encode()]
     parts += [] if alone else [value.encode() for value in found.values]
+    parts += [b"compiled"] if mark.compiled else []  # its trials use other random numbers
     if not mark.version:  # it stands for the imported files
         parts += [
             each.text for _, each in sorted(found.files.items()) if each is not main and each.path

@@ -113,7 +113,7 @@ class SentCode:
         if isinstance(self.first, str):
             raise InputError(
                 f"the plugin {self.name!r} cannot be sent to workers ({self.first}); "
-                "run it with one job"
+                "run it with one job, and not compiled"
             )
         with self._explained():
             if isinstance(self.first, bytes):
@@ -139,7 +139,7 @@ class SentCode:
     def _why_no_copy(self) -> str:
         return (
             f"This run's own cannot be sent there ({self.copy!s}). Set its values in its files, "
-            "or run it with one job"
+            "or run it with one job, and not compiled"
         )
 
     @contextlib.contextmanager

@@ -45,7 +45,7 @@ class Session:
         self.folder, self.writer, self.catalogue, self.stop = folder, writer, catalogue, stop
         self.results = ResultsIndex([folder] if folder.is_dir() else [])
         self.progress = Progress(resources.progress)
-        self.pool = Pool(resources, for_plugins=bool(catalogue.plugins))
+        self.pool = Pool(resources, catalogue.plugins.values())
         self.trials_kept = 0
         if writer is not None:
             self._set_damaged_aside(writer)
@@ -68,7 +68,8 @@ class Session:
             trials.limit_first_batches()
         if self.writer is None:
             trials.stop_when_timed()
-        return Workload(trials, ProbeSchedule(probes, plans, self.results), forecast)
+        probing = ProbeSchedule(probes, plans, self.results, self.catalogue.plugins)
+        return Workload(trials, probing, forecast)
 
     def run(self, workload: Workload) -> None:
         """Run the trials, and then the probes. A cell that fails holds up no other."""
@@ -85,7 +86,7 @@ class Session:
             if self.writer is not None or not brief:
                 self._drive(trials, executor, partial(reporter.report, trials))
         if self.writer is not None:
-            self._keep(probes.release())
+            self._keep(probes.release(trials.failed))
             self.writer.save()
         if probes.estimator.cells_left:
             executor = self.pool.executor(_is_brief(probes))

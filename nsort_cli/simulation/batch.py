@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import NsortError
 from nsort_cli.plugins.plugin import Plugin
-from nsort_cli.simulation.engines import compiled
+from nsort_cli.simulation.engines import compiled, compiled_plugin
 from nsort_cli.simulation.engines import dense as dense_engine
 from nsort_cli.simulation.engines import plugin as plugin_engine
-from nsort_cli.simulation.trials import Sampler, Trials, blank, join
+from nsort_cli.simulation.trials import Sampler, TrialFailure, Trials, blank, join
 
 DENSE_SLOTS = 2**14  # trials times items that the NumPy engine takes at once
 
@@ -44,7 +44,9 @@ class BatchResult:
 def sampler(cell: Cell, seed: int, plugin: Plugin | None = None, expected: int = 0) -> Sampler:
     """A function from (first, count) to those trials of the cell."""
     if plugin is not None:
-        return plugin_engine.sampler(cell, seed, plugin)
+        engine = compiled_plugin if plugin.mark.compiled else plugin_engine
+        sample: Sampler = engine.sampler(cell, seed, plugin)
+        return sample
     if cell.engine == "numpy":
         return dense_engine.sampler(cell, seed)
     return compiled.sampler(cell, seed, expected)
@@ -60,6 +62,7 @@ def smallest_chunk(cell: Cell) -> int:
 def run_batch(batch: Batch) -> BatchResult:
     chunks: list[Trials] = []
     cpu, seconds, failure, warm_up = 0.0, 0.0, None, (0, 0.0)
+    in_machine_code = batch.plugin is None or batch.plugin.mark.compiled
     try:
         sample = sampler(batch.cell, batch.seed, batch.plugin, len(batch.trials))
         left, least, size, errors = batch.trials, _next_chunk(batch.cell), 1, 0
@@ -75,9 +78,10 @@ def run_batch(batch: Batch) -> BatchResult:
             if (stride := _next_chunk(batch.cell)) > least and len(chunks) == 1:
                 warm_up = count, took
             least = stride
-            size = 4 * size if took < 0.01 and batch.plugin is None else size
+            size = 4 * size if took < 0.01 and in_machine_code else size
     except NsortError as error:
         failure = str(error)
+        chunks += [error.before] if isinstance(error, TrialFailure) else []
     except MemoryError:
         failure = "a worker ran out of memory; try fewer jobs"
     trials = join(chunks or [blank(0)])

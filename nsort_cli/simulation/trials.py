@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nsort_cli.core.errors import RunError
 from nsort_cli.jit.marks import Flags, Floats, Ints, Items, compilable, compilable_call
 
 
@@ -22,6 +23,14 @@ class Trials(NamedTuple):
 
 
 Sampler = Callable[[int, int], Trials]  # (first, count)
+
+
+class TrialFailure(RunError):
+    """A plugin has failed. `before` are the trials that the same call had finished."""
+
+    def __init__(self, trial: int, cause: str, before: Trials) -> None:
+        super().__init__(f"trial {trial}: {cause}")
+        self.before = before
 
 
 def blank(count: int) -> Trials:

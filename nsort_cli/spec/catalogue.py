@@ -3,19 +3,20 @@
 import inspect
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
+from nsort_cli.algorithms.common.budgets import error_target_budget
 from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.core import theory
 from nsort_cli.core.errors import InputError, ResultsWarning
 from nsort_cli.core.options import Option, OptionError, Options, Scalar
-from nsort_cli.plugins import marking, plugin
+from nsort_cli.plugins import compiling, marking, plugin
 from nsort_cli.plugins.dependencies import is_option_value
-from nsort_cli.plugins.marking import SortFunction
+from nsort_cli.plugins.marking import Mark, SortFunction
 from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.plugins.serialization import LocalCode
 
@@ -88,6 +89,8 @@ def _load_installed(name: str) -> None:
 def _describe(found: Plugin) -> Algorithm:
     assert isinstance(found.code, LocalCode)
     function, name = found.code.function, found.mark.name
+    if found.mark.compiled:
+        compiling.require_compilable(function)
     signature = _signature(function)
     try:
         positional = signature.bind_partial(0, 0, 0).arguments
@@ -106,18 +109,35 @@ def _describe(found: Plugin) -> Algorithm:
         plain = {each.name: each.default for each in keywords if is_option_value(each.default)}
         return plain | dict(given)
 
+    open_ended = any(each.kind is each.VAR_KEYWORD for each in rest)
     return Algorithm(
         name=name,
         summary=(inspect.getdoc(function) or "a plugin").splitlines()[0],
         revision=found.revision,
         options=tuple(_option(each) for each in keywords),
-        takes_any_option=any(each.kind is each.VAR_KEYWORD for each in rest),
+        takes_any_option=open_ended,
+        budget=_budget(found.mark, keywords, open_ended),
+        budget_option=found.mark.budget or "",
         resolve=resolve,
         cost=lambda n, p, options: 2 * n * math.log2(n) / theory.capacity(p),
-        nanoseconds=lambda n, options: 500.0,
+        nanoseconds=lambda n, options: 5.0 if found.mark.compiled else 500.0,
         prepare=lambda n, options, p: options,
         run=function,
     )
+
+
+def _budget(
+    mark: Mark, keywords: Sequence[inspect.Parameter], open_ended: bool
+) -> Callable[[int, float, int], dict[str, Scalar]] | None:
+    defaults, option = {each.name: each.default for each in keywords}, mark.budget
+    if option is None or option == "error_target":
+        return error_target_budget if option or "error_target" in defaults else None
+    where = f"the plugin {mark.name!r} is marked budget={option!r}"
+    if not isinstance(option, str) or not (option in defaults or open_ended):
+        raise InputError(f"{where}, but its options are: {', '.join(defaults) or 'none'}")
+    if isinstance(default := defaults.get(option), bool | float | str):
+        raise InputError(f"{where}, which must be a whole number, but defaults to {default!r}")
+    return lambda n, p, step: {option: step}
 
 
 def _signature(function: SortFunction) -> inspect.Signature:

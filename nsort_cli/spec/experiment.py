@@ -78,6 +78,7 @@ class Experiment:
     precision: float | None  # that probes aim for; None turns them off
     named: tuple[Cell, ...]  # each cell once for every label and variant that the spec gives it
     notes: tuple[str, ...] = ()  # what the user should be told before the run
+    precision_given: bool = False
 
     def revised(self, revisions: Mapping[str, str]) -> "Experiment":
         """With the cells of some algorithms, given by name, under other revisions."""
@@ -173,7 +174,8 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
     max_errors = (
         values.integer(keys["max_errors"], COUNT) if optional("max_errors", "").value else None
     )
-    precision = _precision(keys.get("precision"), trials)
+    given = "precision" in keys and keys["precision"].value != ""
+    precision = _precision(keys["precision"] if given else None, trials)
     task = values.choice(optional("task", "sort"), "task", ("sort", "search"))
     engine = values.choice(optional("engine", "numba"), "engine", ENGINES)
     whole = _grid(keys, task, noises, catalogue or Catalogue())
@@ -184,7 +186,17 @@ def load(spec: Spec, catalogue: Catalogue | None = None, **overrides: object) ->
     resolved = {"name": name, "seed": seed, "task": task, "engine": engine, **whole.resolved()}
     resolved |= {"trials": trials, "max_errors": max_errors, "precision": precision or "none"}
     return Experiment(
-        name, seed, engine, cells, trials, max_errors, resolved, precision, named, whole.notes()
+        name,
+        seed,
+        engine,
+        cells,
+        trials,
+        max_errors,
+        resolved,
+        precision,
+        named,
+        whole.notes(),
+        given,
     )
 
 
@@ -238,7 +250,7 @@ def _distinct(made: Iterable[Cell]) -> tuple[tuple[Cell, ...], tuple[Cell, ...]]
 
 
 def _precision(node: Node | None, trials: int) -> float | None:
-    if node is None or node.value == "":
+    if node is None:
         return USUAL_PRECISION if trials >= FEWEST_TRIALS_PROBED else None
     share = values.scalar(node, PRECISION)
     return share if isinstance(share, float) else None

@@ -81,6 +81,7 @@ class AlgorithmEntry:
                 variant=option_text({name: given[name] for name in shown}),
                 noise_digest=noise.recording.digest if noise.recording else None,
                 noise_table=noise.recording.table if noise.recording else (),
+                budget=algorithm.budget_option,
             )
 
     def resolve(self, n: int, p: float, given: Options) -> dict[str, Scalar]:

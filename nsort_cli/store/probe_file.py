@@ -23,6 +23,7 @@ class ProbeRecord:
     precision: float
     estimate: ErrorEstimate | None  # None if the trials' own count was that precise
     revision: int = REVISION
+    trials: int | None = None  # if it was given only half the work of so many
 
 
 def read(path: Path) -> list[ProbeRecord]:
@@ -48,9 +49,16 @@ def encode(records: Sequence[ProbeRecord]) -> bytes:
 
 
 def _record(
-    cell: str, seed: int, precision: float, estimate: dict[str, Any] | None, revision: int
+    cell: str,
+    seed: int,
+    precision: float,
+    estimate: dict[str, Any] | None,
+    revision: int,
+    trials: int | None = None,
 ) -> ProbeRecord:
     if not 0 < precision < math.inf:
         raise ValueError("a precision is out of range")
     found = None if estimate is None else ErrorEstimate(**estimate)
-    return ProbeRecord(str(cell), int(seed), precision, found, int(revision))
+    return ProbeRecord(
+        str(cell), int(seed), precision, found, int(revision), trials and int(trials)
+    )

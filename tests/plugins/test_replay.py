@@ -168,7 +168,9 @@ def test_a_replay_that_runs_on_is_cut_off(tmp_path, run, monkeypatch):
     script(tmp_path, source("", HIDDEN))
     run(3)
     monkeypatch.setattr(replay, "LONGEST_TRIAL_SECONDS", 0.1)
-    monkeypatch.setattr("nsort_cli.simulation.engines.plugin.default_limit", lambda n, p: 10**12)
+    monkeypatch.setattr(
+        "nsort_cli.simulation.engines.plugin.query_limit", lambda cell, plugin: 10**12
+    )
     monkeypatch.setattr("nsort_cli.runner.session.Session.run", lambda *arguments: None)
     assert "now takes more" in run(10**12)[1]
 

@@ -14,7 +14,7 @@ from nsort_cli.analysis.plots import labels, marks, ticks
 from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas, PlotOptions
 from nsort_cli.analysis.plots.styles import Series, legend_key, split_series
 from nsort_cli.analysis.summary.measures import ESTIMATED
-from nsort_cli.analysis.summary.row import Row, best_error, queries_measure
+from nsort_cli.analysis.summary.row import Row, best_error, best_queries
 from nsort_cli.analysis.summary.summary import Summary
 from nsort_cli.analysis.tables import digits
 from nsort_cli.analysis.tables.cells import spelt
@@ -34,7 +34,7 @@ def cost_bars(summary: Summary, options: PlotOptions) -> Figure:
     rows = summary.series_rows
     canvas = Canvas(options)
     for axes, series in canvas.panels(split_series(rows), by=["p", "n"], share_y=False):
-        ranked = sorted(series, key=lambda each: each.rows[0].mean_queries)
+        ranked = sorted(series, key=lambda each: best_queries(each.rows[0]).value)
         for place, each in enumerate(ranked):
             _draw_bar(canvas, axes, each, -place)
         _name_bars(canvas, axes, ranked)
@@ -46,7 +46,7 @@ def cost_bars(summary: Summary, options: PlotOptions) -> Figure:
 
 def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
     [row] = series.rows
-    cost = queries_measure(row)
+    cost = best_queries(row)
     axes.barh(y, cost.value, THICKNESS, color=series.colour, zorder=2)
     axes.plot([cost.low or cost.value, cost.high or cost.value], [y, y], color="0.25", lw=0.9)
     words = spelt(digits.figure(cost), thousands=",")

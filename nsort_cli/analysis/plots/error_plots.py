@@ -10,9 +10,9 @@ from matplotlib.ticker import FuncFormatter
 
 from nsort_cli.analysis.plots import marks, ticks
 from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas, PlotOptions
-from nsort_cli.analysis.plots.styles import BUDGETS, Series, legend_key, split_series
+from nsort_cli.analysis.plots.styles import Series, legend_key, split_series
 from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, Measure
-from nsort_cli.analysis.summary.row import Row, best_error, kendall_measure
+from nsort_cli.analysis.summary.row import Row, best_error, best_queries, best_rate, kendall_measure
 from nsort_cli.analysis.summary.summary import Summary
 
 ERROR = AxisLabel("error probability", "P(error)")
@@ -45,14 +45,20 @@ def error_against_rate(summary: Summary, options: PlotOptions) -> Figure:
     rows = summary.series_rows
     canvas = Canvas(options)
     rows = [row for row in rows if row.rate] or rows
-    for axes, series in canvas.panels(split_series(rows, BUDGETS), by=["p", "n"]):
+    for axes, series in canvas.panels(split_series(rows, curves=True), by=["p", "n"]):
         for each in series:
-            _draw(canvas, axes, each, lambda row: row.rate or 0)
+            _draw(canvas, axes, each, _rate_of)
+            for row in each.rows:
+                marks.note_estimated_mean(canvas, axes, row, _rate_of(row), point_of(row).value)
         for rate in marks.capacities(canvas, series):
             canvas.keys.append(axes.axvline(rate, **marks.CAPACITY))
         if not options.log_x:
             axes.set_xlim(0, 1.04 * axes.get_xlim()[1])
     return _finish(canvas, rows, marks.rate_label(rows))
+
+
+def _rate_of(row: Row) -> float:
+    return rate.value if (rate := best_rate(row)) else 0.0
 
 
 def point_of(row: Row) -> Measure:
@@ -103,13 +109,16 @@ def kendall_against_queries(summary: Summary, options: PlotOptions) -> Figure:
     """A curve joins the cells that differ only in their budget."""
     rows = summary.series_rows
     canvas = Canvas(options)
-    for axes, series in canvas.panels(split_series(rows, BUDGETS), by=["p", "n"], share_y=False):
+    for axes, series in canvas.panels(
+        split_series(rows, curves=True), by=["p", "n"], share_y=False
+    ):
         for each in series:
-            cells = sorted(each.rows, key=lambda row: row.mean_queries)
-            xs = [row.mean_queries for row in cells]
+            cells = sorted(each.rows, key=lambda row: best_queries(row).value)
+            xs = [best_queries(row).value for row in cells]
             marks.line(axes, each, xs, [row.mean_kendall for row in cells])
             for x, row in zip(xs, cells, strict=True):
                 marks.point(canvas, axes, each, x, kendall_measure(row))
+                marks.note_estimated_mean(canvas, axes, row, x, row.mean_kendall)
                 if row.truncated:
                     marks.warn(canvas, axes, x, row.mean_kendall, marks.TRUNCATED)
         _scale_distances(axes, [row.mean_kendall for each in series for row in each.rows])

@@ -9,11 +9,13 @@ from nsort_cli.analysis.plots import ticks
 from nsort_cli.analysis.plots.canvas import AxisLabel, Canvas
 from nsort_cli.analysis.plots.styles import Series, legend_key
 from nsort_cli.analysis.summary.measures import Measure
-from nsort_cli.analysis.summary.row import Row, rate_measure
+from nsort_cli.analysis.summary.row import Row, best_rate
 
 CAPACITY: dict[str, Any] = {"color": "0.45", "linestyle": "-.", "lw": 1.2, "label": "capacity C(p)"}
 TRUNCATED, MOSTLY_WRONG = "trials were truncated", "most trials were wrong"
-WARNINGS = {TRUNCATED: ("o", 2.2), MOSTLY_WRONG: ("x", 1.8)}  # a marker, and its relative size
+ESTIMATED_MEAN = "mean comparisons estimated by probes"
+# A marker, and its relative size.
+WARNINGS = {TRUNCATED: ("o", 2.2), MOSTLY_WRONG: ("x", 1.8), ESTIMATED_MEAN: ("_", 2.6)}
 
 
 def line(axes: Axes, series: Series, xs: Sequence[float], ys: Sequence[float]) -> None:
@@ -40,13 +42,19 @@ def warn(canvas: Canvas, axes: Axes, x: float, y: float, what: str) -> None:
     canvas.keys.append(legend_key(what, **style))
 
 
+def note_estimated_mean(canvas: Canvas, axes: Axes, row: Row, x: float, y: float) -> None:
+    if row.queries_estimate is not None:
+        warn(canvas, axes, x, y, ESTIMATED_MEAN)
+
+
 def rates(canvas: Canvas, axes: Axes, series: Series, x_of: Callable[[Row], float]) -> None:
-    points = [(row, y) for row in sorted(series.rows, key=x_of) if (y := rate_measure(row))]
+    points = [(row, y) for row in sorted(series.rows, key=x_of) if (y := best_rate(row))]
     line(axes, series, [x_of(row) for row, _ in points], [y.value for _, y in points])
     for row, y in points:
         amiss = {MOSTLY_WRONG: row.error_prob > 0.5, TRUNCATED: row.truncated}
         face = "white" if any(amiss.values()) else series.colour
         point(canvas, axes, series, x_of(row), y, markerfacecolor=face)
+        note_estimated_mean(canvas, axes, row, x_of(row), y.value)
         for what in filter(amiss.get, amiss):
             warn(canvas, axes, x_of(row), y.value, what)
 

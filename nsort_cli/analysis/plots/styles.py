@@ -3,7 +3,7 @@
 import colorsys
 import hashlib
 from collections import Counter, defaultdict
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 
 from nsort_cli.algorithms.registry import built_in
-from nsort_cli.analysis.summary.row import Row, series_name
+from nsort_cli.analysis.summary.row import Row, option_column, series_name, typed_name
 from nsort_cli.core.errors import InputError, argument
 
 # Okabe and Ito's palette without its yellow, then some of Tol's; all safe for colour-blind readers.
@@ -41,11 +41,12 @@ class Series:
         return legend_key(self.name, linewidth=1.1, **style)
 
 
-def split_series(rows: Sequence[Row], without: Collection[str] = ()) -> list[Series]:
-    """Rows that differ only in n, p and the columns `without` are one series."""
+def split_series(rows: Sequence[Row], curves: bool = False) -> list[Series]:
+    """Rows that differ only in n and p are one series; with `curves`, also in their budget."""
     groups = defaultdict(list)
     for row in rows:
-        groups[series_name(row, without)].append(row)
+        without = (*BUDGETS, typed_name(option_column(row.budget))) if curves else ()
+        groups[series_name(row, [*filter(None, without)])].append(row)
     if len(groups) > MOST_SERIES:
         filters = f"{argument('algorithm')} or {argument('where')}"
         raise InputError(f"{len(groups)} series are too many to tell apart; filter with {filters}")

@@ -5,17 +5,22 @@ from collections.abc import Sequence
 
 from nsort_cli.algorithms.definition import Algorithm, Guarantee
 from nsort_cli.algorithms.registry import built_in
+from nsort_cli.analysis.summary.error_estimate import (
+    best_estimate,
+    is_counted,
+    one_for_each_seed,
+    precision_asked,
+    reaches,
+)
 from nsort_cli.analysis.summary.row import Row, best_error, option_column
 from nsort_cli.core import intervals, theory
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
 from nsort_cli.core.options import Options, Scalar, option_text
-from nsort_cli.simulation.probes.refinement import LOOSEST, STANDARD_ERRORS, ErrorEstimate
-from nsort_cli.simulation.probes.registry import method_of
+from nsort_cli.simulation.probes.refinement import OUT_OF_STEPS, STANDARD_ERRORS
+from nsort_cli.simulation.probes.registry import fewest_fair_trials
 from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.tally import Tally
 
-# With fewer effective trials than this, (sum x)^2 / sum x^2, a standard error means little.
-FEWEST_EFFECTIVE_TRIALS = 50
 FEWEST_UNUSUAL_TRIALS = 20
 SKEWED = (
     "rare estimates of p cost so much that these few trials may miss them. "
@@ -23,20 +28,25 @@ SKEWED = (
 )
 ALIKE = "too few trials differ in length from the rest to show how common that is"
 
-_Probes = Sequence[tuple[float, ErrorEstimate]]  # each with the precision that was asked of it
+_Interval = tuple[float, float]
 
 
 def cell_row(
     cell: Cell, tally: Tally, complete: bool = True, probed: Sequence[ProbeRecord] = ()
 ) -> Row:
     algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
-    precision = min((each.precision for each in probed), default=None)
-    # A shard may probe a cell whose whole count is precise enough, and that must not show.
-    counted = precision is not None and tally.precision() <= precision
-    probes = [] if counted else _one_for_each_seed(probed)
-    found = _from_count(tally) if counted else _pooled(probes) or _from_trials(tally, cell)
-
-    mean, interval = tally.queries / tally.trials, _mean_interval(tally, cell, probes, algorithm)
+    found, precision = best_estimate(cell, tally, probed), precision_asked(probed)
+    reached = None if precision is None else reaches(found, precision)
+    mean, probed_mean = tally.queries / tally.trials, _probed_mean(cell, tally, probed)
+    interval = _mean_interval(tally, cell, probed_mean, algorithm)
+    fair = tally.trials >= fewest_fair_trials(cell)
+    if (
+        probed_mean
+        and fair
+        and isinstance(interval, tuple)
+        and _width(interval) <= _width(probed_mean)
+    ):
+        probed_mean = None
     fewest, most = interval if isinstance(interval, tuple) else (0, 0)
     proven = algorithm.proven_rate(cell.p, cell.options) if algorithm else None
     flip = cell.noise == "flip"  # the theory holds under no other noise
@@ -84,10 +94,14 @@ def cell_row(
         queries_p99=tally.lengths.quantile(99),
         queries_max=tally.lengths.highest,
         probe_precision=precision,
-        precision_reached=None if precision is None else _reaches(found, precision),
+        precision_reached=reached,
         rate_caveat=interval if isinstance(interval, str) else None,
         sd_kendall=_root(tally.kendall_variance()),
         noise_digest=cell.noise_digest,
+        error_caveat=_caveat(found.caveat, reached),
+        queries_estimate=probed_mean and _rounded(sum(probed_mean) / 2, 8),
+        queries_estimate_se=probed_mean and _rounded(_width(probed_mean) / 2 / STANDARD_ERRORS, 4),
+        budget=cell.budget,
     )
     # The bound falls as the error rises, so the interval's upper end is the safe one.
     if row.capacity and (error := best_error(row).high) is not None and error <= 0.5:
@@ -116,70 +130,41 @@ def _rate(cell: Cell, queries: float) -> float | None:
     return bits / queries if queries > 0 else None
 
 
-def _reaches(found: ErrorEstimate, precision: float) -> bool:
-    if found.error is None or found.standard_error is None or not found.reliable:
-        return False
-    return bool(STANDARD_ERRORS * found.standard_error <= 1.000001 * precision * found.error)
+def _caveat(given: str | None, reached: bool | None) -> str | None:
+    """Probes aim for 10% even if less is asked, and older records give no reason for stopping."""
+    if given in (None, OUT_OF_STEPS) and reached is not None:
+        return None if reached else OUT_OF_STEPS
+    return given
+
+
+def _width(interval: _Interval) -> float:
+    return interval[1] - interval[0]
+
+
+def _probed_mean(cell: Cell, tally: Tally, probed: Sequence[ProbeRecord]) -> _Interval | None:
+    """A 95% interval for the mean comparisons, from probes that the whole run would make."""
+    if is_counted(tally, probed) and tally.trials >= fewest_fair_trials(cell):
+        return None
+    for _, found in one_for_each_seed(probed):
+        if found.queries_low is not None and found.queries_high is not None:
+            return found.queries_low, found.queries_high
+    return None
 
 
 def _mean_interval(
-    tally: Tally, cell: Cell, probes: _Probes, algorithm: Algorithm | None
-) -> tuple[float, float] | str | None:
+    tally: Tally, cell: Cell, probed: _Interval | None, algorithm: Algorithm | None
+) -> _Interval | str | None:
     """A 95% interval for the mean comparisons, or why none can be given; None for one trial."""
     if (variance := tally.queries_variance()) is None:
         return None
-    mean, method = tally.queries / tally.trials, method_of(cell)
+    mean = tally.queries / tally.trials
     if algorithm and algorithm.fixed_length:
         return mean, mean
-    if method and tally.trials < method.fewest_fair_trials(cell):
-        for _, found in probes:  # their interval, stretched to hold the trials' own mean
-            if found.queries_low is not None and found.queries_high is not None:
-                return min(mean, found.queries_low), max(mean, found.queries_high)
-        return SKEWED
+    if tally.trials < fewest_fair_trials(cell):
+        # The probes' interval, stretched to hold the trials' own mean.
+        return (min(mean, probed[0]), max(mean, probed[1])) if probed else SKEWED
     unusual = tally.trials - tally.lengths.times(tally.lengths.quantile(50))
     if unusual < min(FEWEST_UNUSUAL_TRIALS, tally.trials / 4):
         return ALIKE
     margin = intervals.mean_margin(variance, tally.trials)
     return mean - margin, mean + margin
-
-
-def _one_for_each_seed(probed: Sequence[ProbeRecord]) -> _Probes:
-    """Two precisions from one seed share their randomness, so only the tighter counts."""
-    ranked = sorted(probed, key=lambda each: (each.seed, -each.precision))
-    return list({x.seed: (x.precision, x.estimate) for x in ranked if x.estimate}.values())
-
-
-def _from_count(tally: Tally) -> ErrorEstimate:
-    share = tally.errors / tally.trials
-    return ErrorEstimate(share, share * tally.precision() / STANDARD_ERRORS, reliable=True)
-
-
-def _pooled(probes: _Probes) -> ErrorEstimate | None:
-    """Weighed by the precision asked for. The one reached would favour low estimates."""
-    terms = [
-        (min(precision, LOOSEST) ** -2, found.error, found.standard_error or 0.0, found.reliable)
-        for precision, found in probes
-        if found.error is not None
-    ]
-    if not terms:
-        return None
-    weights, errors, deviations, reliable = zip(*([t for t in terms if t[3]] or terms), strict=True)
-    shares = [weight / sum(weights) for weight in weights]
-    error = sum(share * each for share, each in zip(shares, errors, strict=True))
-    deviation = math.hypot(*(share * each for share, each in zip(shares, deviations, strict=True)))
-    return ErrorEstimate(error, deviation, all(reliable))
-
-
-def _from_trials(tally: Tally, cell: Cell) -> ErrorEstimate:
-    if math.isnan(tally.estimate):
-        return ErrorEstimate()
-    mean, method = tally.estimate / tally.trials, method_of(cell)
-    spread = max(0.0, tally.estimate_squared / tally.trials - mean**2)
-    if spread < 1e-12 * mean**2:
-        spread = 0.0
-    even = tally.estimate**2 >= FEWEST_EFFECTIVE_TRIALS * tally.estimate_squared
-    # A kind of failure that no trial has met may still be likelier than all of those seen.
-    none_unseen = bool(method and method.trials_see_every_risk(cell))
-    seen = none_unseen or tally.errors >= FEWEST_EFFECTIVE_TRIALS
-    deviation = math.sqrt(spread / (tally.trials - 1)) if tally.trials > 1 else None
-    return ErrorEstimate(mean, deviation, even and seen and deviation is not None)

@@ -94,6 +94,26 @@ def queries_measure(row: "Row") -> Measure:
     return Measure(mean, mean * (rate / row.rate_hi), mean * (rate / row.rate_lo))
 
 
+def estimated_queries(row: "Row") -> Measure | None:
+    if row.queries_estimate is None:
+        return None
+    return around(row.queries_estimate, STANDARD_ERRORS * (row.queries_estimate_se or 0))
+
+
+def best_queries(row: "Row") -> Measure:
+    """The probes' figure for the mean where they know it better, and else the trials' mean."""
+    found = estimated_queries(row)
+    return found._replace(kind=ESTIMATED) if found else queries_measure(row)
+
+
+def best_rate(row: "Row") -> Measure | None:
+    mean, low, high, kind = best_queries(row)
+    if kind != ESTIMATED or not (row.rate and low and high):
+        return rate_measure(row)
+    bits = row.rate * row.mean_queries
+    return Measure(bits / mean, bits / high, bits / low, kind)
+
+
 def kendall_measure(row: "Row") -> Measure:
     deviation = row.sd_kendall
     return around(row.mean_kendall, deviation and intervals.mean_margin(deviation**2, row.trials))
@@ -168,6 +188,10 @@ class Row(NamedTuple):
     rate_caveat: str | None
     sd_kendall: float | None
     noise_digest: str | None
+    error_caveat: str | None = None
+    queries_estimate: Annotated[float | None, Column(interval=estimated_queries)] = None
+    queries_estimate_se: Annotated[float | None, Column(rounding="up")] = None
+    budget: str = ""  # no column: the option that a plugin names as its budget
     distinction: tuple[str, ...] = ()  # no column: what tells its series from others of its name
 
     @property
@@ -215,6 +239,24 @@ DERIVED: Columns = {
         on_screen="chance",
     ),
     "error_kind": Column("error_kind", str, lambda row: best_error(row).kind),
+    "best_queries": Column(
+        "best_queries",
+        float,
+        lambda row: best_queries(row).value,
+        best_queries,
+        heading="queries",
+        words="the mean comparisons",
+        on_screen="count",
+    ),
+    "best_rate": Column(
+        "best_rate",
+        float,
+        lambda row: found.value if (found := best_rate(row)) else None,
+        best_rate,
+        heading="rate",
+        words="the rate",
+        on_screen="rate",
+    ),
 }
 # Always present, so that a program can rely on them whichever algorithms ran.
 PAPER_OPTIONS: Mapping[str, type] = {
@@ -243,7 +285,7 @@ def stored_columns(options: Mapping[str, type] = PAPER_OPTIONS) -> dict[str, Col
             columns += [extra_column(*each) for each in options.items()]
         elif name == "noise_options":
             columns += map(_noise_column, NUMERIC_NOISE_OPTIONS)
-        elif name != "distinction":
+        elif name not in ("budget", "distinction"):
             hint, details = get_args(hint) if hasattr(hint, "__metadata__") else (hint, Column())
             [kind] = set(get_args(hint) or [hint]) - {NoneType}
             columns.append(replace(details, name=name, kind=kind, value=attrgetter(name)))

@@ -10,6 +10,7 @@ from typing import Any
 
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.analysis.summary.cell_row import cell_row, option_values
+from nsort_cli.analysis.summary.error_estimate import REFUTED
 from nsort_cli.analysis.summary.row import (
     PAPER_OPTIONS,
     Column,
@@ -24,6 +25,7 @@ from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import InputError, argument
 from nsort_cli.core.options import Scalar, scalar_text
 from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
+from nsort_cli.simulation.probes.black_box.estimate import FAILED
 from nsort_cli.spec import stored_names
 from nsort_cli.store import manifest
 from nsort_cli.store.index import ResultsIndex
@@ -213,24 +215,26 @@ def _as_kinds(values: Mapping[str, Scalar], kinds: Mapping[str, type]) -> dict[s
 
 def _caveats(rows: Sequence[Row], of_rates: bool) -> list[str]:
     """What a reader must know about these rows' estimates and intervals."""
-    missed = (
-        "the probes stopped before the precision was reached in {}. error_estimate_se says how "
-        "well the error is known, where error_estimate_reliable is true"
-    )
+    missed = "the precision was not reached in {}: "
+    known = ". error_estimate_se says how well the error is known"
     unprobed = (
         "error_estimate rests on the trials alone in {}, and may be far too low. Run the spec "
         f"again with a precision, such as {argument('precision=0.1', '--precision 0.1')}"
     )
     groups: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
+        caveat = row.error_caveat
         if row.precision_reached is False:
-            groups[missed].append(row)
-        elif row.error_estimate_reliable is False and not row.errors:
+            outcome = known if row.error_estimate_reliable else ". The table shows the count"
+            groups[f"{missed}{caveat}{outcome}"].append(row)
+        elif caveat in (FAILED, REFUTED):
+            groups[f"in {{}}, {caveat}"].append(row)
+        elif row.error_estimate_reliable is False and not row.errors and not caveat:
             groups[unprobed].append(row)
         if of_rates and row.rate_caveat:
             groups["the rate has no interval in {}: " + row.rate_caveat].append(row)
     return [
-        text.format(f"{len(found)} cell(s) (first: {found[0].name.text()})")
+        text.replace("{}", f"{len(found)} cell(s) (first: {found[0].name.text()})")
         for text, found in groups.items()
     ]
 

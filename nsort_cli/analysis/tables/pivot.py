@@ -24,7 +24,6 @@ from nsort_cli.core.errors import InputError, unknown
 from nsort_cli.core.options import Scalar, scalar_text
 
 SERIES = "series"
-USUAL_FIGURE = "mean_queries"
 MOST_COLUMNS = 200
 SELF_EXPLAINING = (SERIES, "algorithm", "label", "noise")  # their values need no name in front
 
@@ -69,7 +68,8 @@ def render(rows: Sequence[Row], known: Columns, options: TableOptions) -> str:
 
 
 def _arrange(rows: Sequence[Row], known: Columns, options: TableOptions) -> Pivot:
-    figures = [find_column(text, known, "--pivot") for text in options.pivot or [USUAL_FIGURE]]
+    usual = "mean_queries" if options.format in formats.FOR_PROGRAMS else "best_queries"
+    figures = [find_column(text, known, "--pivot") for text in options.pivot or [usual]]
     keys = [find_column(text, known, "--across") for text in options.across or [SERIES]]
     across = [key.name for key in keys]
     down = [key for key in (SERIES, "n", "p") if key not in across]

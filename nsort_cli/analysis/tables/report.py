@@ -11,19 +11,22 @@ from nsort_cli.analysis.summary.row import (
     Columns,
     Row,
     best_error,
+    best_queries,
+    best_rate,
     find_column,
-    rate_measure,
     series_name,
 )
 from nsort_cli.analysis.summary.summary import Summary, values_of
 from nsort_cli.analysis.tables import cells, digits, formats, latex, pivot, terminal
 from nsort_cli.analysis.tables.cells import NOTHING, Table, TableCell, number
 from nsort_cli.analysis.tables.formats import TableOptions, Values
+from nsort_cli.core.errors import argument
+from nsort_cli.simulation.probes.black_box.estimate import FEW_TRIALS
 
 INTERVAL, MARGIN = "95% interval", "+-"  # of the error and of the rate; no columns of a summary
 USUAL = (
     *("n", "p", "trials", "errors", "truncated", "error", INTERVAL, "error_bound", "mean_kendall"),
-    *("mean_queries", "queries_bound", "rate", MARGIN, "proven_rate", "capacity"),
+    *("best_queries", "queries_bound", "best_rate", MARGIN, "proven_rate", "capacity"),
 )
 # Dropped from a table in this order, until it fits.
 DISPENSABLE = ("capacity", "proven_rate", "queries_bound", "errors", "error_bound", "mean_kendall")
@@ -36,6 +39,7 @@ UNSETTLED = (
     "trunc: trials truncated because the answers never settled. They count as errors. "
     "The noise is too strong for the algorithm, or is not independent; try a lower p."
 )
+UNASKED = "To estimate an error that is too rare to count, run the spec with {}."
 PLAIN = TableOptions()
 
 
@@ -118,7 +122,7 @@ def _usual_cell(name: str, options: TableOptions) -> Callable[[Row], TableCell]:
         return own[name]
     if on_screen:
         return lambda row: digits.screen_cell(row, COLUMNS[name])
-    interval = name == "rate" or (options.intervals and name != "error")
+    interval = name == "best_rate" or (options.intervals and name != "error")
     return lambda row: digits.cell_of(row, COLUMNS[name], interval)
 
 
@@ -130,7 +134,7 @@ def _error_interval(row: Row) -> TableCell:
 
 
 def _rate_margin(row: Row) -> TableCell:
-    if (rate := rate_measure(row)) is None or (margin := rate.margin()) is None:
+    if (rate := best_rate(row)) is None or (margin := rate.margin()) is None:
         return (cells.UNSURE,)
     if margin and rate.value >= 0.01:
         return number(f"{math.ceil(margin * 1e4) / 1e4:.4f}")
@@ -156,9 +160,11 @@ def _notes(rows: Sequence[Row], table: Table) -> list[TableCell]:
     notes: list[TableCell] = [
         ("queries: mean comparisons a trial. ", cells.MARGIN, f": half of {whose} 95% interval.")
     ]
-    kinds = {best_error(row).kind for row in rows}
+    kinds = {best(row).kind for row in rows for best in (best_error, best_queries)}
     notes += [digits.note_on(kind) for kind in (ESTIMATED, LIMIT) if kind in kinds]
-    if any(row.rate and None in (row.rate_lo, row.rate_hi) for row in rows):
+    if any(row.error_caveat == FEW_TRIALS and best_error(row).kind == LIMIT for row in rows):
+        notes.append((UNASKED.format(argument("precision=0.1", "--precision 0.1")),))
+    if any((rate := best_rate(row)) and rate.margin() is None for row in rows):
         notes.append(("?: the trials are too few for the rate to have an interval that holds.",))
     if "error_bound" in table or "queries_bound" in table:
         notes.append(("max error, max queries: the bounds proven for that cell.",))

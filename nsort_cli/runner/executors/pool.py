@@ -3,11 +3,12 @@
 import math
 import uuid
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import suppress
 from dataclasses import dataclass
 
 from nsort_cli.core.errors import ResultsWarning, RunError
+from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.runner.executors.local import (
     ProcessExecutor,
     ThreadExecutor,
@@ -66,10 +67,12 @@ class Resources:
 class Pool:
     """Workers are started when first needed, and kept for the work that follows."""
 
-    def __init__(self, resources: Resources, for_plugins: bool = False) -> None:
+    def __init__(self, resources: Resources, plugins: Collection[Plugin] = ()) -> None:
         """A plugin gets new processes: those of an earlier run may hold its old code or state."""
         self.resources = resources
-        self._pool_name = uuid.uuid4().hex if for_plugins else ""
+        self._pool_name = uuid.uuid4().hex if plugins else ""
+        # On a thread, a user's machine code could neither be stopped nor crash by itself.
+        self._no_thread = any(each.mark.compiled for each in plugins) and may_start_processes()
         self._measured = False
         self.need = MemoryNeed()
         self.cores = math.inf
@@ -83,7 +86,7 @@ class Pool:
 
             self._executor = self._executor or DaskExecutor(self.resources.scheduler)
             self.need = measure() if measure and not (brief or self.need.cell) else self.need
-        elif brief:
+        elif brief and not self._no_thread:
             self._executor = self._executor or ThreadExecutor()
         elif self._executor is None or self.watchdog is None or (measure and not self._measured):
             self.need, self.cores = measure() if measure else self.need, available_cores()
@@ -92,8 +95,9 @@ class Pool:
             # One thread stays, or a replay that is still on it would run beside the trials.
             if self._executor is None or self._executor.count != count:
                 self.close()
+                apart = count > 1 or self._no_thread
                 self._executor = (
-                    ProcessExecutor(count, self._pool_name) if count > 1 else ThreadExecutor()
+                    ProcessExecutor(count, self._pool_name) if apart else ThreadExecutor()
                 )
             self.watchdog = MemoryWatchdog(self._executor)
         return self._executor

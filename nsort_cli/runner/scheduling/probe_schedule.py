@@ -1,19 +1,30 @@
 """Hands out the probes that a folder lacks, one cell a task."""
 
+import math
 import time
 from collections import deque
-from collections.abc import Iterator, Sequence
+from collections.abc import Container, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
 
 from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.core.errors import NsortError
 from nsort_cli.core.intervals import counted_precision
+from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.runner.forecast.estimator import Cost, TimeEstimator
 from nsort_cli.runner.tasks import Outcome
 from nsort_cli.simulation.probes import refinement
+from nsort_cli.simulation.probes.black_box.estimate import runs_guessed
 from nsort_cli.simulation.probes.refinement import LOOSEST, STANDARD_ERRORS, ErrorEstimate
-from nsort_cli.simulation.probes.registry import probe, seconds_guessed
+from nsort_cli.simulation.probes.registry import (
+    can_probe,
+    fewest_fair_trials,
+    method_of,
+    probe,
+    reason_to_skip,
+    seconds_guessed,
+)
 from nsort_cli.store.index import ResultsIndex
 from nsort_cli.store.probe_file import ProbeRecord
 
@@ -27,12 +38,14 @@ class ProbePlan(NamedTuple):
     seed: int
     precision: float
     unless_counted: bool = True  # to that precision, by the trials
+    within: Plan | None = None  # a black box may do half the work of these trials
 
 
 class ProbeResult(NamedTuple):
     task_id: int
     seconds: float
     estimate: ErrorEstimate
+    failure: str | None = None
 
 
 @dataclass(frozen=True)
@@ -42,28 +55,38 @@ class ProbeTask:
     seed: int
     precision: float
     for_timing: bool = False
+    plugin: Plugin | None = None
+    trials: int | None = None
 
     def run(self) -> ProbeResult:
-        if self.for_timing:
-            probe(self.cell, self.seed, self.precision)  # the first may have to compile
-        began = time.perf_counter()
-        estimate = probe(self.cell, self.seed, self.precision)
-        return ProbeResult(self.task_id, time.perf_counter() - began, estimate)
+        try:
+            for _ in range(2 if self.for_timing else 1):  # the first may have to compile
+                began = time.perf_counter()
+                found = probe(self.cell, self.seed, self.precision, self.plugin, self.trials)
+        except NsortError as error:
+            return ProbeResult(self.task_id, 0.0, ErrorEstimate(), str(error))
+        return ProbeResult(self.task_id, time.perf_counter() - began, found)
 
 
 class ProbeSchedule:
     """The trials may make probes needless, so until `release` it hands out only a timed sample."""
 
     def __init__(
-        self, plans: Sequence[ProbePlan], trials: Sequence[Plan], results: ResultsIndex
+        self,
+        plans: Sequence[ProbePlan],
+        trials: Sequence[Plan],
+        results: ResultsIndex,
+        plugins: Mapping[str, Plugin],
     ) -> None:
         self.failures: list[str] = []
         self._results, self._trials_to_come = results, {plan.cell.id: plan for plan in trials}
+        self._plugins = plugins
         self._plans = {self._cost(plan): plan for plan in plans}
         self.estimator = TimeEstimator(self._plans)
         self._waiting: deque[tuple[Cost, bool]] = deque()  # each with whether it is for timing
         self._running: dict[int, tuple[Cost, bool]] = {}
         self._timed: dict[Cost, ProbeResult] = {}
+        self._by_trials = [cost for cost in self._plans if cost.cell.algorithm in plugins]
         self._task_ids = count()
 
     def time_sample(self) -> None:
@@ -73,32 +96,58 @@ class ProbeSchedule:
         quick = [
             cost
             for cost in self.estimator.costs
-            if cost.left and seconds_guessed(cost.cell, LOOSEST) < LONGEST_SAMPLED_SECONDS
+            if cost.left and self._plans[cost].within is None
+            if cost.cell.algorithm not in self._plugins
+            if seconds_guessed(cost.cell, LOOSEST) < LONGEST_SAMPLED_SECONDS
         ]
         sample = self.estimator.await_sample(quick, SAMPLE_CELLS)
         self._waiting.extendleft((cost, True) for cost in sample)
 
-    def release(self) -> list[ProbeRecord]:
-        """Once the trials are stored. Return a record for each cell that turns out to need none."""
-        self._trials_to_come, needless = {}, []
+    def time_plugins_by(self, trials: TimeEstimator) -> None:
+        """Once, when the trials have been timed: only they tell how slow a plugin is."""
+        if not self._by_trials or trials.awaited():
+            return
+        each = {cost.cell.id: trials.each(cost) for cost in trials.costs}
+        for cost in self._by_trials:
+            plan = self._plans[cost]
+            runs = runs_guessed(plan.precision, self._trials(plan))
+            if not cost.done and cost.cell.id in each:
+                self.estimator.assume(cost, cost.guess + runs * each[cost.cell.id])
+        self._by_trials = []
+
+    def release(self, failed: Container[str] = ()) -> list[ProbeRecord]:
+        """Once the trials are stored. Return a record for each cell that turns out to need none.
+
+        The cells whose trials have `failed` are left alone.
+        """
+        self._trials_to_come, records = {}, []
         for cost, result in self._timed.items():
             self.estimator.assume(cost, self._scaled(cost, result))
         for cost, plan in self._plans.items():
-            self.estimator.expect(cost, int(self._is_needed(plan)))
-            if self._is_counted(plan) and not self._stored(plan):
-                needless.append(ProbeRecord(plan.cell.id, plan.seed, plan.precision, None))
+            sound = plan.cell.id not in failed
+            self.estimator.expect(cost, int(sound and self._is_needed(plan)))
+            if self._is_counted(plan):
+                records += [] if self._stored(plan) else [self._record(plan, None)]
+            elif sound and not self._is_probed(plan) and (reason := self._reason_to_skip(plan)):
+                records.append(self._record(plan, ErrorEstimate(caveat=reason)))
         self._waiting.extend((cost, False) for cost in self.estimator.costs if cost.left)
-        return needless
+        return records
 
     def tasks(self, workers: int) -> Iterator[ProbeTask]:
         while self._waiting:
             task_id = next(self._task_ids)
             cost, for_timing = self._running[task_id] = self._waiting.popleft()
-            cell, seed, precision, _ = self._plans[cost]
-            yield ProbeTask(task_id, cell, seed, LOOSEST if for_timing else precision, for_timing)
+            plan = self._plans[cost]
+            precision, plugin = LOOSEST if for_timing else plan.precision, self._plugin(plan)
+            yield ProbeTask(
+                task_id, plan.cell, plan.seed, precision, for_timing, plugin, self._trials(plan)
+            )
 
     def accept(self, outcome: Outcome) -> list[ProbeRecord]:
         assert isinstance(outcome, ProbeResult)
+        if outcome.failure:
+            self.fail(outcome.task_id, outcome.failure)
+            return []
         cost, for_timing = self._running.pop(outcome.task_id)
         self.estimator.stop_awaiting(cost)
         if for_timing:
@@ -108,8 +157,7 @@ class ProbeSchedule:
             return []
         self.estimator.record(cost, 1, outcome.seconds, outcome.seconds, (0, 0))
         self.estimator.expect(cost, 0)
-        cell, seed, precision, _ = self._plans[cost]
-        return [ProbeRecord(cell.id, seed, precision, outcome.estimate)]
+        return [self._record(self._plans[cost], outcome.estimate)]
 
     def fail(self, task_id: int, cause: str) -> None:
         cost, for_timing = self._running.pop(task_id)
@@ -122,19 +170,51 @@ class ProbeSchedule:
         return not (self._waiting or self._running)
 
     def _cost(self, plan: ProbePlan) -> Cost:
-        guess = seconds_guessed(plan.cell, plan.precision)
-        return Cost(plan.cell, "probes", guess, int(self._is_needed(plan)))
+        guess = seconds_guessed(plan.cell, plan.precision, self._plugin(plan), self._trials(plan))
+        group = "probes" if method_of(plan.cell) else plan.cell.algorithm
+        return Cost(plan.cell, group, guess, int(self._is_needed(plan)))
+
+    def _plugin(self, plan: ProbePlan) -> Plugin | None:
+        return self._plugins.get(plan.cell.algorithm)
+
+    def _trials(self, plan: ProbePlan) -> int | None:
+        """Those of all the shards together, or as many as have run where `max_errors` ends them."""
+        if (within := plan.within) is None:
+            return None
+        stored = self._results.trial_index.of(within)
+        ended = within.max_errors is not None and not stored.missing(within)
+        return min(len(within.trials), stored.count()) if ended else len(within.trials)
+
+    def _record(self, plan: ProbePlan, found: ErrorEstimate | None) -> ProbeRecord:
+        return ProbeRecord(
+            plan.cell.id, plan.seed, plan.precision, found, trials=self._trials(plan)
+        )
 
     def _stored(self, plan: ProbePlan) -> list[ProbeRecord]:
-        records = self._results.probed(plan.cell.id)
-        return [x for x in records if x.seed == plan.seed and x.precision <= plan.precision]
+        """The records that were given at least as much work as the plan would be."""
+        trials = self._trials(plan) or math.inf
+        return [
+            each
+            for each in self._results.probed(plan.cell.id)
+            if each.seed == plan.seed and (each.trials or math.inf) >= trials
+            if each.precision <= plan.precision
+        ]
 
     def _is_counted(self, plan: ProbePlan) -> bool:
+        """Whether the trials tell all that probes would: the error, and the mean comparisons."""
         tally = self._results.tallies.get(plan.cell.id)
-        return plan.unless_counted and tally is not None and tally.precision() <= plan.precision
+        if not plan.unless_counted or tally is None or tally.precision() > plan.precision:
+            return False
+        return not can_probe(plan.cell) or tally.trials >= fewest_fair_trials(plan.cell)
+
+    def _is_probed(self, plan: ProbePlan) -> bool:
+        return any(each.estimate for each in self._stored(plan))
+
+    def _reason_to_skip(self, plan: ProbePlan) -> str | None:
+        return reason_to_skip(plan.cell, plan.precision, self._plugin(plan), self._trials(plan))
 
     def _is_needed(self, plan: ProbePlan) -> bool:
-        return not self._is_counted(plan) and not any(each.estimate for each in self._stored(plan))
+        return not (self._is_counted(plan) or self._is_probed(plan) or self._reason_to_skip(plan))
 
     def _scaled(self, cost: Cost, loose: ProbeResult) -> float:
         """The seconds at the plan's precision; none, if the trials to come will count as well."""

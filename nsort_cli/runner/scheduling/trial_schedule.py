@@ -168,6 +168,7 @@ class TrialSchedule:
     ) -> None:
         self.catalogue, self._extrapolate = catalogue, extrapolate
         self.failures: list[str] = []
+        self.failed: set[str] = set()  # the ids of those cells
         backlogs = (Backlog(plan, stored.of(plan)) for plan in plans)
         jobs = (_Job(backlog, self._cost(backlog)) for backlog in backlogs if backlog.waiting)
         self._job_of = {job.cost: job for job in jobs}
@@ -243,6 +244,7 @@ class TrialSchedule:
         # A failure past the trial at which the cell stops is no failure of the cell.
         if outcome.failure and backlog.waiting:
             backlog.abandon()
+            self.failed.add(cost.cell.id)
             self.failures.append(f"cell {cost.cell}: {outcome.failure}")
         self.estimator.expect(cost, backlog.trials_expected())
         return segments

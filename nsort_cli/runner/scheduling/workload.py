@@ -25,5 +25,6 @@ class Workload(NamedTuple):
     def seconds_left(self, workers: int, cores: float) -> float:
         """Of the trials, then the probes, and then the summary."""
         trials, probes = self.trials.estimator, self.probes.estimator
+        self.probes.time_plugins_by(trials)
         running = trials.seconds_left(workers, cores) + probes.seconds_left(workers, cores)
         return running + timing.summary_seconds(len(trials.costs))

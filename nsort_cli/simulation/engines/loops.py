@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from nsort_cli.algorithms.common.blocked_list import BlockedList
 from nsort_cli.jit.marks import Items, Words, compilable, compilable_call, pointers
-from nsort_cli.simulation.noise.judges import SimulatedJudge
 from nsort_cli.simulation.streams import NATURE, Coins, shuffle, start
 from nsort_cli.simulation.trials import Trials, disorder
 
@@ -16,7 +15,7 @@ class TrialContext(NamedTuple):
 
     n: int
     key: Words
-    judge: SimulatedJudge
+    judge: Any  # a simulated one
     rng: Coins
     work: Any
     items: Items

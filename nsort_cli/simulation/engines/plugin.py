@@ -4,6 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator
 from itertools import islice
+from typing import TypeGuard
 
 import numpy as np
 
@@ -11,11 +12,12 @@ from nsort_cli.core import limits, theory
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import RunError
 from nsort_cli.jit.marks import Words
+from nsort_cli.plugins.marking import SortFunction
 from nsort_cli.plugins.plugin import Plugin, own_traceback
 from nsort_cli.simulation.noise.model import Noise
 from nsort_cli.simulation.noise.registry import FLIP, MODELS, begin_trial, noise_of
 from nsort_cli.simulation.streams import ALGORITHM, NATURE, stream_key
-from nsort_cli.simulation.trials import Sampler, Trials, blank, record_order
+from nsort_cli.simulation.trials import Sampler, TrialFailure, Trials, blank, part, record_order
 
 Less = Callable[[int, int], bool]
 
@@ -26,47 +28,71 @@ class Runaway(BaseException):
     __module__ = "nsort_cli"  # as a traceback shows it
 
 
-def default_limit(n: int, p: float) -> int:
-    """Far more than any sort needs, yet reached within seconds by a small one that never ends."""
-    generous = 10**6 + 1000 * n * math.log2(n) / theory.information(p)
-    return min(int(generous), limits.trial_queries(n))
+def query_limit(cell: Cell, plugin: Plugin) -> int:
+    """By default, far more than any sort needs, yet soon reached by a small one that never ends."""
+    generous = 10**6 + 1000 * cell.n * math.log2(cell.n) / theory.information(cell.p)
+    return int(min(plugin.mark.max_queries or min(generous, limits.trial_queries(cell.n)), 2**62))
+
+
+def bad_question(i: int, j: int, n: int) -> ValueError:
+    return ValueError(f"less({i}, {j}): give two different indices from 0 to {n - 1}")
+
+
+def runaway(limit: int) -> Runaway:
+    return Runaway(
+        f"more than {limit:,} comparisons in one trial; if it needs them, "
+        "raise max_queries in @nsort_cli.algorithm"
+    )
 
 
 def sampler(
     cell: Cell, seed: int, plugin: Plugin, watch: Callable[[Less], Less] = lambda less: less
 ) -> Sampler:
     """`watch` may put its own function around the `less` of each trial."""
-    function, key, n = plugin.code.load(), stream_key(seed, cell.parameters), cell.n
-    limit = plugin.mark.max_queries or default_limit(n, cell.p)
-    noise = noise_of(cell)
+    function, key = plugin.code.load(), stream_key(seed, cell.parameters)
+    limit, noise = query_limit(cell, plugin), noise_of(cell)
 
     def sample(first: int, count: int) -> Trials:
         trials = blank(count)
         for row, trial in enumerate(range(first, first + count)):
             nature, coins = _generator(key, trial, NATURE), _generator(key, trial, ALGORITHM)
-            ranks = nature.permutation(n).astype(np.int32)
+            ranks = nature.permutation(cell.n).astype(np.int32)
             less, spent = _judge(ranks.tolist(), noise, nature, limit)
             try:
-                returned = function(n, watch(less), coins, **cell.options)
-                order = list(islice(returned, n + 1)) if np.iterable(returned) else returned
-            except KeyboardInterrupt:
-                raise
-            except BaseException as error:
-                raise RunError(
-                    f"trial {trial}: the plugin failed\n{own_traceback(error)}"
-                ) from None
-            if spent() > limit:
-                raise RunError(f"trial {trial}: the plugin made more than {limit:,} comparisons")
-            if not _is_permutation(order, n):
-                raise RunError(
-                    f"trial {trial}: the plugin must return a permutation of the indices 0 to "
-                    f"{n - 1}, but returned {order!r:.200}"
-                )
+                order = checked_order(function, cell, watch(less), coins, spent, limit)
+            except RunError as error:
+                raise TrialFailure(trial, str(error), part(trials, 0, row)) from None
             trials.queries[row] = spent()
             record_order(trials, row, ranks[order], truncated=False)
         return trials
 
     return sample
+
+
+def checked_order(
+    function: SortFunction,
+    cell: Cell,
+    less: Less,
+    rng: np.random.Generator,
+    spent: Callable[[], int],
+    limit: int,
+) -> list[int]:
+    """Call the plugin once. Whatever it does wrong becomes a RunError."""
+    try:
+        returned = function(cell.n, less, rng, **cell.options)
+        order = list(islice(returned, cell.n + 1)) if np.iterable(returned) else returned
+    except KeyboardInterrupt:
+        raise
+    except BaseException as error:
+        raise RunError(f"the plugin failed\n{own_traceback(error)}") from None
+    if spent() > limit:
+        raise RunError(f"the plugin made more than {limit:,} comparisons")
+    if not _is_permutation(order, cell.n):
+        raise RunError(
+            f"the plugin must return a permutation of the indices 0 to {cell.n - 1}, "
+            f"but returned {order!r:.200}"
+        )
+    return order
 
 
 def _generator(key: Words, trial: int, purpose: int) -> np.random.Generator:
@@ -88,20 +114,17 @@ def _judge(
     def less(i: int, j: int) -> bool:
         nonlocal spent
         if i == j or not (0 <= i < n and 0 <= j < n):
-            raise ValueError(f"less({i}, {j}): give two different indices from 0 to {n - 1}")
+            raise bad_question(i, j, n)
         spent += 1
         if spent > limit:
-            raise Runaway(
-                f"more than {limit:,} comparisons in one trial; if it needs them, "
-                "raise max_queries in @nsort_cli.algorithm"
-            )
+            raise runaway(limit)
         a, b = ranks[i], ranks[j]
         return (a < b) != (next(draws) < (p if flat else float(chance(noise, a, b))))
 
     return less, lambda: spent
 
 
-def _is_permutation(order: object, n: int) -> bool:
+def _is_permutation(order: object, n: int) -> TypeGuard[list[int]]:
     if not isinstance(order, list) or any(isinstance(index, bool) for index in order):
         return False
     try:

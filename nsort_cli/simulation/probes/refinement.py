@@ -18,6 +18,10 @@ RELIABLE = 0.25  # the widest interval that is still claimed, as a precision
 REMOTE = 1e-30  # an error below this is worth only a twentieth of the steps
 FAINTEST = 1e-140  # its square must fit in a float
 STANDARD_ERRORS = 1.96  # in half of a normal 95% interval
+STEP_NANOSECONDS = 130
+
+OUT_OF_STEPS = "the probes reached their limit on steps"
+NO_RISK = f"the probes found no chance of an error above {FAINTEST:g}"
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,7 @@ class ErrorEstimate:
     # A 95% interval for the mean comparisons, where trials alone may give a false one.
     queries_low: float | None = None
     queries_high: float | None = None
+    caveat: str | None = None  # why it falls short of the precision, or what else to know
 
 
 class OutOfSteps(Exception):
@@ -91,7 +96,7 @@ def refined(parts: Sequence[ErrorPart], effort: Effort) -> ErrorEstimate:
         except OutOfSteps:
             break
     if error < FAINTEST:
-        return ErrorEstimate()
+        return ErrorEstimate(caveat=NO_RISK)
     # Grouping nearby searches, and leaving out what is negligible, err by less than this.
     standard_error = math.sqrt(variance + (4 * effort.negligible(error)) ** 2)
     reliable = STANDARD_ERRORS * standard_error <= RELIABLE * error

@@ -1,4 +1,4 @@
-"""Which algorithms have probes, found by the code that they run."""
+"""How a cell is probed: by a method of its algorithm's own, or else as a black box."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -6,10 +6,18 @@ from typing import Any, NamedTuple
 from nsort_cli.algorithms import bz, nst, vlbz
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
+from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.simulation.probes import bz_probes, nst_probes, refinement, vlbz_probes
-from nsort_cli.simulation.probes.refinement import LOOSEST, Effort, ErrorEstimate, OutOfSteps
+from nsort_cli.simulation.probes.black_box import estimate as black_box
+from nsort_cli.simulation.probes.refinement import (
+    LOOSEST,
+    STEP_NANOSECONDS,
+    Effort,
+    ErrorEstimate,
+    OutOfSteps,
+)
 
-STEP_SECONDS = 1.3e-7
+NOT_FLIP = "probes need flip noise, so errors can only be counted, which takes more trials"
 
 
 class ProbeMethod(NamedTuple):
@@ -37,29 +45,55 @@ METHODS: dict[Callable[..., Any], ProbeMethod] = {
 
 
 def method_of(cell: Cell) -> ProbeMethod | None:
+    """Found by the code that the algorithm runs. None for a black box."""
     algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
     return METHODS.get(algorithm.run) if algorithm else None
 
 
+def fewest_fair_trials(cell: Cell) -> float:
+    return method.fewest_fair_trials(cell) if (method := method_of(cell)) else 0
+
+
 def can_probe(cell: Cell) -> bool:
-    return cell.noise == "flip" and method_of(cell) is not None
+    return cell.noise == "flip"
 
 
-def seconds_guessed(cell: Cell, precision: float) -> float:
+def reason_to_skip(
+    cell: Cell, precision: float, plugin: Plugin | None = None, trials: int | None = None
+) -> str | None:
+    """Why `probe` would learn nothing, where that is known without any work."""
+    if not can_probe(cell):
+        return NOT_FLIP
+    steps = refinement.allowance(precision)
+    return None if method_of(cell) else black_box.reason_to_skip(cell, plugin, steps, trials)
+
+
+def seconds_guessed(
+    cell: Cell, precision: float, plugin: Plugin | None = None, trials: int | None = None
+) -> float:
     """Within a few times, for a forecast."""
-    method = method_of(cell)
-    assert method is not None
-    cost = built_in(cell.task)[cell.algorithm].cost(cell.n, cell.p, cell.options)
-    search = cost / (cell.n if cell.task == "sort" else 1)
-    steps = method.searches * search * (LOOSEST / min(precision, LOOSEST)) ** 2
-    return 0.01 + STEP_SECONDS * min(steps, refinement.allowance(precision))
+    if method := method_of(cell):
+        cost = built_in(cell.task)[cell.algorithm].cost(cell.n, cell.p, cell.options)
+        search = cost / (cell.n if cell.task == "sort" else 1)
+        steps = method.searches * search * (LOOSEST / min(precision, LOOSEST)) ** 2
+    else:
+        steps = black_box.steps_guessed(cell, plugin, precision, trials)
+    return 0.01 + 1e-9 * STEP_NANOSECONDS * min(steps, refinement.allowance(precision))
 
 
-def probe(cell: Cell, seed: int, precision: float) -> ErrorEstimate:
-    """The cell's whole error probability. It depends on nothing but these three arguments."""
-    method = method_of(cell)
-    assert method is not None
+def probe(
+    cell: Cell, seed: int, precision: float, plugin: Plugin | None = None, trials: int | None = None
+) -> ErrorEstimate:
+    """The cell's whole error probability. It depends on nothing but these arguments.
+
+    A black box is given at most half the work of `trials`, if that is not None.
+    """
+    if reason := reason_to_skip(cell, precision, plugin, trials):
+        return ErrorEstimate(caveat=reason)
+    method, effort = method_of(cell), Effort(cell, seed, precision)
     try:
-        return method.probe(cell, Effort(cell, seed, precision))
+        return (
+            method.probe(cell, effort) if method else black_box.probe(cell, effort, plugin, trials)
+        )
     except OutOfSteps:
-        return ErrorEstimate()
+        return ErrorEstimate(caveat=refinement.OUT_OF_STEPS)

@@ -1,0 +1,56 @@
+"""Runs the trials of a plugin that is marked `compiled=True`."""
+
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import RunError
+from nsort_cli.plugins.plugin import Plugin, own_traceback
+from nsort_cli.simulation.engines import plugin as interpreter
+from nsort_cli.simulation.engines.loops import TrialContext, sort_loop
+from nsort_cli.simulation.engines.plugin_adapter import (
+    compiled_loop,
+    interpreted_sort,
+    plugin_context,
+)
+from nsort_cli.simulation.noise.judges import simulated_judge
+from nsort_cli.simulation.noise.registry import noise_of
+from nsort_cli.simulation.streams import stream_key
+from nsort_cli.simulation.trials import Sampler, TrialFailure, Trials, blank, part
+
+UNFINISHED = -2  # in a row's queries
+LONGEST_RERUN = 500_000  # comparisons; some seconds when interpreted
+
+
+def sampler(cell: Cell, seed: int, plugin: Plugin) -> Sampler:
+    judge = simulated_judge(noise_of(cell), 1, interpreter.query_limit(cell, plugin) + 1)
+    context = plugin_context(cell, plugin, stream_key(seed, cell.parameters), judge)
+    loop = compiled_loop(plugin, sort_loop, context, 0, 0, blank(0))
+
+    def sample(first: int, count: int) -> Trials:
+        trials = blank(count)
+        trials.queries[:] = UNFINISHED
+        try:
+            loop(context, first, count, trials)
+        except MemoryError:
+            raise
+        except Exception as error:
+            done = int((trials.queries != UNFINISHED).sum())
+            cause = _cause(error, cell, plugin, context, first + done)
+            raise TrialFailure(first + done, cause, part(trials, 0, done)) from None
+        finally:
+            trials.error_estimate[:] = float("nan")
+        return trials
+
+    return sample
+
+
+def _cause(error: Exception, cell: Cell, plugin: Plugin, context: TrialContext, trial: int) -> str:
+    """Machine code leaves no traceback, so the trial is run again as plain Python."""
+    spent, limit = context.judge.spent(), context.work.limit
+    if spent > limit:
+        return f"the plugin failed\n{own_traceback(interpreter.runaway(limit))}"
+    if spent <= LONGEST_RERUN:
+        try:
+            sort = interpreted_sort(cell, plugin, lambda judge: judge.less)
+            sort_loop(sort)(context, trial, 1, blank(1))
+        except RunError as explained:
+            return str(explained)
+    return f"the compiled plugin failed\n{type(error).__name__}: {error}"

@@ -1,0 +1,177 @@
+"""Gives a plugin the form of a built-in sort, so that the same loops can run it.
+
+Compiled or interpreted, it then gets the same answers and the same random numbers.
+"""
+
+import ctypes
+import inspect
+import math
+import threading
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from nsort_cli.algorithms.common.blocked_list import blocked_list
+from nsort_cli.algorithms.definition import Judge, SortOutcome
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import InputError
+from nsort_cli.jit.cache import uncached
+from nsort_cli.jit.marks import Flags, Items, Words, compilable, rarely, signed
+from nsort_cli.plugins.compiling import CompiledCopy, plain
+from nsort_cli.plugins.plugin import Plugin
+from nsort_cli.plugins.serialization import PLUGINS_KEPT
+from nsort_cli.simulation.engines import plugin as interpreter
+from nsort_cli.simulation.engines.loops import TrialContext
+from nsort_cli.simulation.engines.plugin import Less
+from nsort_cli.simulation.streams import Coins, coins
+
+_Loop = TypeVar("_Loop", bound=Callable[..., None])
+Sort = Callable[..., SortOutcome]
+
+
+@compilable
+class PluginWork(NamedTuple):
+    limit: int  # on comparisons
+    generator: np.random.Generator
+    generator_state: Words  # its own memory
+    options: tuple[Any, ...]  # by position, if the plugin is compiled
+    ranks: Items  # by index
+    returned: Flags
+
+    def begin_sort(self, items: Items, n: int, rng: Coins) -> None:
+        for index in range(n):
+            self.ranks[index], self.returned[index] = items[index], False
+        for index in range(4):
+            self.generator_state[index] = rng.stream.state[index]
+        self.generator_state[4] = 0  # no half of a word is left over from the last trial
+
+
+@compilable
+class CompiledLess(NamedTuple):
+    judge: Judge
+    ranks: Items
+    n: int
+    limit: int
+
+    def __call__(self, i: int, j: int) -> bool:
+        n, a, b = self.n, signed(i | 0), signed(j | 0)  # a float has no |, so it is refused
+        if rarely((a == b) | (a < 0) | (a >= n) | (b < 0) | (b >= n)):
+            raise ValueError("less(i, j): give two different indices from 0 to n - 1")
+        answer = self.judge.less(self.ranks[a], self.ranks[b])
+        if rarely(self.judge.exhausted() | (self.judge.spent() > self.limit)):
+            raise RuntimeError("too many comparisons")
+        return answer
+
+
+def plugin_context(cell: Cell, plugin: Plugin, key: Words, judge: Any) -> TrialContext:
+    n, generator = cell.n, np.random.Generator(np.random.SFC64(key.tolist()))
+    # Four words of state, as in a Stream, and one for the half word that NumPy may keep.
+    memory = (ctypes.c_uint64 * 5).from_address(generator.bit_generator.ctypes.state_address)
+    options = _by_position(cell, plugin) if plugin.mark.compiled else ()
+    work = PluginWork(
+        limit=interpreter.query_limit(cell, plugin),
+        generator=generator,
+        generator_state=np.ctypeslib.as_array(memory),
+        options=options,
+        ranks=np.zeros(n, np.int32),
+        returned=np.zeros(n, np.bool_),
+    )
+    items, scratch = np.zeros(n, np.int32), np.zeros(n + 1, np.int32)
+    return TrialContext(n, key, judge, coins(), work, items, scratch, blocked_list(0))
+
+
+def interpreted_sort(cell: Cell, plugin: Plugin, asking: Callable[[Any], Less]) -> Sort:
+    """`asking(judge)` compares two ranks. A failure is a RunError, with the user's traceback."""
+    function = plain(plugin.code.load()) if plugin.mark.compiled else plugin.code.load()
+
+    def sort(items: Items, n: int, judge: Judge, rng: Coins, work: PluginWork) -> SortOutcome:
+        work.begin_sort(items, n, rng)
+        ranks, ask, limit, spent = items.tolist(), asking(judge), work.limit, 0
+
+        def less(i: int, j: int) -> bool:
+            nonlocal spent
+            if i == j or not (0 <= i < n and 0 <= j < n):
+                raise interpreter.bad_question(i, j, n)
+            spent += 1
+            if spent > limit:
+                raise interpreter.runaway(limit)
+            return ask(ranks[i], ranks[j])
+
+        order = interpreter.checked_order(
+            function, cell, less, work.generator, lambda: spent, limit
+        )
+        items[:] = work.ranks[order]
+        return SortOutcome(math.nan, False)
+
+    return sort
+
+
+def compiled_loop(plugin: Plugin, loop_of: Callable[[Sort], _Loop], *idle: Any) -> _Loop:
+    """`loop_of(the plugin)` in machine code, for arguments like `idle`, which ask for no work."""
+    with _COMPILING:
+        return _compilation(plugin).loop(loop_of, idle)
+
+
+class _Compilation:
+    """It is never saved, as Numba cannot tell when a user's values or helpers have changed."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self.copy = CompiledCopy(plugin.code.load())
+        self._sort = uncached(_compiled_sort(self.copy.function))
+        self._loops: dict[object, Any] = {}
+        self._refusals: dict[object, InputError] = {}
+
+    def loop(self, loop_of: Callable[[Sort], _Loop], idle: tuple[Any, ...]) -> _Loop:
+        if loop_of not in self._loops:
+            self._loops[loop_of] = uncached(loop_of(self._sort))
+        loop: _Loop = self._loops[loop_of]
+        kinds = tuple(map(type, idle[0].work.options))
+        if kinds not in self._refusals:
+            try:
+                with warnings.catch_warnings(action="ignore"):  # of Numba's plans, not of the sort
+                    loop(*idle)
+                return loop
+            except Exception as error:  # Numba raises many kinds
+                self._refusals[kinds] = self.copy.refusal(error)
+        raise self._refusals[kinds]
+
+
+def _compilation(plugin: Plugin) -> _Compilation:
+    token = plugin.code.token
+    if token not in _COMPILATIONS:
+        _COMPILATIONS[token] = _Compilation(plugin)
+        if len(_COMPILATIONS) > PLUGINS_KEPT:
+            del _COMPILATIONS[next(iter(_COMPILATIONS))]
+    return _COMPILATIONS[token]
+
+
+def _compiled_sort(function: Callable[..., Any]) -> Sort:
+    def sort(items: Items, n: int, judge: Judge, rng: Coins, work: PluginWork) -> SortOutcome:
+        work.begin_sort(items, n, rng)
+        less, place = CompiledLess(judge, work.ranks, n, work.limit), 0
+        for each in function(n, less, work.generator, *work.options):
+            index = signed(each | 0)
+            if index < 0 or index >= n or work.returned[index]:
+                place = -1
+                break
+            items[place], work.returned[index] = work.ranks[index], True
+            place += 1
+        if place != n or judge.spent() > work.limit:
+            raise ValueError("the plugin must return a permutation of the indices 0 to n - 1")
+        return SortOutcome(math.nan, False)
+
+    return sort
+
+
+def _by_position(cell: Cell, plugin: Plugin) -> tuple[Any, ...]:
+    given = inspect.signature(plain(plugin.code.load())).bind(0, 0, 0, **cell.options)
+    given.apply_defaults()
+    with _COMPILING:
+        convert = _compilation(plugin).copy.converted
+        return tuple(convert(value, set()) for value in [*given.arguments.values()][3:])
+
+
+_COMPILATIONS: dict[str, _Compilation] = {}
+_COMPILING = threading.Lock()

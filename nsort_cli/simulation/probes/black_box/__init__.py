@@ -1,0 +1,6 @@
+"""The error probability of any sort under flip noise, from its questions and answers alone.
+
+Whole sorts run under tilted noise (`tilts`, `judge`, `runs`). Each is scored by the posterior
+weight of the orders that rival its output (`rivals`), and divided by its likelihood ratio
+(`evidence`, `estimate`). docs/rare-errors.md has the method, and what it cannot see.
+"""

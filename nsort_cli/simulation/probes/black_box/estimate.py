@@ -1,0 +1,108 @@
+"""Draws runs in rounds, and refits the mixture after each, until the estimate is good enough."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.core.cell import Cell
+from nsort_cli.plugins.plugin import Plugin
+from nsort_cli.simulation.probes.black_box.evidence import FEWEST_RUNS, Evidence
+from nsort_cli.simulation.probes.black_box.runs import RUN_STEPS, Runner, query_steps
+from nsort_cli.simulation.probes.black_box.tilts import FitSample, Mixture
+from nsort_cli.simulation.probes.refinement import (
+    LOOSEST,
+    STANDARD_ERRORS,
+    Effort,
+    ErrorEstimate,
+    OutOfSteps,
+)
+
+PLAIN_RUNS = 12
+FIRST_ROUND = 48
+FRUITLESS_RUNS = 3000  # after which an estimate of 0 is left at that
+FEWEST_STEPS = 2_000_000  # short runs go on this long, as they may yet meet a rare way to fail
+SHARE_OF_TRIALS = 0.45  # of their comparisons, as far as the plain runs can tell
+USUAL_RUNS = 1000  # for a forecast
+
+TOO_LONG = "one sort takes so many steps that the probes cannot run it often enough"
+FEW_TRIALS = "with no precision given, the probes do at most half the work of the trials"
+FAILED = "the plugin failed in some runs of the probes, and those count as errors"
+
+
+def reason_to_skip(cell: Cell, plugin: Plugin | None, steps: int, trials: int | None) -> str | None:
+    """Why it is not even worth compiling the sort for its probes, if that is so."""
+    if trials is not None and SHARE_OF_TRIALS * trials < PLAIN_RUNS + FEWEST_RUNS:
+        return FEW_TRIALS
+    return TOO_LONG if FEWEST_RUNS * _run_steps(cell, plugin) / 2 > steps else None
+
+
+def runs_guessed(precision: float, trials: int | None) -> float:
+    runs = USUAL_RUNS * (LOOSEST / min(precision, LOOSEST)) ** 2
+    return runs if trials is None else min(runs, SHARE_OF_TRIALS * trials)
+
+
+def steps_guessed(cell: Cell, plugin: Plugin | None, precision: float, trials: int | None) -> float:
+    steps = runs_guessed(precision, trials) * _run_steps(cell, plugin)
+    return max(steps, FEWEST_STEPS) if trials is None else steps
+
+
+def probe(
+    cell: Cell, effort: Effort, plugin: Plugin | None = None, trials: int | None = None
+) -> ErrorEstimate:
+    """With `trials`, it makes at most half the comparisons of so many."""
+    runner = Runner(cell, effort, plugin)
+    try:
+        plain = runner.plain(PLAIN_RUNS, FEWEST_RUNS)
+        mixture = Mixture(cell.n, cell.p, plain)
+        runner.allow(4 * int(plain.queries.max()) + 200, mixture.streaks)
+        if trials is not None:
+            usual = min(plain.queries.mean(), np.quantile(plain.queries, 0.25))
+            runner.most_queries = int(SHARE_OF_TRIALS * trials * usual)
+        evidence = Evidence(can_be_truncated=cell.p > 0 and runner.is_truncated_by_coins())
+        found = _refined(runner, mixture, evidence, effort)
+    except OutOfSteps:
+        found = ErrorEstimate(caveat=TOO_LONG)
+    if found.caveat and trials is not None and runner.queries >= runner.most_queries:
+        return replace(found, caveat=FEW_TRIALS)
+    return replace(found, caveat=found.caveat or FAILED) if runner.failures else found
+
+
+def _run_steps(cell: Cell, plugin: Plugin | None) -> float:
+    """A guess. For a plugin it is low, so that it rules out only what is hopeless."""
+    if plugin is None:
+        queries = built_in()[cell.algorithm].cost(cell.n, cell.p, cell.options)
+    else:
+        queries = 2 * cell.n * math.log2(cell.n)
+    return RUN_STEPS + queries * query_steps(cell, plugin)
+
+
+def _refined(runner: Runner, mixture: Mixture, evidence: Evidence, effort: Effort) -> ErrorEstimate:
+    sample, count, thorough = FitSample(effort.rng), FIRST_ROUND, effort.steps_left - FEWEST_STEPS
+    while True:
+        evidence.begin_round(count)
+        try:
+            while count:
+                chunk = runner.run(mixture.draw(min(count, runner.largest_chunk()), effort.rng))
+                ratios = mixture.ratios(chunk)
+                weights = mixture.weights(ratios)
+                evidence.add(chunk.scores, weights, mixture.kinds(ratios), chunk.truncated)
+                sample.add(chunk.scores * weights, chunk.scores, ratios)
+                count -= len(weights)
+        except OutOfSteps:
+            return evidence.estimate(effort.precision)
+        found = evidence.estimate(effort.precision)
+        fruitless = found.error is None and evidence.runs >= FRUITLESS_RUNS
+        if fruitless or (not found.caveat and effort.steps_left <= thorough):
+            return found
+        mixture.fit(sample)
+        count = math.ceil(evidence.runs * _growth(found, effort.precision))
+
+
+def _growth(found: ErrorEstimate, precision: float) -> float:
+    """The next round, as a share of the runs so far: about half of what is still needed."""
+    if not found.caveat or not found.error or not found.standard_error:
+        return 1.0
+    needed = (STANDARD_ERRORS * found.standard_error / (precision * found.error)) ** 2 - 1
+    return min(max(needed / 2, 0.15), 1.0)

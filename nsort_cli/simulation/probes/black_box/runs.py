@@ -1,0 +1,234 @@
+"""Runs a sort against the tilted judge, a chunk of runs at a time."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.core import limits
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import RunError
+from nsort_cli.jit.cache import compiled
+from nsort_cli.jit.marks import Flags, Floats, Ints, Items, compilable, copy, pointers
+from nsort_cli.plugins.plugin import Plugin
+from nsort_cli.simulation.engines.compiled import context_for
+from nsort_cli.simulation.engines.loops import TrialContext
+from nsort_cli.simulation.engines.plugin_adapter import (
+    PluginWork,
+    compiled_loop,
+    interpreted_sort,
+    plugin_context,
+)
+from nsort_cli.simulation.probes.black_box import judge as tilted
+from nsort_cli.simulation.probes.black_box.judge import TiltedJudge
+from nsort_cli.simulation.probes.black_box.rivals import RivalScorer, Transcripts
+from nsort_cli.simulation.probes.refinement import STEP_NANOSECONDS, Effort, OutOfSteps
+from nsort_cli.simulation.streams import NATURE, shuffle, start, stream
+
+MOST_PAIRS = 2**21  # that one run may ask about
+CHUNK_PAIRS = 2**16  # a chunk ends after the run that passes this many, so as to stay in the cache
+CHUNK_ITEMS = 2**15
+RUN_STEPS = 30  # what a run costs besides its items, pairs and comparisons
+JUDGE_NANOSECONDS, INTERPRETED_NANOSECONDS = 15, 1300  # for a comparison
+
+
+class RunPlan(NamedTuple):
+    """How each of some runs is to be tilted."""
+
+    scope: Ints
+    unit: Ints
+    q: Floats
+
+
+class Chunk(NamedTuple):
+    """Finished runs. The next chunk overwrites `pairs`."""
+
+    queries: Ints
+    scores: Floats
+    truncated: Flags
+    streaks: Ints
+    pair_ends: Ints
+    pairs: Items  # a row each
+    tallies: Items  # by run, then place, then right or wrong
+
+
+@compilable
+class RunLog(NamedTuple):
+    scope: Ints
+    unit: Ints
+    flips: Ints
+    tally_size: int
+    most_queries: int  # of all the runs together
+    limit: int  # and of one
+    done: Ints  # the runs that have ended, and their comparisons
+    queries: Ints
+    streaks: Ints
+    transcripts: Transcripts
+
+
+def run_loop(sort: Callable[..., Any]) -> Callable[[TrialContext, int, int, RunLog], None]:
+    def tilted_runs(context: TrialContext, first: int, count: int, log: RunLog) -> None:
+        n, key, judge, rng, work, items, _, _ = pointers(context)
+        out, state = pointers(log), judge.state
+        while out.done[0] < count and out.done[1] < out.most_queries:
+            row, truncated = out.done[0], out.transcripts.truncated
+            if not truncated[row]:  # or else a plugin has failed in it, and it only needs ending
+                start(judge.rng, key, first + row, NATURE)
+                rng.restart(key, first + row)
+                shuffle(judge.rng, items, n)
+                judge.begin()
+                state[tilted.SCOPE], state[tilted.UNIT] = out.scope[row], out.unit[row]
+                state[tilted.TILTED_FLIPS], state[tilted.TALLY] = (
+                    out.flips[row],
+                    row * out.tally_size,
+                )
+                state[tilted.LIMIT] = min(out.limit, out.most_queries - out.done[1])
+                truncated[row] = sort(items, n, judge, rng, work).truncated | judge.exhausted()
+            copy(out.transcripts.orders, row * n, items, 0, n)
+            out.queries[row], out.streaks[row] = judge.spent(), state[tilted.STREAKS]
+            out.transcripts.pair_ends[row] = state[tilted.PAIRS]
+            out.done[0], out.done[1] = row + 1, out.done[1] + judge.spent()
+            if state[tilted.PAIRS] >= CHUNK_PAIRS:
+                break
+
+    return tilted_runs
+
+
+def query_steps(cell: Cell, plugin: Plugin | None) -> float:
+    """What a comparison is charged, so that the limit on steps is a like time for any sort."""
+    if plugin is None:
+        own = built_in()[cell.algorithm].nanoseconds(cell.n, cell.options)
+        return (own + JUDGE_NANOSECONDS) / STEP_NANOSECONDS
+    return (
+        JUDGE_NANOSECONDS if plugin.mark.compiled else INTERPRETED_NANOSECONDS
+    ) / STEP_NANOSECONDS
+
+
+def _untilted(count: int) -> RunPlan:
+    """No run has a pair with a negative number."""
+    return RunPlan(np.full(count, tilted.PAIR), np.full(count, tilted.NONE), np.zeros(count))
+
+
+class Runner:
+    """It charges `effort` for its work. A run in which a plugin fails counts as truncated."""
+
+    def __init__(self, cell: Cell, effort: Effort, plugin: Plugin | None) -> None:
+        n = self._n = cell.n
+        self._effort, self._next = effort, 0
+        self.queries, self.most_queries = 0, 2**62
+        self.failures, self._failure = 0, ""
+        most_pairs = min(n * (n - 1) // 2, MOST_PAIRS) + 1
+        buckets = 1 << max(CHUNK_PAIRS // 8, min(most_pairs, 32 * n)).bit_length()
+        self._judge = TiltedJudge(
+            rng=stream(),
+            state=np.zeros(tilted.STATE_SIZE, np.int64),
+            flips=int(cell.p * 2**53),
+            tilted_for=2**31 - 1,
+            most_streaks=0,
+            most_pairs=CHUNK_PAIRS + most_pairs,
+            pairs=np.zeros((CHUNK_PAIRS + most_pairs) * tilted.PAIR_SIZE, np.int32),
+            mask=buckets - 1,
+            buckets=np.zeros(buckets, np.int32),
+            tallies=np.zeros(0, np.int32),
+        )
+        self._scorer = RivalScorer(n, cell.p, CHUNK_PAIRS + most_pairs)
+        self._query_steps = query_steps(cell, plugin)
+        self._limit = limits.trial_queries(n)
+        idle = 0, 0, self._log(_untilted(0), 0)
+        if plugin is None:
+            algorithm = built_in()[cell.algorithm]
+            self._context = context_for(algorithm, cell, 0)._replace(
+                key=effort.key, judge=self._judge
+            )
+            source = run_loop(algorithm.run)
+            self._loop = compiled(f"tilted_{algorithm.name}", source, self._context, *idle)
+            return
+        self._context = plugin_context(cell, plugin, effort.key, self._judge)
+        if plugin.mark.compiled:
+            self._loop = compiled_loop(plugin, run_loop, self._context, *idle)
+        else:
+            self._loop = run_loop(interpreted_sort(cell, plugin, tilted.asking))
+
+    def plain(self, count: int, out_of: int) -> Chunk:
+        """Up to `count` runs under the true noise, unless the steps would not last for `out_of`."""
+        steps = self._effort.steps_left
+        self.most_queries = int(steps / self._query_steps * count / out_of)
+        chunk, self.most_queries = self.run(_untilted(count)), 2**62
+        if self.failures == len(chunk.queries):
+            raise RunError(self._failure)
+        if (steps - self._effort.steps_left) / len(chunk.queries) * out_of > steps:
+            raise OutOfSteps
+        return chunk
+
+    def is_truncated_by_coins(self) -> bool:
+        """Whether a run that begins with mere coins for answers is truncated, or fails."""
+        failures = self.failures
+        coins = RunPlan(np.full(3, tilted.LEADING), np.zeros(3, np.int64), np.full(3, 0.5))
+        truncated, self.failures = self.run(coins).truncated, failures
+        return bool(truncated.any())
+
+    def allow(self, tilted_for: int, most_streaks: int) -> None:
+        self._judge = self._judge._replace(tilted_for=tilted_for, most_streaks=most_streaks)
+
+    def largest_chunk(self) -> int:
+        return max(1, CHUNK_ITEMS // max(self._n, self._judge.most_streaks, 32))
+
+    def run(self, plan: RunPlan) -> Chunk:
+        """The first of these runs, as many as fit in a chunk and can be afforded."""
+        left = int(self._effort.steps_left / self._query_steps)
+        log = self._log(plan, min(left, self.most_queries - self.queries))
+        tallies = np.zeros(len(plan.q) * log.tally_size, np.int32)
+        judge = self._judge._replace(tallies=tallies)
+        judge.buckets[:], judge.state[tilted.PAIRS] = tilted.NONE, 0
+        self._fill(self._context._replace(judge=judge), log)
+        done, spent = log.done.tolist()
+        self._next, self.queries = self._next + done, self.queries + spent
+        if spent >= log.most_queries or not judge.state[tilted.LIMIT]:
+            done, self._effort.steps_left = done - 1, 0  # the last was cut short
+        if done < 1:
+            raise OutOfSteps
+        runs = log.transcripts._replace(truncated=log.transcripts.truncated[:done])
+        scores, weights = self._scorer.scores(runs)
+        pairs = judge.pairs.reshape(-1, tilted.PAIR_SIZE)[: runs.pair_ends[done - 1]]
+        others = RUN_STEPS * done + done * self._n + len(pairs) + weights // 20
+        self._effort.steps_left -= int(spent * self._query_steps) + others
+        return Chunk(
+            queries=log.queries[:done],
+            scores=scores,
+            truncated=runs.truncated,
+            streaks=log.streaks[:done],
+            pair_ends=runs.pair_ends[:done],
+            pairs=pairs,
+            tallies=tallies.reshape(len(plan.q), -1, 2)[:done],
+        )
+
+    def _fill(self, context: TrialContext, log: RunLog) -> None:
+        while True:
+            try:
+                return self._loop(context, self._next, len(log.scope), log)
+            except Exception as error:
+                if isinstance(error, MemoryError) or not isinstance(context.work, PluginWork):
+                    raise
+                log.transcripts.truncated[log.done[0]] = True
+                if not context.judge.exhausted():  # or else it was stopped, for want of steps
+                    self.failures += 1
+                    explained = isinstance(error, RunError)
+                    self._failure = str(error) if explained else f"the plugin failed: {error!r}"
+
+    def _log(self, plan: RunPlan, most_queries: int) -> RunLog:
+        count = len(plan.q)
+        queries, streaks, pair_ends = np.zeros((3, count), np.int64)
+        orders, truncated = np.zeros(count * self._n, np.int32), np.zeros(count, np.bool_)
+        return RunLog(
+            scope=plan.scope,
+            unit=plan.unit,
+            flips=(plan.q * 2**53).astype(np.int64),
+            tally_size=tilted.tally_size(self._judge.most_streaks),
+            most_queries=most_queries,
+            limit=self._limit,
+            done=np.zeros(2, np.int64),
+            queries=queries,
+            streaks=streaks,
+            transcripts=Transcripts(orders, truncated, pair_ends, self._judge.pairs),
+        )

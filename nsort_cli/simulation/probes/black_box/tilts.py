@@ -1,0 +1,210 @@
+"""The tilted noises that runs are drawn from, their likelihood ratios, and their shares."""
+
+import math
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from nsort_cli.jit.marks import Floats, Ints
+from nsort_cli.simulation.probes.black_box.judge import (
+    BY_ANSWER,
+    BY_STREAK,
+    HIGH,
+    ITEM,
+    LEADING,
+    LEADING_NEIGHBOURS,
+    LEADS,
+    LOW,
+    NEIGHBOURS,
+    OPENING,
+    OPENING_ANSWERS,
+    PAIR,
+    RIGHT,
+    STREAK,
+    WRONG,
+)
+from nsort_cli.simulation.probes.black_box.runs import Chunk, RunPlan
+
+NOISIER = (2, 4, 6, 8, 11, 15)  # standard errors by which a unit's share of wrong answers is moved
+QUIETER = (1.5, 3, 4.5, 6)
+LEAST_LEADS = (0, 2, 4, 6)
+MOST_NATS = 600.0
+KINDS = 16  # at most
+WRONG_PAIR = 5  # times the first share of another kind: one wrong pair can lead to any order
+EXPLORING = 0.4  # of the runs keep to the first shares, whatever has been found
+FITTED_RUNS = 1000
+PLAIN_SHARE = 0.2  # at first
+
+
+class Tilt(NamedTuple):
+    """One of `units` units, from `first` on, is picked at random, and answers with noise `q`."""
+
+    scope: int
+    q: float
+    units: int = 1
+    first: int = 0
+
+
+class Mixture:
+    """Its first tilt is the true noise, which bounds every run's weight."""
+
+    def __init__(self, n: int, p: float, plain: Chunk) -> None:
+        """`plain` runs show how many units the sort has, and how many answers each gets."""
+        self.n, self.p = n, p
+        self.streaks = _most(plain.streaks)
+        tilts = [*dict.fromkeys(tilt for tilt in self._tilts(plain) if p and tilt.q != p)]
+        self.tilts = [Tilt(LEADING, p), *tilts]
+        # Each kind of tilt has its share, however many strengths it has.
+        kinds = [(tilt.scope, tilt.q > p, tilt.units > 1) for tilt in tilts]
+        sizes = Counter(kinds)
+        claims = np.array(
+            [(WRONG_PAIR if x == (PAIR, True, True) else 1) / sizes[x] for x in kinds]
+        )
+        shares = (1 - PLAIN_SHARE) * claims / claims.sum()
+        self.shares = self.first_shares = np.array([1 - shares.sum(), *shares])
+        self._kinds = np.array([0, *(1 + [*sizes].index(kind) for kind in kinds)])
+
+    def weights(self, ratios: Floats) -> Floats:
+        """For each run, the true chance of its answers, over their chance under the mixture."""
+        return 1 / _mixed(ratios, self.shares)
+
+    def kinds(self, ratios: Floats) -> Ints:
+        """For each run, the kind of the tilt under which it is likeliest."""
+        kinds: Ints = self._kinds[ratios.argmax(axis=1)]
+        return kinds
+
+    def draw(self, count: int, rng: np.random.Generator) -> RunPlan:
+        chosen = rng.choice(len(self.tilts), count, p=self.shares)
+        scopes, chances, units, firsts = (
+            np.array(x)[chosen] for x in zip(*self.tilts, strict=True)
+        )
+        return RunPlan(scopes, firsts + rng.integers(units), chances)
+
+    def ratios(self, chunk: Chunk) -> Floats:
+        """For each run and tilt, the chance of the run's answers under it, over their true one."""
+        counts = {
+            scope: _unit_counts(scope, self.n, chunk) for scope in {x.scope for x in self.tilts}
+        }
+        ratios = np.ones((len(chunk.queries), len(self.tilts)))
+        for column, tilt in enumerate(self.tilts[1:], 1):
+            ratios[:, column] = counts[tilt.scope].mean_ratio(tilt, self.p)
+        return ratios
+
+    def fit(self, sample: "FitSample") -> None:
+        """Choose the shares that would have given the earlier runs the least variance."""
+        moments, ratios = sample.moments(), sample.ratios
+        if not moments.any():
+            return
+        kept, best = EXPLORING * self.first_shares, self.first_shares
+        for _ in range(25):
+            mixed = _mixed(ratios, kept + (1 - EXPLORING) * best)
+            best = best * np.sqrt(_mixed(ratios.T, moments / mixed / mixed) + 1e-300)
+            best /= best.sum()
+        self.shares = kept + (1 - EXPLORING) * best
+
+    def _tilts(self, plain: Chunk) -> Iterator[Tilt]:
+        n, p, runs = self.n, self.p, len(plain.queries)
+        pairs, answers = _most(np.diff(plain.pair_ends, prepend=0)), float(plain.queries.mean())
+        # Votes go wrong by a tie or by a false lead. A sort may estimate p from its first pair,
+        # or from its first answers.
+        yield from (Tilt(PAIR, q, units) for units in (1, pairs) for q in (0.5, 1 - p, p / 4))
+        yield from (Tilt(OPENING, q, OPENING_ANSWERS) for q in (0.5, 0.8))
+        yield Tilt(NEIGHBOURS, 0.5, n - 1)
+        # Searches go astray when many of their answers are wrong.
+        for z in NOISIER:
+            yield Tilt(ITEM, _moved(p, z, 2 * answers / n), n)
+            yield Tilt(STREAK, _moved(p, z, answers / plain.streaks.mean()), self.streaks)
+            yield Tilt(LEADING, _moved(p, z, answers))  # or a sort meets its cap
+        # A sort that learns p stops too soon when the noise looks low.
+        for scope in (LEADING, LEADING_NEIGHBOURS):
+            counts = _unit_counts(scope, n, plain)
+            for lead in LEAST_LEADS:
+                if size := (counts.right[:, lead].sum() + counts.wrong[:, lead].sum()) / runs:
+                    yield from (Tilt(scope, _moved(p, -z, size), 1, lead) for z in QUIETER)
+
+
+class FitSample:
+    """A priority sample of the runs so far, which favours those of high value."""
+
+    def __init__(self, rng: np.random.Generator) -> None:
+        self._rng, self._threshold = rng, 0.0
+        self._runs = np.zeros((0, 3))  # value, score and priority
+        self.ratios = np.zeros((0, 0))
+
+    def add(self, values: Floats, scores: Floats, ratios: Floats) -> None:
+        priorities = values / (1 - self._rng.random(len(values)))
+        runs = np.vstack([self._runs, np.column_stack([values, scores, priorities])])
+        kept = runs[:, 2] > self._threshold
+        if kept.sum() > FITTED_RUNS:
+            self._threshold = float(np.partition(runs[:, 2], -FITTED_RUNS)[-FITTED_RUNS])
+            kept = runs[:, 2] > self._threshold
+        every = np.vstack([self.ratios.reshape(-1, ratios.shape[1]), ratios])
+        self._runs, self.ratios = runs[kept], every[kept]
+
+    def moments(self) -> Floats:
+        """The sum of `moments / (ratios @ shares)` goes as the second moment at those shares."""
+        values, scores = np.maximum(self._runs[:, 0], self._threshold), self._runs[:, 1]
+        moments: Floats = values / values.max(initial=1e-300) * scores
+        return moments / max(float(moments.max(initial=0)), 1e-300)
+
+
+def _mixed(rows: Floats, shares: Floats) -> Floats:
+    """`rows @ shares`, but not by BLAS, whose sums depend on how many threads it has."""
+    mixed: Floats = np.einsum("ij,j->i", rows, shares)
+    return mixed
+
+
+def _most(counts: Ints) -> int:
+    """More than almost any run will have."""
+    return math.ceil(float(counts.max() + counts.std()))
+
+
+def _moved(p: float, standard_errors: float, answers: float) -> float:
+    """On the arcsine scale, where the standard error of a share does not depend on it."""
+    angle = math.asin(math.sqrt(p))
+    moved = angle + standard_errors / (2 * math.sqrt(max(answers, 1)))
+    return 0.5 if moved >= math.pi / 4 else math.sin(max(moved, 0.05 * angle)) ** 2
+
+
+class _UnitCounts(NamedTuple):
+    """The answers of each run, in rows, and of each unit of one scope, in columns."""
+
+    right: Floats
+    wrong: Floats
+
+    def mean_ratio(self, tilt: Tilt, p: float) -> Floats:
+        right, wrong = (counts[:, tilt.first : tilt.first + tilt.units] for counts in self)
+        nats = right * math.log((1 - tilt.q) / (1 - p)) + wrong * math.log(tilt.q / p)
+        unasked = tilt.units - nats.shape[1]
+        ratios: Floats = np.exp(np.clip(nats, -MOST_NATS, MOST_NATS, out=nats), out=nats)
+        mean: Floats = (ratios.sum(axis=1) + unasked) / tilt.units
+        return mean
+
+
+def _unit_counts(scope: int, n: int, chunk: Chunk) -> _UnitCounts:
+    if scope == STREAK:
+        by_streak = chunk.tallies[:, BY_STREAK:-1].astype(np.float64)
+        return _UnitCounts(by_streak[:, :, 0], by_streak[:, :, 1])
+    if scope == OPENING:
+        so_far = chunk.tallies[:, BY_ANSWER:BY_STREAK].cumsum(axis=1, dtype=float)
+        return _UnitCounts(so_far[:, :, 0], so_far[:, :, 1])
+    if scope in (LEADING, LEADING_NEIGHBOURS):
+        by_lead = chunk.tallies[:, LEADS:BY_ANSWER] + chunk.tallies[:, :LEADS] * (scope == LEADING)
+        at_least = by_lead[:, ::-1].cumsum(axis=1, dtype=float)[:, ::-1]
+        return _UnitCounts(at_least[:, :, 0], at_least[:, :, 1])
+    pairs, sizes = chunk.pairs, np.diff(chunk.pair_ends, prepend=0)
+    run = np.arange(len(sizes)).repeat(sizes)
+    if scope == PAIR:
+        width, units = int(sizes.max()), [np.arange(len(run)) - (chunk.pair_ends - sizes)[run]]
+    elif scope == ITEM:
+        width, units = n, [pairs[:, LOW], pairs[:, HIGH]]
+    else:  # the last column takes the other pairs
+        width, units = n, [np.where(pairs[:, HIGH] == pairs[:, LOW] + 1, pairs[:, LOW], n - 1)]
+
+    def summed(column: int) -> Floats:
+        sums = (np.bincount(run * width + x, pairs[:, column], len(sizes) * width) for x in units)
+        return np.reshape(sum(sums), (len(sizes), width))
+
+    return _UnitCounts(summed(RIGHT), summed(WRONG))
