@@ -112,11 +112,15 @@ def engines(scratch: Path) -> Iterator[Figure]:
     compiled = statistics.median(measure() for _ in range(ROUNDS))
     yield Figure("vlbz, n = 1024: lanes over the numpy engine at its best batch", dense / compiled)
 
-    catalogue = Catalogue([HERE.parent / "examples" / "my_sort.py"])
-    [cell] = load({"algorithm": "my-sort", "n": 64, "p": 0.1, "trials": 1}, catalogue).cells
-    result = run_batch(Batch(0, cell, 0, range(1000), 60, plugin=catalogue.plugins["my-sort"]))
-    nanoseconds = result.seconds * 1e9 / int(result.trials.queries.sum())
-    yield Figure("the example plugin, n = 64: draws a comparison", nanoseconds / draw_nanoseconds())
+    example, copy = HERE.parent / "examples" / "my_sort.py", scratch / "compiled_sort.py"
+    copy.write_text(example.read_text().replace('"my-sort",', '"my-sort", compiled=True,'))
+    for how, path, trials in (("interpreted", example, 1000), ("compiled", copy, 100_000)):
+        catalogue = Catalogue([path])
+        [cell] = load({"algorithm": "my-sort", "n": 64, "p": 0.1, "trials": 1}, catalogue).cells
+        batch = Batch(0, cell, 0, range(trials), 60, plugin=catalogue.plugins["my-sort"])
+        result = run_batch(batch)
+        draws = result.seconds * 1e9 / int(result.trials.queries.sum()) / draw_nanoseconds()
+        yield Figure(f"the example plugin, n = 64, {how}: draws a comparison", draws)
 
 
 def memory(scratch: Path) -> Iterator[Figure]:

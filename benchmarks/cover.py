@@ -8,7 +8,7 @@ import numpy as np
 from nsort_cli.analysis.summary.cell_row import cell_row
 from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.batch import sampler
-from nsort_cli.simulation.probes.registry import can_probe, probe
+from nsort_cli.simulation.probes.registry import method_of, probe
 from nsort_cli.simulation.trials import part
 from nsort_cli.spec.experiment import load
 from nsort_cli.store.probe_file import ProbeRecord
@@ -69,7 +69,7 @@ def rates() -> None:
         cell = cell_of(entry, n, p)
         trials = sampler(cell, 0)(0, max(RUNS * size, 2_000_000 if entry is UNCAPPED else 0))
         truth = n * np.log2(n) / trials.queries.mean()
-        seeds = range(SEEDS // 2) if can_probe(cell) else ()
+        seeds = range(SEEDS // 2) if method_of(cell) else ()
         probed = [[ProbeRecord(cell.id, seed, 0.1, probe(cell, seed, 0.1))] for seed in seeds] or [
             []
         ]

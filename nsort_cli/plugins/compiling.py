@@ -61,7 +61,7 @@ class CompiledCopy:
             if (match := re.search(rf'{re.escape(Path(file).name)}"?,? (?:line |\()(\d+)', text))
         ]
         _, path, line = min(found, default=(0, path, line))
-        return _refusal(self._name, f"Numba says: {_reason(text)}", _place(path, line))
+        return _refusal(self._name, _reason(text), _place(path, line))
 
     def _copy(self, function: FunctionType, code: CodeType) -> Any:
         from numba import njit
@@ -98,11 +98,14 @@ def _place(path: str, line: int) -> str:
 
 
 def _reason(text: str) -> str:
-    lines = (line.strip(" >") for line in text.splitlines())
+    if "CompiledLess.__call__" in text:
+        return "less takes two indices, which must be integers."
+    lines = (line.lstrip(" >-").rstrip() for line in text.splitlines())
     first, second, *_ = *(x for x in lines if x and not x.startswith("Failed in")), "", ""
     reason = re.sub(r"Function\(<[\w -]*?(?:function|class) '?([\w.]+)[^>]*>\)", r"\1", first)
     reason += f" {second}" if reason.endswith(":") else ""
     reason = re.sub(r"\.? *Raised from .*|<iv=\w+>", "", reason)
+    reason = f"Numba says: {reason}"
     return reason if len(reason) <= LONGEST_REASON else f"{reason[:LONGEST_REASON]}..."
 
 

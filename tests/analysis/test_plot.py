@@ -240,3 +240,12 @@ def test_a_matplotlibrc_that_cannot_be_read_is_named(results, tmp_path):
     (tmp_path / "matplotlibrc").write_bytes(b"# caf\xe9\n")
     message = finish(start("plot", results, "-o", "a.png", cwd=tmp_path), status=2)
     assert "matplotlibrc is UTF-8" in message and "Traceback" not in message
+
+
+@pytest.mark.parametrize("kind", ["error-rate", "kendall"])
+def test_a_plugins_budgets_form_one_curve_without_its_file(kind):
+    figure = plot(ROOT / "tests/fixtures/format-3/run", kind=kind, algorithm="leads")
+    assert [text for text in legend(figure) if "leads" in text] == ["leads"]
+    assert any(
+        len(line.get_xdata()) == 2 and line.get_color() != "black" for line in figure.axes[0].lines
+    )

@@ -3,10 +3,13 @@ import json
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_frequency_at_most, cell, nsort, simulate, trial_files
+from support import ROOT, assert_frequency_at_most, cell, nsort, simulate, trial_files
 
 from nsort_cli.algorithms.common.budgets import per_insertion, rate_for
+from nsort_cli.simulation.probes import refinement
 from nsort_cli.simulation.probes.registry import probe
+
+EXAMPLE = ROOT / "examples/my_sort.py"
 
 
 def calibrate(folder, *arguments):
@@ -88,6 +91,48 @@ def test_a_target_too_small_to_count_is_met_by_estimates(tmp_path):
     assert calibrate(tmp_path, *flags) == rows
 
 
-def test_a_tiny_target_is_refused_for_a_sort_without_probes(tmp_path):
-    flags = ("-a", "certify", "-n", 8, "-p", 0.1, "--error-target", 1e-12, "-o", tmp_path)
-    assert "can only be counted" in nsort("calibrate", *flags, status=2).stderr
+def test_a_plugin_gets_the_smallest_budget_that_meets_a_tiny_target(tmp_path):
+    # Two items take one pair, which a lead of k settles wrongly 1 / (1 + 9^k) of the time.
+    flags = ("--plugin", EXAMPLE, "-n", 2, "-p", 0.1, "--error-target", 1e-12, "-j", 1)
+    [row] = calibrate(tmp_path, *flags)
+    assert (row["setting"], row["method"]) == ("{name: my-sort, lead: 13}", "estimated")
+    assert row["error_estimate"] == pytest.approx(9.0**-13, rel=0.1, abs=0)
+
+
+def write_plugin(folder, mark="", parameters="lead=3", setup="pass"):
+    path = folder / "mine.py"
+    path.write_text(
+        f"import math, nsort_cli\n@nsort_cli.algorithm('mine', {mark})\n"
+        f"def mine(n, less, rng, {parameters}):\n    {setup}\n"
+        "    net = 0\n    while abs(net) < lead:\n        net += 1 if less(0, 1) else -1\n"
+        "    return [0, 1] if net > 0 else [1, 0]\n"
+    )
+    return path
+
+
+def test_an_error_target_needs_no_mark(tmp_path):
+    plugin = write_plugin(tmp_path, "", "error_target=0.1", "lead = -math.log(error_target, 9)")
+    flags = ("--plugin", plugin, "-n", 2, "-p", 0.1, "--error-target", 0.05, "-j", 1)
+    assert calibrate(tmp_path, *flags)[0]["options"] == "error_target=0.1"
+
+
+@pytest.mark.parametrize(
+    ("settings", "cause"),
+    [
+        ({}, '@nsort_cli.algorithm("mine", budget="lead")'),
+        ({"mark": "budget='led'"}, "its options are: lead"),
+        ({"mark": "budget='lead'", "parameters": "lead=0.5"}, "must be a whole number"),
+    ],
+)
+def test_a_plugin_without_a_sound_budget_is_told_what_to_add(tmp_path, settings, cause):
+    flags = ("--plugin", write_plugin(tmp_path, **settings), "-n", 2, "-p", 0.1, "-o", tmp_path)
+    assert cause in nsort("calibrate", *flags, status=2).stderr
+
+
+def test_where_probes_cannot_tell_it_counts_or_says_why_not(tmp_path, monkeypatch):
+    monkeypatch.setattr(refinement, "MOST_STEPS", 1000)
+    flags = ("-a", "merge-vote", "-n", 2, "-p", 0.1, "-j", 1, "--error-target")
+    [row] = calibrate(tmp_path, *flags, 0.005)
+    assert (row["options"], row["method"]) == ("repeats=7", "counted")
+    message = nsort("calibrate", *flags, 1e-8, "-o", tmp_path, status=1).stderr
+    assert "cannot be estimated: one sort takes" in message and "--trials 29957" in message

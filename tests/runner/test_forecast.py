@@ -151,7 +151,7 @@ def test_a_killer_costs_few_deaths_and_no_other_cell_any_trial(count, together, 
 def timed_probes(error, reached):
     grid = {"algorithm": "bz", "n": list(range(100, 140)), "p": 0.1, "trials": 10**4}
     experiment, results = load(grid | {"precision": 0.05}), ResultsIndex([])
-    probes = ProbeSchedule(probe_plans(experiment), experiment.plans(), results)
+    probes = ProbeSchedule(probe_plans(experiment), experiment.plans(), results, {})
     probes.time_sample()
     for task in probes.tasks(2):
         found = ErrorEstimate(error, error * reached / 1.96)

@@ -3,6 +3,7 @@ import shutil
 
 import pandas as pd
 import pytest
+import yaml
 from support import ROOT, SIGMAS, nsort, simulate, stored, summary, write_spec
 
 from nsort_cli.runner.scheduling import probe_schedule
@@ -81,18 +82,23 @@ def test_a_precision_that_is_not_reached_is_said(tmp_path, monkeypatch):
     result = nsort("run", write_spec(tmp_path, algorithm="bz"), "-o", tmp_path, "-j", 1)
     [row] = summary(tmp_path)
     assert row["precision_reached"] is False and row["error_estimate"] is None
-    assert "before the precision was reached" in result.stderr
+    assert "reached their limit on steps" in result.stderr
 
 
 def test_a_folder_of_format_one_gains_estimates_and_keeps_its_trials(tmp_path):
     fixture = ROOT / "tests/fixtures/format-1"
     old = shutil.copytree(fixture / "run", tmp_path / "old")
-    nsort("run", fixture / "spec.yaml", "-o", old, "--precision", 0.1)
+    spec = yaml.safe_load((fixture / "spec.yaml").read_text())
+    names = ("bz", "vlbz", "nst", "merge-vote")
+    spec["algorithm"] = [
+        x for x in spec["algorithm"] if (x if type(x) is str else x["name"]) in names
+    ]
+    nsort("run", write_spec(tmp_path, **spec), "-o", old, "--precision", 0.1)
     pd.testing.assert_frame_equal(stored(old), stored(fixture / "run"))
     reliable = {
         (row["algorithm"], row["noise"]) for row in summary(old) if row["precision_reached"]
     }
-    assert reliable == {(name, "flip") for name in ("bz", "vlbz", "nst")}
+    assert reliable == {(name, "flip") for name in names}
 
 
 def test_a_damaged_probe_file_is_named_and_redone(tmp_path):
@@ -103,3 +109,16 @@ def test_a_damaged_probe_file_is_named_and_redone(tmp_path):
     assert f"{path} is damaged" in nsort("summarize", tmp_path, status=1).stderr
     nsort("run", spec, "-o", tmp_path)
     assert summary(tmp_path) == before
+
+
+def test_a_mean_that_rare_trials_make_is_shown_from_probes_and_marked(tmp_path):
+    """Two million trials give 188.4 and 243.5. Such few as these can even reverse them."""
+    entry = {"name": "vlbz", "cap": "none", "error_target": [0.1, 0.01]}
+    spec = write_spec(tmp_path, algorithm=entry, n=16, p=0.05, trials=3000)
+    table = nsort("run", spec, "-o", tmp_path, "-j", 1).stdout
+    rows, trials = summary(tmp_path), stored(tmp_path)
+    assert rows[1]["error_estimate"] == rows[1]["error_prob"]  # so only the mean needed probes
+    for row, truth in zip(rows, (243.5, 188.4), strict=True):
+        assert abs(row["queries_estimate"] - truth) <= 0.03 * truth
+        assert row["mean_queries"] == trials[trials["cell"] == row["cell"]]["queries"].mean()
+        assert f"~{row['queries_estimate']:.1f}" in table

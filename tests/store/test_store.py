@@ -8,7 +8,7 @@ from support import ROOT, nsort, stored, summary, trial_files, write_spec
 import nsort_cli
 from nsort_cli.store import layout
 
-FIXTURES = [ROOT / f"tests/fixtures/format-{version}" for version in (1, 2)]
+FIXTURES = [ROOT / f"tests/fixtures/format-{version}" for version in (1, 2, 3)]
 
 
 def flip_a_byte(data, marker=b""):
@@ -71,13 +71,13 @@ def test_other_peoples_files_are_left_alone(tmp_path):
 def test_a_newer_format_is_refused_and_left_as_it_is(tmp_path, monkeypatch, with_manifest):
     spec = write_spec(tmp_path)
     with monkeypatch.context() as future:
-        future.setattr(layout, "FORMAT", 3)
+        future.setattr(layout, "FORMAT", 4)
         nsort("run", spec, "-o", tmp_path)
     if not with_manifest:
         (tmp_path / "nsort-run.json").unlink()
     before = trial_files(tmp_path)
     for command in (("summarize", tmp_path), ("run", spec, "-o", tmp_path)):
-        assert "format 3, but this nsort reads formats up to 2" in nsort(*command, status=2).stderr
+        assert "format 4, but this nsort reads formats up to 3" in nsort(*command, status=2).stderr
     assert trial_files(tmp_path) == before
 
 
@@ -100,5 +100,6 @@ def test_a_released_format_opens_whole(fixture):
 @pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
 def test_a_seed_still_gives_the_trials_of_the_fixture(tmp_path, fixture):
     """If this fails, an algorithm has changed without a new revision."""
-    nsort("run", fixture / "spec.yaml", "-o", tmp_path, "--precision", "none")
+    plugins = [word for path in fixture.glob("*.py") for word in ("--plugin", path)]
+    nsort("run", fixture / "spec.yaml", "-o", tmp_path, "--precision", "none", "-j", 1, *plugins)
     assert_frame_equal(stored(tmp_path), stored(fixture / "run"))

@@ -90,16 +90,14 @@ class ProbeSchedule:
         self._task_ids = count()
 
     def time_sample(self) -> None:
-        """Begin with a few cells at the loosest precision, if a forecast is worth that."""
-        if self._timed or self.estimator.work_left() <= WORTH_TIMING_SECONDS:
+        """Begin with a few cells at the loosest precision, if a forecast is worth that.
+
+        Black boxes are left out: they take long to compile, and may have a limit on their work.
+        """
+        costs = [cost for cost in self.estimator.costs if cost.left and method_of(cost.cell)]
+        if self._timed or sum(map(self.estimator.each, costs)) <= WORTH_TIMING_SECONDS:
             return
-        quick = [
-            cost
-            for cost in self.estimator.costs
-            if cost.left and self._plans[cost].within is None
-            if cost.cell.algorithm not in self._plugins
-            if seconds_guessed(cost.cell, LOOSEST) < LONGEST_SAMPLED_SECONDS
-        ]
+        quick = [x for x in costs if seconds_guessed(x.cell, LOOSEST) < LONGEST_SAMPLED_SECONDS]
         sample = self.estimator.await_sample(quick, SAMPLE_CELLS)
         self._waiting.extendleft((cost, True) for cost in sample)
 

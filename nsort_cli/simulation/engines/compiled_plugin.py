@@ -27,22 +27,24 @@ def sampler(cell: Cell, seed: int, plugin: Plugin) -> Sampler:
     def sample(first: int, count: int) -> Trials:
         trials = blank(count)
         trials.queries[:] = UNFINISHED
+        failure = None
         try:
             loop(context, first, count, trials)
         except MemoryError:
             raise
         except Exception as error:
-            done = int((trials.queries != UNFINISHED).sum())
-            cause = _cause(error, cell, plugin, context, first + done)
-            raise TrialFailure(first + done, cause, part(trials, 0, done)) from None
-        finally:
-            trials.error_estimate[:] = float("nan")
-        return trials
+            failure = f"{type(error).__name__}: {error}"
+        trials.error_estimate[:] = float("nan")
+        if failure is None:
+            return trials
+        done = int((trials.queries != UNFINISHED).sum())
+        cause = _traced(cell, plugin, context, first + done) or f"the plugin failed\n{failure}"
+        raise TrialFailure(first + done, cause, part(trials, 0, done))
 
     return sample
 
 
-def _cause(error: Exception, cell: Cell, plugin: Plugin, context: TrialContext, trial: int) -> str:
+def _traced(cell: Cell, plugin: Plugin, context: TrialContext, trial: int) -> str | None:
     """Machine code leaves no traceback, so the trial is run again as plain Python."""
     spent, limit = context.judge.spent(), context.work.limit
     if spent > limit:
@@ -53,4 +55,4 @@ def _cause(error: Exception, cell: Cell, plugin: Plugin, context: TrialContext, 
             sort_loop(sort)(context, trial, 1, blank(1))
         except RunError as explained:
             return str(explained)
-    return f"the compiled plugin failed\n{type(error).__name__}: {error}"
+    return None

@@ -8,7 +8,7 @@ import inspect
 import math
 import threading
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -18,7 +18,7 @@ from nsort_cli.algorithms.definition import Judge, SortOutcome
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import InputError
 from nsort_cli.jit.cache import uncached
-from nsort_cli.jit.marks import Flags, Items, Words, compilable, rarely, signed
+from nsort_cli.jit.marks import Flags, Items, Words, compilable, compilable_call, rarely, signed
 from nsort_cli.plugins.compiling import CompiledCopy, plain
 from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.plugins.serialization import PLUGINS_KEPT
@@ -150,19 +150,29 @@ def _compilation(plugin: Plugin) -> _Compilation:
 def _compiled_sort(function: Callable[..., Any]) -> Sort:
     def sort(items: Items, n: int, judge: Judge, rng: Coins, work: PluginWork) -> SortOutcome:
         work.begin_sort(items, n, rng)
-        less, place = CompiledLess(judge, work.ranks, n, work.limit), 0
-        for each in function(n, less, work.generator, *work.options):
-            index = signed(each | 0)
-            if index < 0 or index >= n or work.returned[index]:
-                place = -1
-                break
-            items[place], work.returned[index] = work.ranks[index], True
-            place += 1
-        if place != n or judge.spent() > work.limit:
+        order = function(
+            n, CompiledLess(judge, work.ranks, n, work.limit), work.generator, *work.options
+        )
+        if _reorder(items, n, order, work) != n or judge.spent() > work.limit:
             raise ValueError("the plugin must return a permutation of the indices 0 to n - 1")
         return SortOutcome(math.nan, False)
 
     return sort
+
+
+@compilable_call
+def _reorder(items: Items, n: int, order: Iterable[int] | None, work: PluginWork) -> int:
+    """Return how many items it has placed, or 0 at an index that is repeated or out of range."""
+    if order is None:  # as Numba also takes a function that never returns to give
+        return 0
+    place = 0
+    for each in order:
+        index = signed(each | 0)
+        if index < 0 or index >= n or work.returned[index]:
+            return 0
+        items[place], work.returned[index] = work.ranks[index], True
+        place += 1
+    return place
 
 
 def _by_position(cell: Cell, plugin: Plugin) -> tuple[Any, ...]:

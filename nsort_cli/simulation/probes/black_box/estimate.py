@@ -8,8 +8,8 @@ import numpy as np
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import Cell
 from nsort_cli.plugins.plugin import Plugin
-from nsort_cli.simulation.probes.black_box.evidence import FEWEST_RUNS, Evidence
-from nsort_cli.simulation.probes.black_box.runs import RUN_STEPS, Runner, query_steps
+from nsort_cli.simulation.probes.black_box.run_mean import FEWEST_RUNS, RunMean
+from nsort_cli.simulation.probes.black_box.runs import Runner, step_costs
 from nsort_cli.simulation.probes.black_box.tilts import FitSample, Mixture
 from nsort_cli.simulation.probes.refinement import (
     LOOSEST,
@@ -60,8 +60,8 @@ def probe(
         if trials is not None:
             usual = min(plain.queries.mean(), np.quantile(plain.queries, 0.25))
             runner.most_queries = int(SHARE_OF_TRIALS * trials * usual)
-        evidence = Evidence(can_be_truncated=cell.p > 0 and runner.is_truncated_by_coins())
-        found = _refined(runner, mixture, evidence, effort)
+        mean = RunMean(can_be_truncated=cell.p > 0 and runner.is_truncated_by_coins())
+        found = _refined(runner, mixture, mean, effort)
     except OutOfSteps:
         found = ErrorEstimate(caveat=TOO_LONG)
     if found.caveat and trials is not None and runner.queries >= runner.most_queries:
@@ -75,29 +75,30 @@ def _run_steps(cell: Cell, plugin: Plugin | None) -> float:
         queries = built_in()[cell.algorithm].cost(cell.n, cell.p, cell.options)
     else:
         queries = 2 * cell.n * math.log2(cell.n)
-    return RUN_STEPS + queries * query_steps(cell, plugin)
+    costs = step_costs(cell, plugin)
+    return costs.run + queries * costs.query
 
 
-def _refined(runner: Runner, mixture: Mixture, evidence: Evidence, effort: Effort) -> ErrorEstimate:
+def _refined(runner: Runner, mixture: Mixture, mean: RunMean, effort: Effort) -> ErrorEstimate:
     sample, count, thorough = FitSample(effort.rng), FIRST_ROUND, effort.steps_left - FEWEST_STEPS
     while True:
-        evidence.begin_round(count)
+        mean.begin_round(count)
         try:
             while count:
                 chunk = runner.run(mixture.draw(min(count, runner.largest_chunk()), effort.rng))
                 ratios = mixture.ratios(chunk)
                 weights = mixture.weights(ratios)
-                evidence.add(chunk.scores, weights, mixture.kinds(ratios), chunk.truncated)
+                mean.add(chunk.scores, weights, mixture.kinds(ratios), chunk.truncated)
                 sample.add(chunk.scores * weights, chunk.scores, ratios)
                 count -= len(weights)
         except OutOfSteps:
-            return evidence.estimate(effort.precision)
-        found = evidence.estimate(effort.precision)
-        fruitless = found.error is None and evidence.runs >= FRUITLESS_RUNS
+            return mean.estimate(effort.precision)
+        found = mean.estimate(effort.precision)
+        fruitless = found.error is None and mean.runs >= FRUITLESS_RUNS
         if fruitless or (not found.caveat and effort.steps_left <= thorough):
             return found
         mixture.fit(sample)
-        count = math.ceil(evidence.runs * _growth(found, effort.precision))
+        count = math.ceil(mean.runs * _growth(found, effort.precision))
 
 
 def _growth(found: ErrorEstimate, precision: float) -> float:

@@ -29,8 +29,7 @@ from nsort_cli.simulation.streams import NATURE, shuffle, start, stream
 MOST_PAIRS = 2**21  # that one run may ask about
 CHUNK_PAIRS = 2**16  # a chunk ends after the run that passes this many, so as to stay in the cache
 CHUNK_ITEMS = 2**15
-RUN_STEPS = 30  # what a run costs besides its items, pairs and comparisons
-JUDGE_NANOSECONDS, INTERPRETED_NANOSECONDS = 15, 1300  # for a comparison
+JUDGE_NANOSECONDS = 15  # for a comparison
 
 
 class RunPlan(NamedTuple):
@@ -95,14 +94,18 @@ def run_loop(sort: Callable[..., Any]) -> Callable[[TrialContext, int, int, RunL
     return tilted_runs
 
 
-def query_steps(cell: Cell, plugin: Plugin | None) -> float:
-    """What a comparison is charged, so that the limit on steps is a like time for any sort."""
-    if plugin is None:
-        own = built_in()[cell.algorithm].nanoseconds(cell.n, cell.options)
-        return (own + JUDGE_NANOSECONDS) / STEP_NANOSECONDS
-    return (
-        JUDGE_NANOSECONDS if plugin.mark.compiled else INTERPRETED_NANOSECONDS
-    ) / STEP_NANOSECONDS
+class StepCosts(NamedTuple):
+    """What a sort is charged, so that the limit on steps is a like time for any."""
+
+    query: float
+    run: int  # besides its comparisons and its pairs
+
+
+def step_costs(cell: Cell, plugin: Plugin | None) -> StepCosts:
+    if plugin is not None and not plugin.mark.compiled:
+        return StepCosts(query=10, run=1000 + 20 * cell.n)
+    own = 0 if plugin else built_in()[cell.algorithm].nanoseconds(cell.n, cell.options)
+    return StepCosts(query=(own + JUDGE_NANOSECONDS) / STEP_NANOSECONDS, run=30 + cell.n)
 
 
 def _untilted(count: int) -> RunPlan:
@@ -133,7 +136,7 @@ class Runner:
             tallies=np.zeros(0, np.int32),
         )
         self._scorer = RivalScorer(n, cell.p, CHUNK_PAIRS + most_pairs)
-        self._query_steps = query_steps(cell, plugin)
+        self._costs = step_costs(cell, plugin)
         self._limit = limits.trial_queries(n)
         idle = 0, 0, self._log(_untilted(0), 0)
         if plugin is None:
@@ -153,7 +156,7 @@ class Runner:
     def plain(self, count: int, out_of: int) -> Chunk:
         """Up to `count` runs under the true noise, unless the steps would not last for `out_of`."""
         steps = self._effort.steps_left
-        self.most_queries = int(steps / self._query_steps * count / out_of)
+        self.most_queries = int(steps / self._costs.query * count / out_of)
         chunk, self.most_queries = self.run(_untilted(count)), 2**62
         if self.failures == len(chunk.queries):
             raise RunError(self._failure)
@@ -176,7 +179,7 @@ class Runner:
 
     def run(self, plan: RunPlan) -> Chunk:
         """The first of these runs, as many as fit in a chunk and can be afforded."""
-        left = int(self._effort.steps_left / self._query_steps)
+        left = int(self._effort.steps_left / self._costs.query)
         log = self._log(plan, min(left, self.most_queries - self.queries))
         tallies = np.zeros(len(plan.q) * log.tally_size, np.int32)
         judge = self._judge._replace(tallies=tallies)
@@ -191,8 +194,8 @@ class Runner:
         runs = log.transcripts._replace(truncated=log.transcripts.truncated[:done])
         scores, weights = self._scorer.scores(runs)
         pairs = judge.pairs.reshape(-1, tilted.PAIR_SIZE)[: runs.pair_ends[done - 1]]
-        others = RUN_STEPS * done + done * self._n + len(pairs) + weights // 20
-        self._effort.steps_left -= int(spent * self._query_steps) + others
+        others = done * self._costs.run + len(pairs) + weights // 20
+        self._effort.steps_left -= int(spent * self._costs.query) + others
         return Chunk(
             queries=log.queries[:done],
             scores=scores,

@@ -38,7 +38,7 @@ FITTED_RUNS = 1000
 PLAIN_SHARE = 0.2  # at first
 
 
-class Tilt(NamedTuple):
+class NoiseTilt(NamedTuple):
     """One of `units` units, from `first` on, is picked at random, and answers with noise `q`."""
 
     scope: int
@@ -55,7 +55,7 @@ class Mixture:
         self.n, self.p = n, p
         self.streaks = _most(plain.streaks)
         tilts = [*dict.fromkeys(tilt for tilt in self._tilts(plain) if p and tilt.q != p)]
-        self.tilts = [Tilt(LEADING, p), *tilts]
+        self.tilts = [NoiseTilt(LEADING, p), *tilts]
         # Each kind of tilt has its share, however many strengths it has.
         kinds = [(tilt.scope, tilt.q > p, tilt.units > 1) for tilt in tilts]
         sizes = Counter(kinds)
@@ -104,25 +104,25 @@ class Mixture:
             best /= best.sum()
         self.shares = kept + (1 - EXPLORING) * best
 
-    def _tilts(self, plain: Chunk) -> Iterator[Tilt]:
+    def _tilts(self, plain: Chunk) -> Iterator[NoiseTilt]:
         n, p, runs = self.n, self.p, len(plain.queries)
         pairs, answers = _most(np.diff(plain.pair_ends, prepend=0)), float(plain.queries.mean())
         # Votes go wrong by a tie or by a false lead. A sort may estimate p from its first pair,
         # or from its first answers.
-        yield from (Tilt(PAIR, q, units) for units in (1, pairs) for q in (0.5, 1 - p, p / 4))
-        yield from (Tilt(OPENING, q, OPENING_ANSWERS) for q in (0.5, 0.8))
-        yield Tilt(NEIGHBOURS, 0.5, n - 1)
+        yield from (NoiseTilt(PAIR, q, units) for units in (1, pairs) for q in (0.5, 1 - p, p / 4))
+        yield from (NoiseTilt(OPENING, q, OPENING_ANSWERS) for q in (0.5, 0.8))
+        yield NoiseTilt(NEIGHBOURS, 0.5, n - 1)
         # Searches go astray when many of their answers are wrong.
         for z in NOISIER:
-            yield Tilt(ITEM, _moved(p, z, 2 * answers / n), n)
-            yield Tilt(STREAK, _moved(p, z, answers / plain.streaks.mean()), self.streaks)
-            yield Tilt(LEADING, _moved(p, z, answers))  # or a sort meets its cap
+            yield NoiseTilt(ITEM, _moved(p, z, 2 * answers / n), n)
+            yield NoiseTilt(STREAK, _moved(p, z, answers / plain.streaks.mean()), self.streaks)
+            yield NoiseTilt(LEADING, _moved(p, z, answers))  # or a sort meets its cap
         # A sort that learns p stops too soon when the noise looks low.
         for scope in (LEADING, LEADING_NEIGHBOURS):
             counts = _unit_counts(scope, n, plain)
             for lead in LEAST_LEADS:
                 if size := (counts.right[:, lead].sum() + counts.wrong[:, lead].sum()) / runs:
-                    yield from (Tilt(scope, _moved(p, -z, size), 1, lead) for z in QUIETER)
+                    yield from (NoiseTilt(scope, _moved(p, -z, size), 1, lead) for z in QUIETER)
 
 
 class FitSample:
@@ -174,7 +174,7 @@ class _UnitCounts(NamedTuple):
     right: Floats
     wrong: Floats
 
-    def mean_ratio(self, tilt: Tilt, p: float) -> Floats:
+    def mean_ratio(self, tilt: NoiseTilt, p: float) -> Floats:
         right, wrong = (counts[:, tilt.first : tilt.first + tilt.units] for counts in self)
         nats = right * math.log((1 - tilt.q) / (1 - p)) + wrong * math.log(tilt.q / p)
         unasked = tilt.units - nats.shape[1]

@@ -36,7 +36,7 @@ UNEVEN = "a few runs of the probes hold much of the estimate, so it may be far t
 RARE_TRUNCATION = "a run can be truncated, or can fail, but too rarely to estimate how often"
 
 
-class Evidence:
+class RunMean:
     """A run's *weight* is one over its likelihood ratio, and its *value* is that times its score.
 
     The weights have a mean of 1, so they serve as a control variate. Later rounds have a better

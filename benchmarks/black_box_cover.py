@@ -1,0 +1,88 @@
+"""How often `reliable` is false for the probes of any sort, for docs/rare-errors.md: `make cover`.
+
+Name words to run only the cells that contain one, as in `python benchmarks/black_box_cover.py bz`.
+"""
+
+import sys
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from joblib import Parallel, delayed
+from known_sorts import exact_error
+
+from nsort_cli.core.cell import Cell
+from nsort_cli.simulation.probes.black_box import estimate
+from nsort_cli.simulation.probes.refinement import STANDARD_ERRORS, Effort, ErrorEstimate
+from nsort_cli.spec.catalogue import Catalogue
+from nsort_cli.spec.experiment import load
+
+KNOWN = {"p_known": True}
+PLUGINS = [
+    ({"name": name, **options}, n, p, exact_error(name, n, p, **options), 100)
+    for name in ("quick", "merge", "insertion")
+    for n, p, options in (
+        (3, 0.3, {"votes": 201}),
+        (16, 0.1, {"votes": 31}),
+        (16, 0.1, {"lead": 12}),
+        (128, 0.1, {"lead": 12}),
+    )
+]
+# The truth is from tests/reference/rare.jsonl, from the sort's own probes at a precision of 0.02,
+# or from 3,000,000 trials. Last come the seeds: few, where each uses up the limit on steps.
+BUILT_IN: list[tuple[dict[str, Any], int, float, float, int]] = [
+    ({"name": "certify"}, 32, 0.1, 2.595e-3, 100),
+    ({"name": "vlbz", "error_target": 1e-9, "cap": "none"}, 30, 0.1, 2.403e-6, 100),
+    ({"name": "vlbz", "error_target": 1e-6, "cap": "none"} | KNOWN, 64, 0.2, 5.509e-7, 100),
+    ({"name": "vlbz", "error_target": 1e-12, "cap": 150} | KNOWN, 4, 0.1, 9.82e-10, 4),
+    ({"name": "bz", "rate": 0.08}, 8, 0.05, 2.54e-4, 100),
+    ({"name": "bz", "rate": 0.068}, 32, 0.2, 4.556e-3, 40),
+    ({"name": "bz", "rate": 0.05} | KNOWN, 64, 0.1, 5.054e-12, 4),
+    ({"name": "nst", "rate": 0.06, "beta": 1}, 16, 0.05, 3.44e-5, 40),
+    ({"name": "nst", "rate": 0.04, "beta": 1}, 48, 0.05, 8.898e-9, 4),
+    ({"name": "nst", "rate": 0.012, "beta": 3}, 48, 0.1, 4.19e-15, 4),
+]
+UNASKED_SEEDS = 100
+UNASKED_TRIALS = (1000, 10_000)
+
+
+@cache
+def catalogue() -> Catalogue:
+    return Catalogue([Path(__file__).parent / "known_sorts.py"])
+
+
+def probed(cell: Cell, seed: int, trials: int | None) -> ErrorEstimate:
+    """As a black box, even if the sort has probes of its own."""
+    plugin = catalogue().plugins.get(cell.algorithm)
+    return estimate.probe(cell, Effort(cell, seed, 0.1), plugin, trials)
+
+
+def verdict(found: list[ErrorEstimate], truth: float) -> str:
+    claims = [(x.error, x.standard_error or 0) for x in found if x.reliable and x.error]
+    held = sum(abs(error - truth) <= STANDARD_ERRORS * deviation for error, deviation in claims)
+    worst = max((max(error / truth, truth / error) for error, _ in claims), default=1)
+    return f"{held} held of {len(claims)} reliable of {len(found)}, at worst {worst:.2f} times off"
+
+
+def main(words: list[str]) -> None:
+    import black_box_cover  # by name, so that a worker keeps its compiled plugins
+
+    with Parallel(n_jobs=-1) as parallel:
+        for entry, n, p, truth, seeds in (*PLUGINS, *BUILT_IN):
+            [cell] = load({"algorithm": entry, "n": n, "p": p, "trials": 1}, catalogue()).cells
+            if words and not any(word in str(cell) for word in words):
+                continue
+            print(f"{cell}: {truth:.3g}")
+            for trials in (None, *UNASKED_TRIALS):
+                count = (
+                    UNASKED_SEEDS if trials == UNASKED_TRIALS[0] else max(seeds, 20 * bool(trials))
+                )
+                found = parallel(
+                    delayed(black_box_cover.probed)(cell, x, trials) for x in range(count)
+                )
+                asked = "precision 0.1" if trials is None else f"{trials} trials"
+                print(f"  {asked}: {verdict(found, truth)}", flush=True)
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])

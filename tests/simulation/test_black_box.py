@@ -1,0 +1,195 @@
+import itertools
+import math
+import shutil
+
+import numpy as np
+import pytest
+from hypothesis import example, given
+from hypothesis import strategies as st
+from support import ROOT, SIGMAS, cell, nsort, summary, write_spec
+
+from nsort_cli.analysis.summary.cell_row import cell_row
+from nsort_cli.analysis.summary.row import best_error
+from nsort_cli.simulation.probes.black_box import estimate, judge, run_mean
+from nsort_cli.simulation.probes.black_box.rivals import RivalScorer, Transcripts
+from nsort_cli.simulation.probes.black_box.runs import Runner
+from nsort_cli.simulation.probes.black_box.tilts import Mixture
+from nsort_cli.simulation.probes.refinement import Effort, ErrorEstimate
+from nsort_cli.simulation.probes.registry import probe
+from nsort_cli.spec.catalogue import Catalogue
+from nsort_cli.spec.experiment import load
+from nsort_cli.store.probe_file import ProbeRecord
+from nsort_cli.store.tally import Tally
+
+EXAMPLE = ROOT / "examples/my_sort.py"
+PAIRS = list(itertools.combinations(range(5), 2))
+VOTES = {"name": "merge-vote", "repeats": 21}
+
+
+@pytest.fixture(scope="module")
+def known():
+    return Catalogue([ROOT / "benchmarks/known_sorts.py"])
+
+
+@given(st.lists(st.integers(-3, 9), min_size=10, max_size=10), st.sampled_from([0.01, 0.1, 0.4]))
+@example([9, 0, 0, 0, 0, 0, 0, 9, 0, 9], 0.1)  # two stretches that interleave freely
+@example([9, -1, -1, -1, 3, -1, -1, 9, 0, 9], 0.1)  # and crowd out the swaps
+def test_the_score_is_unbiased_for_any_answers(leads, p):
+    """The output is 0, ..., 4, and each lead is for it. Every order is the truth in turn."""
+    truths, rows, chances = list(itertools.permutations(range(5))), [], []
+    asked = [(a, b, lead) for (a, b), lead in zip(PAIRS, leads, strict=True) if lead]
+    for ranks in truths:
+        against = sum(lead for a, b, lead in asked if ranks[a] > ranks[b])
+        chances.append((p / (1 - p)) ** against)
+        for a, b, lead in asked:
+            row = [0] * judge.PAIR_SIZE
+            row[judge.LOW], row[judge.HIGH] = sorted((ranks[a], ranks[b]))
+            row[judge.LEAD] = lead if ranks[a] < ranks[b] else -lead
+            rows += row
+    ends = len(asked) * np.arange(1, 121)
+    runs = Transcripts(np.int32(truths).ravel(), np.zeros(120, bool), ends, np.int32([*rows, 0]))
+    scores, _ = RivalScorer(5, p, 10).scores(runs)
+    assert scores @ chances == pytest.approx(math.fsum(chances[1:]), rel=1e-9, abs=0)
+
+
+def test_every_likelihood_ratio_is_that_of_the_answers_drawn():
+    """Under the mixture, a tilt's ratio times the weight has a mean of 1."""
+    small = cell("merge-vote", 5, 0.2, {"repeats": 5})
+    effort = Effort(small, 1, 0.1)
+    runner = Runner(small, effort, None)
+    mixture = Mixture(5, 0.2, runner.plain(12, 250))
+    runner.allow(10**6, mixture.streaks)
+    chunks = (runner.run(mixture.draw(1000, effort.rng)) for _ in range(100))
+    ratios = np.vstack([mixture.ratios(chunk) for chunk in chunks])
+    terms = ratios * mixture.weights(ratios)[:, None]
+    assert {tilt.scope for tilt in mixture.tilts} == set(range(judge.OPENING + 1))
+    assert all(abs(terms.mean(0) - 1) <= SIGMAS * terms.std(0) / math.sqrt(len(terms)))
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "options"),
+    [
+        ("insertion", 16, {"votes": 31}),
+        ("insertion", 128, {"lead": 12}),  # a tenth of its error is where rivals crowd
+    ],
+)
+def test_an_estimate_agrees_with_the_exact_error(known, name, n, options):
+    plugin = known.plugins[name]
+    exact = plugin.code.function.__globals__["exact_error"](name, n, 0.1, **options)
+    [one] = load(
+        {"algorithm": {"name": name, **options}, "n": n, "p": 0.1, "trials": 1}, known
+    ).cells
+    found = probe(one, 1, 0.04, plugin)
+    assert found.reliable and 1.96 * found.standard_error <= 0.04 * found.error
+    assert abs(found.error - exact) <= 3.5 * found.standard_error  # which is inflated by a fifth
+
+
+@pytest.mark.parametrize(
+    ("name", "n", "options", "reason"),
+    [
+        ("bz", 16, {"rate": 0.04}, run_mean.UNEVEN),
+        # Its own coins take it to the cap 1e-9 of the time, and it errs otherwise 2e-13.
+        ("vlbz", 4, {"error_target": 1e-12, "cap": 150}, run_mean.RARE_TRUNCATION),
+    ],
+)
+def test_an_estimate_that_misses_most_of_the_error_is_not_reliable(name, n, options, reason):
+    hard, caveats = cell(name, n, 0.1, options | {"p_known": True}), set()
+    for seed in range(6):
+        effort = Effort(hard, seed, 0.1)
+        effort.steps_left = 400_000 if name == "bz" else 60_000
+        found = estimate.probe(hard, effort)
+        assert not found.reliable
+        caveats.add(found.caveat)
+    assert reason in caveats
+
+
+def test_trials_that_refute_an_estimate_take_its_flag_away():
+    one, found = cell("certify", 8, 0.1), ErrorEstimate(1e-9, 4e-11, True)
+    for errors, kind in ((0, "estimated"), (1, "counted")):
+        tally = Tally(trials=1000, errors=errors, queries=1000, queries_squared=1000)
+        tally.lengths.add(np.ones(1000, int))
+        row = cell_row(one, tally, probed=[ProbeRecord(one.id, 0, 0.1, found)])
+        assert best_error(row).kind == kind and bool(row.error_caveat) == bool(errors)
+
+
+def write_counting_plugin(folder, rest="pass"):
+    """A majority of nine for two items. It adds a byte to a file for each call."""
+    path = folder / "counting.py"
+    path.write_text(
+        "import nsort_cli\n"
+        f"calls = open({str(folder / 'calls')!r}, 'ab', 0).write\n"
+        "@nsort_cli.algorithm('counting')\n"
+        "def counting(n, less, rng):\n"
+        "    calls(b'.')\n"
+        "    yes = sum(less(0, 1) for _ in range(9))\n"
+        f"    {rest}\n"
+        "    return [0, 1] if yes > 4 else [1, 0]\n"
+    )
+    return path
+
+
+@pytest.mark.parametrize("trials", [200, 2000])
+def test_unasked_it_does_at_most_half_the_work_of_the_trials(tmp_path, trials):
+    spec = write_spec(tmp_path, algorithm="counting", n=2, p=0.01, trials=trials)
+    flags = ("run", spec, "-o", tmp_path, "--plugin", write_counting_plugin(tmp_path), "-j", 1)
+    result = nsort(*flags)
+    extra = (tmp_path / "calls").stat().st_size - trials
+    assert 0.4 * trials <= extra <= 0.5 * trials if trials > 1000 else extra == 0
+    assert "precision" not in result.stderr and "--precision 0.1" in result.stdout
+    assert summary(tmp_path)[0]["probe_precision"] is None
+
+    nsort(*flags, "--precision", 0.1)
+    [row] = summary(tmp_path)
+    exact = sum(math.comb(9, k) * 0.01**k * 0.99 ** (9 - k) for k in range(5, 10))
+    assert row["precision_reached"] and row["error_caveat"] is None
+    assert abs(row["error_estimate"] - exact) <= SIGMAS * row["error_estimate_se"]
+    assert "Nothing to do" in nsort(*flags).stderr
+
+
+def test_a_failure_that_only_probes_meet_counts_as_an_error(tmp_path):
+    plugin = write_counting_plugin(tmp_path, "assert yes not in (3, 6)")
+    spec = write_spec(tmp_path, algorithm="counting", n=2, p=0.01, trials=20, precision=0.1)
+    result = nsort("run", spec, "-o", tmp_path, "--plugin", plugin, "-j", 1)
+    [row] = summary(tmp_path)
+    assert "those count as errors" in result.stderr
+    assert abs(row["error_estimate"] - 84 * 0.01**3 * 0.99**6) <= SIGMAS * row["error_estimate_se"]
+
+
+@pytest.mark.parametrize("keys", [{}, {"max_errors": 8, "p": 0.2}, {"precision": 0.2}])
+def test_any_split_gives_the_same_estimates(tmp_path, keys):
+    spec = write_spec(tmp_path, **{"algorithm": VOTES, "n": [4, 5], "trials": 3000} | keys)
+    nsort("run", spec, "-o", tmp_path / "whole", "-j", 1)
+    for trials in (1000, 3000):
+        nsort("run", spec, "-o", tmp_path / "resumed", "-j", 1, "--trials", trials)
+    for part in (1, 2, 3):
+        nsort("run", spec, "-o", tmp_path / f"parts/{part}", "--shard", f"{part}/3", "-j", 1)
+    whole = summary(tmp_path / "whole")
+    assert any(row["error_estimate"] for row in whole)
+    assert whole == summary(tmp_path / "parts") == summary(tmp_path / "resumed")
+
+
+@pytest.mark.parametrize(
+    ("keys", "reason"),
+    [
+        ({"noise": "bradley-terry"}, "probes need flip noise"),
+        ({"n": 10**5, "trials": 1}, "cannot run it often enough"),
+        ({"p": 0}, "no chance of an error above"),
+    ],
+)
+def test_a_precision_that_cannot_be_had_is_explained(tmp_path, keys, reason):
+    spec = write_spec(tmp_path, algorithm=VOTES | {"repeats": 41}, **keys)
+    assert "warning" not in nsort("run", spec, "-o", tmp_path, "-j", 1).stderr
+    assert reason in nsort("run", spec, "-o", tmp_path, "-j", 1, "--precision", 0.1).stderr
+    [row] = summary(tmp_path)
+    assert row["precision_reached"] is False and reason in row["error_caveat"]
+    assert reason in nsort("summarize", tmp_path).stderr
+
+
+def test_check_catches_a_rise_that_only_the_probes_show(tmp_path):
+    plugin = shutil.copy(EXAMPLE, tmp_path / "mine.py")
+    spec = write_spec(tmp_path, algorithm={"name": "my-sort", "lead": 9}, n=3, precision=0.1)
+    nsort("run", spec, "-o", tmp_path / "old", "--plugin", plugin, "-j", 1)
+    plugin.write_text(plugin.read_text().replace("< lead:", "< lead - 1:"))
+    nsort("run", spec, "-o", tmp_path / "new", "--plugin", plugin, "-j", 1)
+    report = nsort("check", tmp_path / "new", "--baseline", tmp_path / "old", status=1).stdout
+    assert "error probability" in report and "estimated; counted 0/200" in report
