@@ -42,8 +42,6 @@ BUILT_IN: list[tuple[dict[str, Any], int, float, float, int]] = [
     ({"name": "nst", "rate": 0.04, "beta": 1}, 48, 0.05, 8.898e-9, 4),
     ({"name": "nst", "rate": 0.012, "beta": 3}, 48, 0.1, 4.19e-15, 4),
 ]
-UNASKED_SEEDS = 100
-UNASKED_TRIALS = (1000, 10_000)
 
 
 @cache
@@ -73,10 +71,7 @@ def main(words: list[str]) -> None:
             if words and not any(word in str(cell) for word in words):
                 continue
             print(f"{cell}: {truth:.3g}")
-            for trials in (None, *UNASKED_TRIALS):
-                count = (
-                    UNASKED_SEEDS if trials == UNASKED_TRIALS[0] else max(seeds, 20 * bool(trials))
-                )
+            for trials, count in ((None, seeds), (1000, 100), (10_000, 40)):
                 found = parallel(
                     delayed(black_box_cover.probed)(cell, x, trials) for x in range(count)
                 )

@@ -22,7 +22,7 @@ from nsort_cli.simulation.probes.refinement import (
 PLAIN_RUNS = 12
 FIRST_ROUND = 48
 FRUITLESS_RUNS = 3000  # after which an estimate of 0 is left at that
-FEWEST_STEPS = 2_000_000  # short runs go on this long, as they may yet meet a rare way to fail
+FEWEST_STEPS = 4_000_000  # short runs go on this long, as they may yet meet a rare way to fail
 SHARE_OF_TRIALS = 0.45  # of their comparisons, as far as the plain runs can tell
 USUAL_RUNS = 1000  # for a forecast
 
@@ -92,7 +92,7 @@ def _refined(runner: Runner, mixture: Mixture, mean: RunMean, effort: Effort) ->
                 sample.add(chunk.scores * weights, chunk.scores, ratios)
                 count -= len(weights)
         except OutOfSteps:
-            return mean.estimate(effort.precision)
+            return mean.estimate(effort.precision, cut_short=True)
         found = mean.estimate(effort.precision)
         fruitless = found.error is None and mean.runs >= FRUITLESS_RUNS
         if fruitless or (not found.caveat and effort.steps_left <= thorough):

@@ -29,6 +29,7 @@ NEGLIGIBLE_TRUNCATED = 1e-12  # as a share of the estimate, once there are AMPLE
 AMPLE_RUNS = 2000
 # What is added to the standard error.
 INFLATION = 1.2  # since a sample mostly lacks the largest values
+CUT_SHORT = 1.4  # a further factor, since the flag then picks the samples that lack those most
 UNSEEN_RUNS = 16  # a way to fail that no run has met may be worth so many usual runs
 THIN = 4  # times the part of a kind of tilt, where that rests on one run
 
@@ -68,13 +69,16 @@ class RunMean:
         parts = np.where(truncated, KINDS, kinds)
         self._parts += [np.bincount(parts, terms[1] ** power, KINDS + 1) for power in (1, 2)]
 
-    def estimate(self, precision: float) -> ErrorEstimate:
+    def estimate(self, precision: float, cut_short: bool = False) -> ErrorEstimate:
         """It has a caveat unless it is reliable and has this precision."""
         count, plain, controlled = self._totals.tolist()
         if not self.runs or plain / count < FAINTEST:
             return ErrorEstimate(caveat=NO_RISK if self.runs >= FEWEST_RUNS else OUT_OF_STEPS)
         mean = max(controlled, plain / 2) / count  # a poor control can take it below 0
-        deviation, doubt = self._standard_error(mean), self._doubt()
+        deviation, doubt = (
+            self._standard_error(mean) * (CUT_SHORT if cut_short else 1),
+            self._doubt(),
+        )
         width = STANDARD_ERRORS * deviation / mean
         reliable = self.runs >= FEWEST_RUNS and not doubt and width <= RELIABLE
         caveat = None if reliable and width <= precision else doubt or OUT_OF_STEPS

@@ -78,10 +78,8 @@ def run_loop(sort: Callable[..., Any]) -> Callable[[TrialContext, int, int, RunL
                 shuffle(judge.rng, items, n)
                 judge.begin()
                 state[tilted.SCOPE], state[tilted.UNIT] = out.scope[row], out.unit[row]
-                state[tilted.TILTED_FLIPS], state[tilted.TALLY] = (
-                    out.flips[row],
-                    row * out.tally_size,
-                )
+                state[tilted.TILTED_FLIPS] = out.flips[row]
+                state[tilted.TALLY] = row * out.tally_size
                 state[tilted.LIMIT] = min(out.limit, out.most_queries - out.done[1])
                 truncated[row] = sort(items, n, judge, rng, work).truncated | judge.exhausted()
             copy(out.transcripts.orders, row * n, items, 0, n)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.jit.marks import Floats, Ints
+from nsort_cli.jit.cache import compiled
+from nsort_cli.jit.marks import Floats, Ints, Items
 from nsort_cli.simulation.probes.black_box.judge import (
     BY_ANSWER,
     BY_STREAK,
@@ -115,7 +116,9 @@ class Mixture:
         # Searches go astray when many of their answers are wrong.
         for z in NOISIER:
             yield NoiseTilt(ITEM, _moved(p, z, 2 * answers / n), n)
-            yield NoiseTilt(STREAK, _moved(p, z, answers / plain.streaks.mean()), self.streaks)
+            yield NoiseTilt(
+                STREAK, _moved(p, z, answers / max(1, plain.streaks.mean())), self.streaks
+            )
             yield NoiseTilt(LEADING, _moved(p, z, answers))  # or a sort meets its cap
         # A sort that learns p stops too soon when the noise looks low.
         for scope in (LEADING, LEADING_NEIGHBOURS):
@@ -158,7 +161,7 @@ def _mixed(rows: Floats, shares: Floats) -> Floats:
 
 def _most(counts: Ints) -> int:
     """More than almost any run will have."""
-    return math.ceil(float(counts.max() + counts.std()))
+    return max(1, math.ceil(float(counts.max() + counts.std())))
 
 
 def _moved(p: float, standard_errors: float, answers: float) -> float:
@@ -176,7 +179,8 @@ class _UnitCounts(NamedTuple):
 
     def mean_ratio(self, tilt: NoiseTilt, p: float) -> Floats:
         right, wrong = (counts[:, tilt.first : tilt.first + tilt.units] for counts in self)
-        nats = right * math.log((1 - tilt.q) / (1 - p)) + wrong * math.log(tilt.q / p)
+        nats = right * math.log((1 - tilt.q) / (1 - p))
+        nats += wrong * math.log(tilt.q / p)
         unasked = tilt.units - nats.shape[1]
         ratios: Floats = np.exp(np.clip(nats, -MOST_NATS, MOST_NATS, out=nats), out=nats)
         mean: Floats = (ratios.sum(axis=1) + unasked) / tilt.units
@@ -194,17 +198,22 @@ def _unit_counts(scope: int, n: int, chunk: Chunk) -> _UnitCounts:
         by_lead = chunk.tallies[:, LEADS:BY_ANSWER] + chunk.tallies[:, :LEADS] * (scope == LEADING)
         at_least = by_lead[:, ::-1].cumsum(axis=1, dtype=float)[:, ::-1]
         return _UnitCounts(at_least[:, :, 0], at_least[:, :, 1])
-    pairs, sizes = chunk.pairs, np.diff(chunk.pair_ends, prepend=0)
-    run = np.arange(len(sizes)).repeat(sizes)
-    if scope == PAIR:
-        width, units = int(sizes.max()), [np.arange(len(run)) - (chunk.pair_ends - sizes)[run]]
-    elif scope == ITEM:
-        width, units = n, [pairs[:, LOW], pairs[:, HIGH]]
-    else:  # the last column takes the other pairs
-        width, units = n, [np.where(pairs[:, HIGH] == pairs[:, LOW] + 1, pairs[:, LOW], n - 1)]
+    width = int(np.diff(chunk.pair_ends, prepend=0).max()) if scope == PAIR else n
+    counts = _UnitCounts(*np.zeros((2, len(chunk.pair_ends), width)))
+    add = compiled("unit_counts", _add_pairs, scope, chunk.pairs, chunk.pair_ends[:0], *counts)
+    add(scope, chunk.pairs, chunk.pair_ends, *counts)
+    return counts
 
-    def summed(column: int) -> Floats:
-        sums = (np.bincount(run * width + x, pairs[:, column], len(sizes) * width) for x in units)
-        return np.reshape(sum(sums), (len(sizes), width))
 
-    return _UnitCounts(summed(RIGHT), summed(WRONG))
+def _add_pairs(scope: int, pairs: Items, pair_ends: Ints, right: Floats, wrong: Floats) -> None:
+    for run in range(len(pair_ends)):
+        first = pair_ends[run - 1] if run else 0
+        for pair in range(first, pair_ends[run]):
+            low, high = pairs[pair, LOW], pairs[pair, HIGH]
+            if scope != NEIGHBOURS or high == low + 1:
+                unit = pair - first if scope == PAIR else low
+                right[run, unit] += pairs[pair, RIGHT]
+                wrong[run, unit] += pairs[pair, WRONG]
+            if scope == ITEM:
+                right[run, high] += pairs[pair, RIGHT]
+                wrong[run, high] += pairs[pair, WRONG]
