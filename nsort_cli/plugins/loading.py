@@ -92,13 +92,15 @@ def own_traceback(error: BaseException) -> str:
 def _import_from(folder: Path) -> None:
     """Let a plugin import its neighbours, though another plugin's have the same names."""
     others = [each for each in _FOLDERS if each != str(folder) and each in sys.path]
-    for name, module in list(sys.modules.items()) if others else ():
-        top = origin.package_of(name)
+    tops = {*map(origin.package_of, list(sys.modules))} if others else ()
+    here = {
+        x for x in tops if (folder / f"{x}.py").is_file() or (folder / x / "__init__.py").is_file()
+    }
+    for name, module in list(sys.modules.items()):
+        if (top := origin.package_of(name)) not in here:
+            continue
         file = Path(getattr(module, "__dict__", {}).get("__file__") or "")
-        if any(
-            file == Path(other, f"{top}.py") or file.is_relative_to(Path(other, top))
-            for other in others
-        ) and ((folder / f"{top}.py").is_file() or (folder / top / "__init__.py").is_file()):
+        if any(file == Path(x, f"{top}.py") or file.is_relative_to(Path(x, top)) for x in others):
             del sys.modules[name]
     if str(folder) not in sys.path:
         sys.path.append(str(folder))

@@ -13,6 +13,7 @@ from nsort_cli.simulation.engines.loops import sort_loop
 from nsort_cli.simulation.engines.plugin_adapter import interpreted_sort, plugin_context
 from nsort_cli.simulation.noise.judges import simulated_judge
 from nsort_cli.simulation.noise.registry import noise_of
+from nsort_cli.simulation.probes.registry import probe
 from nsort_cli.simulation.streams import stream_key
 from nsort_cli.simulation.trials import blank
 from nsort_cli.spec.catalogue import Catalogue
@@ -133,15 +134,15 @@ def test_code_that_cannot_be_compiled_gets_a_short_error(tmp_path, parameters, b
     assert shown in str(refusal.value) and len(str(refusal.value).splitlines()) == 5
 
 
-def test_workers_and_dask_give_the_same_trials_and_estimates(tmp_path, scheduler):
-    (tmp_path / "mine.py").write_text(COMPILED)
-    spec = write_spec(tmp_path, algorithm={"name": "my-sort", "lead": 8}, n=6, precision=0.1)
-    flags = ("run", spec, "--plugin", tmp_path / "mine.py", "-o")
-    nsort(*flags, tmp_path / "here", "-j", 1)
-    nsort(*flags, tmp_path / "there", "--scheduler", scheduler)
-    assert stored(tmp_path / "here").equals(stored(tmp_path / "there"))
-    [row] = summary(tmp_path / "here")
-    assert row["precision_reached"] and summary(tmp_path / "there") == [row]
+def test_dask_gives_the_trials_and_the_estimate_of_this_process(tmp_path, scheduler):
+    catalogue = catalogue_of(tmp_path, COMPILED)
+    cell, plugin = cell_of(catalogue, 6, {"lead": 9})
+    entry = {"name": "my-sort", "lead": 9}
+    spec = write_spec(tmp_path, algorithm=entry, n=6, p=0.2, precision=0.1)
+    nsort("run", spec, "--plugin", tmp_path / "mine.py", "-o", tmp_path, "--scheduler", scheduler)
+    assert np.array_equal(stored(tmp_path)["queries"], sampler(cell, 0, plugin)(0, 200).queries)
+    [row] = summary(tmp_path)
+    assert row["error_estimate"] == pytest.approx(probe(cell, 0, 0.1, plugin).error, 1e-7, 0)
 
 
 def test_ctrl_c_ends_a_loop_that_never_asks(tmp_path):

@@ -103,6 +103,13 @@ def test_an_estimate_that_misses_most_of_the_error_is_not_reliable(name, n, opti
     assert reason in caveats
 
 
+@pytest.mark.parametrize("p", [1e-30, 0.49])
+def test_an_extreme_p_gives_the_exact_error(p):
+    found = probe(cell("merge-vote", 2, p, {"repeats": 3}), 1, 0.1)
+    assert found.reliable
+    assert abs(found.error - (3 * p**2 - 2 * p**3)) <= SIGMAS * found.standard_error
+
+
 def test_trials_that_refute_an_estimate_take_its_flag_away():
     one, found = cell("certify", 8, 0.1), ErrorEstimate(1e-9, 4e-11, True)
     for errors, kind in ((0, "estimated"), (1, "counted")):

@@ -114,7 +114,7 @@ def test_a_damaged_probe_file_is_named_and_redone(tmp_path):
 def test_a_mean_that_rare_trials_make_is_shown_from_probes_and_marked(tmp_path):
     """Two million trials give 188.4 and 243.5. Such few as these can even reverse them."""
     entry = {"name": "vlbz", "cap": "none", "error_target": [0.1, 0.01]}
-    spec = write_spec(tmp_path, algorithm=entry, n=16, p=0.05, trials=3000)
+    spec = write_spec(tmp_path, algorithm=entry, n=16, p=0.05, trials=3000, precision=0.3)
     table = nsort("run", spec, "-o", tmp_path, "-j", 1).stdout
     rows, trials = summary(tmp_path), stored(tmp_path)
     assert rows[1]["error_estimate"] == rows[1]["error_prob"]  # so only the mean needed probes

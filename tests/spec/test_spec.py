@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from support import ROOT, nsort
 
 from nsort_cli import InputError
+from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import load
 
 CLEAN = {
@@ -178,8 +179,9 @@ SHIPPED = [path for path in sorted(ROOT.glob("configs/**/*.yaml")) if path.paren
 
 @pytest.mark.parametrize("path", SHIPPED, ids=lambda path: path.stem)
 def test_a_shipped_spec_loads_and_its_resolved_form_makes_the_same_cells(path):
-    first = load(path)
-    again = load(json.loads(json.dumps(first.resolved)))
+    catalogue = Catalogue([ROOT / "examples/my_sort.py"])
+    first = load(path, catalogue)
+    again = load(json.loads(json.dumps(first.resolved)), catalogue)
     assert [cell.id for cell in again.cells] == [cell.id for cell in first.cells]
 
 

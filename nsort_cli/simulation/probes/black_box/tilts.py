@@ -32,6 +32,7 @@ NOISIER = (2, 4, 6, 8, 11, 15)  # standard errors by which a unit's share of wro
 QUIETER = (1.5, 3, 4.5, 6)
 LEAST_LEADS = (0, 2, 4, 6)
 MOST_NATS = 600.0
+SUREST = 1 - 1e-9  # a chance of 1 would have no likelihood ratio
 KINDS = 16  # at most
 WRONG_PAIR = 5  # times the first share of another kind: one wrong pair can lead to any order
 EXPLORING = 0.4  # of the runs keep to the first shares, whatever has been found
@@ -110,7 +111,11 @@ class Mixture:
         pairs, answers = _most(np.diff(plain.pair_ends, prepend=0)), float(plain.queries.mean())
         # Votes go wrong by a tie or by a false lead. A sort may estimate p from its first pair,
         # or from its first answers.
-        yield from (NoiseTilt(PAIR, q, units) for units in (1, pairs) for q in (0.5, 1 - p, p / 4))
+        yield from (
+            NoiseTilt(PAIR, q, units)
+            for units in (1, pairs)
+            for q in (0.5, min(1 - p, SUREST), p / 4)
+        )
         yield from (NoiseTilt(OPENING, q, OPENING_ANSWERS) for q in (0.5, 0.8))
         yield NoiseTilt(NEIGHBOURS, 0.5, n - 1)
         # Searches go astray when many of their answers are wrong.
