@@ -112,10 +112,11 @@ def engines(scratch: Path) -> Iterator[Figure]:
     compiled = statistics.median(measure() for _ in range(ROUNDS))
     yield Figure("vlbz, n = 1024: lanes over the numpy engine at its best batch", dense / compiled)
 
-    example, copy = HERE.parent / "examples" / "my_sort.py", scratch / "compiled_sort.py"
-    copy.write_text(example.read_text().replace('"my-sort",', '"my-sort", compiled=True,'))
-    for how, path, trials in (("interpreted", example, 1000), ("compiled", copy, 100_000)):
-        catalogue = Catalogue([path])
+    for how, name, trials in (
+        ("interpreted", "my_sort", 1000),
+        ("compiled", "compiled_sort", 10**5),
+    ):
+        catalogue = Catalogue([HERE.parent / "examples" / f"{name}.py"])
         [cell] = load({"algorithm": "my-sort", "n": 64, "p": 0.1, "trials": 1}, catalogue).cells
         batch = Batch(0, cell, 0, range(trials), 60, plugin=catalogue.plugins["my-sort"])
         result = run_batch(batch)

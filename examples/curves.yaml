@@ -1,4 +1,4 @@
-# nsort run examples/curves.yaml --plugin examples/my_sort.py
+# nsort run examples/curves.yaml --plugin examples/compiled_sort.py
 # nsort plot results/curves --kind error-rate -o results/curves.png
 algorithm:
   - {name: my-sort, lead: [4, 6, 8, 10, 12]}

@@ -135,4 +135,4 @@ def test_where_probes_cannot_tell_it_counts_or_says_why_not(tmp_path, monkeypatc
     [row] = calibrate(tmp_path, *flags, 0.005)
     assert (row["options"], row["method"]) == ("repeats=7", "counted")
     message = nsort("calibrate", *flags, 1e-8, "-o", tmp_path, status=1).stderr
-    assert "cannot be estimated: one sort takes" in message and "--trials 29957" in message
+    assert "cannot be estimated: the probes cannot run" in message and "--trials 29957" in message

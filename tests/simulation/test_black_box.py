@@ -96,7 +96,7 @@ def test_an_estimate_that_misses_most_of_the_error_is_not_reliable(name, n, opti
     hard, caveats = cell(name, n, 0.1, options | {"p_known": True}), set()
     for seed in range(6):
         effort = Effort(hard, seed, 0.1)
-        effort.steps_left = 400_000 if name == "bz" else 60_000
+        effort.steps_left = 900_000 if name == "bz" else 60_000
         found = estimate.probe(hard, effort)
         assert not found.reliable
         caveats.add(found.caveat)
@@ -179,7 +179,7 @@ def test_any_split_gives_the_same_estimates(tmp_path, keys):
     ("keys", "reason"),
     [
         ({"noise": "bradley-terry"}, "probes need flip noise"),
-        ({"n": 10**5, "trials": 1}, "cannot run it often enough"),
+        ({"n": 10**5, "trials": 1}, "cannot run so long a sort often enough"),
         ({"p": 0}, "no chance of an error above"),
     ],
 )

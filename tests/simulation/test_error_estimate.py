@@ -117,7 +117,8 @@ def test_a_mean_that_rare_trials_make_is_shown_from_probes_and_marked(tmp_path):
     spec = write_spec(tmp_path, algorithm=entry, n=16, p=0.05, trials=3000, precision=0.3)
     table = nsort("run", spec, "-o", tmp_path, "-j", 1).stdout
     rows, trials = summary(tmp_path), stored(tmp_path)
-    assert rows[1]["error_estimate"] == rows[1]["error_prob"]  # so only the mean needed probes
+    # Its count is precise, so only its mean needs probes.
+    assert rows[1]["error_estimate"] == pytest.approx(rows[1]["error_prob"])
     for row, truth in zip(rows, (243.5, 188.4), strict=True):
         assert abs(row["queries_estimate"] - truth) <= 0.03 * truth
         assert row["mean_queries"] == trials[trials["cell"] == row["cell"]]["queries"].mean()

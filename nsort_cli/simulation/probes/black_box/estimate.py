@@ -8,7 +8,7 @@ import numpy as np
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import Cell
 from nsort_cli.plugins.plugin import Plugin
-from nsort_cli.simulation.probes.black_box.run_mean import FEWEST_RUNS, RunMean
+from nsort_cli.simulation.probes.black_box.run_mean import FEW_RUNS, FEWEST_RUNS, RunMean
 from nsort_cli.simulation.probes.black_box.runs import Runner, step_costs
 from nsort_cli.simulation.probes.black_box.tilts import FitSample, Mixture
 from nsort_cli.simulation.probes.refinement import (
@@ -26,7 +26,6 @@ FEWEST_STEPS = 4_000_000  # short runs go on this long, as they may yet meet a r
 SHARE_OF_TRIALS = 0.45  # of their comparisons, as far as the plain runs can tell
 USUAL_RUNS = 1000  # for a forecast
 
-TOO_LONG = "one sort takes so many steps that the probes cannot run it often enough"
 FEW_TRIALS = "with no precision given, the probes do at most half the work of the trials"
 FAILED = "the plugin failed in some runs of the probes, and those count as errors"
 
@@ -35,7 +34,7 @@ def reason_to_skip(cell: Cell, plugin: Plugin | None, steps: int, trials: int | 
     """Why it is not even worth compiling the sort for its probes, if that is so."""
     if trials is not None and SHARE_OF_TRIALS * trials < PLAIN_RUNS + FEWEST_RUNS:
         return FEW_TRIALS
-    return TOO_LONG if FEWEST_RUNS * _run_steps(cell, plugin) / 2 > steps else None
+    return FEW_RUNS if FEWEST_RUNS * _run_steps(cell, plugin) / 2 > steps else None
 
 
 def runs_guessed(precision: float, trials: int | None) -> float:
@@ -63,7 +62,7 @@ def probe(
         mean = RunMean(can_be_truncated=cell.p > 0 and runner.is_truncated_by_coins())
         found = _refined(runner, mixture, mean, effort)
     except OutOfSteps:
-        found = ErrorEstimate(caveat=TOO_LONG)
+        found = ErrorEstimate(caveat=FEW_RUNS)
     if found.caveat and trials is not None and runner.queries >= runner.most_queries:
         return replace(found, caveat=FEW_TRIALS)
     return replace(found, caveat=found.caveat or FAILED) if runner.failures else found

@@ -33,6 +33,10 @@ CUT_SHORT = 1.4  # a further factor, since the flag then picks the samples that 
 UNSEEN_RUNS = 16  # a way to fail that no run has met may be worth so many usual runs
 THIN = 4  # times the part of a kind of tilt, where that rests on one run
 
+FEW_RUNS = (
+    "the probes cannot run so long a sort often enough within their limit on steps. A precision of "
+    "0.03 raises that limit, and a plugin takes far fewer steps with compiled=True"
+)
 UNEVEN = "a few runs of the probes hold much of the estimate, so it may be far too low"
 RARE_TRUNCATION = "a run can be truncated, or can fail, but too rarely to estimate how often"
 
@@ -73,7 +77,7 @@ class RunMean:
         """It has a caveat unless it is reliable and has this precision."""
         count, plain, controlled = self._totals.tolist()
         if not self.runs or plain / count < FAINTEST:
-            return ErrorEstimate(caveat=NO_RISK if self.runs >= FEWEST_RUNS else OUT_OF_STEPS)
+            return ErrorEstimate(caveat=NO_RISK if self.runs >= FEWEST_RUNS else FEW_RUNS)
         mean = max(controlled, plain / 2) / count  # a poor control can take it below 0
         deviation, doubt = (
             self._standard_error(mean) * (CUT_SHORT if cut_short else 1),
@@ -82,6 +86,8 @@ class RunMean:
         width = STANDARD_ERRORS * deviation / mean
         reliable = self.runs >= FEWEST_RUNS and not doubt and width <= RELIABLE
         caveat = None if reliable and width <= precision else doubt or OUT_OF_STEPS
+        if not reliable and doubt != RARE_TRUNCATION and self.runs < AMPLE_RUNS:
+            caveat = FEW_RUNS
         return ErrorEstimate(min(mean, 1.0), deviation, reliable, caveat=caveat)
 
     def _standard_error(self, mean: float) -> float:
