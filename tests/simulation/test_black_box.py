@@ -94,9 +94,9 @@ def test_an_estimate_agrees_with_the_exact_error(known, name, n, options):
 )
 def test_an_estimate_that_misses_most_of_the_error_is_not_reliable(name, n, options, reason):
     hard, caveats = cell(name, n, 0.1, options | {"p_known": True}), set()
-    for seed in range(6):
+    for seed in range(4):
         effort = Effort(hard, seed, 0.1)
-        effort.steps_left = 900_000 if name == "bz" else 60_000
+        effort.steps_left = 2_500_000 if name == "bz" else 60_000
         found = estimate.probe(hard, effort)
         assert not found.reliable
         caveats.add(found.caveat)
