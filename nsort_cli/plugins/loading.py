@@ -96,7 +96,7 @@ def _import_from(folder: Path) -> None:
     here = {
         x for x in tops if (folder / f"{x}.py").is_file() or (folder / x / "__init__.py").is_file()
     }
-    for name, module in list(sys.modules.items()):
+    for name, module in list(sys.modules.items()) if here else ():
         if (top := origin.package_of(name)) not in here:
             continue
         file = Path(getattr(module, "__dict__", {}).get("__file__") or "")

@@ -37,16 +37,12 @@ def cell_row(
     algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
     found, precision = best_estimate(cell, tally, probed), precision_asked(probed)
     reached = None if precision is None else reaches(found, precision)
-    mean, probed_mean = tally.queries / tally.trials, _probed_mean(cell, tally, probed)
-    interval = _mean_interval(tally, cell, probed_mean, algorithm)
-    fair = tally.trials >= fewest_fair_trials(cell)
-    if (
-        probed_mean
-        and fair
-        and isinstance(interval, tuple)
-        and _width(interval) <= _width(probed_mean)
-    ):
-        probed_mean = None
+    mean, fair = tally.queries / tally.trials, tally.trials >= fewest_fair_trials(cell)
+    # A shard may have probes that the whole run would not make, and that must not show.
+    probed_mean = None if fair and is_counted(tally, probed) else _probed_mean(probed)
+    interval = _mean_interval(tally, fair, probed_mean, algorithm)
+    if fair and probed_mean and isinstance(interval, tuple):
+        probed_mean = probed_mean if _width(probed_mean) < _width(interval) else None
     fewest, most = interval if isinstance(interval, tuple) else (0, 0)
     proven = algorithm.proven_rate(cell.p, cell.options) if algorithm else None
     flip = cell.noise == "flip"  # the theory holds under no other noise
@@ -141,10 +137,8 @@ def _width(interval: _Interval) -> float:
     return interval[1] - interval[0]
 
 
-def _probed_mean(cell: Cell, tally: Tally, probed: Sequence[ProbeRecord]) -> _Interval | None:
-    """A 95% interval for the mean comparisons, from probes that the whole run would make."""
-    if is_counted(tally, probed) and tally.trials >= fewest_fair_trials(cell):
-        return None
+def _probed_mean(probed: Sequence[ProbeRecord]) -> _Interval | None:
+    """The probes' 95% interval for the mean comparisons."""
     for _, found in one_for_each_seed(probed):
         if found.queries_low is not None and found.queries_high is not None:
             return found.queries_low, found.queries_high
@@ -152,7 +146,7 @@ def _probed_mean(cell: Cell, tally: Tally, probed: Sequence[ProbeRecord]) -> _In
 
 
 def _mean_interval(
-    tally: Tally, cell: Cell, probed: _Interval | None, algorithm: Algorithm | None
+    tally: Tally, fair: bool, probed: _Interval | None, algorithm: Algorithm | None
 ) -> _Interval | str | None:
     """A 95% interval for the mean comparisons, or why none can be given; None for one trial."""
     if (variance := tally.queries_variance()) is None:
@@ -160,7 +154,7 @@ def _mean_interval(
     mean = tally.queries / tally.trials
     if algorithm and algorithm.fixed_length:
         return mean, mean
-    if tally.trials < fewest_fair_trials(cell):
+    if not fair:
         # The probes' interval, stretched to hold the trials' own mean.
         return (min(mean, probed[0]), max(mean, probed[1])) if probed else SKEWED
     unusual = tally.trials - tally.lengths.times(tally.lengths.quantile(50))

@@ -226,36 +226,32 @@ def _column_of(word: str) -> str:
 
 Columns = Mapping[str, Column]
 
+
+def _measured_column(name: str, interval: Callable[[Row], Measure | None], like: Column) -> Column:
+    """A column whose value is the centre of its interval, and which is shown `like` another."""
+
+    def value(row: Row) -> float | None:
+        return found.value if (found := interval(row)) else None
+
+    return replace(like, name=name, kind=float, value=value, interval=interval)
+
+
 # Worked out when a user names them, and never stored.
 DERIVED: Columns = {
     "series": Column("series", str, series_name, setting=True),
-    "error": Column(
+    "error": _measured_column(
         "error",
-        float,
-        lambda row: best_error(row).value,
         best_error,
-        heading="P(error)",
-        words="the error probability",
-        on_screen="chance",
+        Column(heading="P(error)", words="the error probability", on_screen="chance"),
     ),
     "error_kind": Column("error_kind", str, lambda row: best_error(row).kind),
-    "best_queries": Column(
+    "best_queries": _measured_column(
         "best_queries",
-        float,
-        lambda row: best_queries(row).value,
         best_queries,
-        heading="queries",
-        words="the mean comparisons",
-        on_screen="count",
+        Column(heading="queries", words="the mean comparisons", on_screen="count"),
     ),
-    "best_rate": Column(
-        "best_rate",
-        float,
-        lambda row: found.value if (found := best_rate(row)) else None,
-        best_rate,
-        heading="rate",
-        words="the rate",
-        on_screen="rate",
+    "best_rate": _measured_column(
+        "best_rate", best_rate, Column(heading="rate", words="the rate", on_screen="rate")
     ),
 }
 # Always present, so that a program can rely on them whichever algorithms ran.
@@ -333,7 +329,4 @@ def _ratio_column(above: Column, below: Column) -> Column:
     def interval(row: Row) -> Measure | None:
         return ratio(above.measure(row), below.measure(row))
 
-    def value(row: Row) -> float | None:
-        return found.value if (found := interval(row)) else None
-
-    return Column(f"{above.name}/{below.name}", float, value, interval)
+    return _measured_column(f"{above.name}/{below.name}", interval, Column())
