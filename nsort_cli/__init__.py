@@ -19,10 +19,12 @@ from nsort_cli.plugins.marking import algorithm
 if TYPE_CHECKING:
     from nsort_cli.api import load_trials, plot, run, summarize
     from nsort_cli.core.theory import Bounds, bounds
+    from nsort_cli.sorting.judges.base import TIE
     from nsort_cli.sorting.result import SortResult
-    from nsort_cli.sorting.sort import sort
+    from nsort_cli.sorting.sort import sort, sort_async
 
 __all__ = [
+    "TIE",
     "Bounds",
     "InputError",
     "NsortError",
@@ -36,12 +38,14 @@ __all__ = [
     "plot",
     "run",
     "sort",
+    "sort_async",
     "summarize",
 ]
 
 _HOMES = {
     **dict.fromkeys(("run", "summarize", "load_trials", "plot"), "api"),
-    "sort": "sorting.sort",
+    **dict.fromkeys(("sort", "sort_async"), "sorting.sort"),
+    "TIE": "sorting.judges.base",
     "SortResult": "sorting.result",
     **dict.fromkeys(("bounds", "Bounds"), "core.theory"),
 }

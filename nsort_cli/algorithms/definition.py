@@ -81,12 +81,15 @@ class Algorithm:
     takes_any_option: bool = False
     knows_p_by_default: bool = False  # always, unless it has the option p_known
     assumes_one_p: bool = True  # False if its guarantee lets each pair have a noise of its own
+    needs_shuffle: bool = True  # False if all that it claims holds for every input order
     estimates_error: bool = False  # it shows every search to Judge.witness
     has_dense_twin: bool = False  # for the NumPy engine
-    # The last two serve `nsort_cli.sort`. They are plain Python and only read `work`, either after
+    # The last three serve `nsort_cli.sort`. They are plain Python and only read `work`, after
     # `run` or while it waits in a call to the judge. Items are named by the judge's handles.
     # The (lower, upper) pairs that have passed the algorithm's proof so far.
     proven_pairs: Callable[[Any], Iterable[tuple[int, int]]] = lambda work: ()
+    # Whether it has given up on a pair, and so can no longer prove the whole order.
+    has_given_up: Callable[[Any], bool] = lambda work: False
     # (a, b, votes), soonest first: the questions all but sure to come, the present one included.
     # A slow judge starts them early. They are paid for, but only those asked for are ever shown.
     upcoming: Callable[[Any], Iterable[tuple[int, int, int]]] = lambda work: ()

@@ -2,9 +2,12 @@
 
 import math
 import os
+import shlex
+import sys
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -20,7 +23,7 @@ if TYPE_CHECKING:
     from nsort_cli.sorting.report import SortReport
     from nsort_cli.sorting.request import SortRequest
 
-PROVING, BUDGETED = "certify-robust", "bayes-rank"
+PROVING, BUDGETED, FOR_PEOPLE = "certify-robust", "bayes-rank", "ask-once"
 COUNT = click.IntRange(min=1)
 
 
@@ -35,7 +38,13 @@ COUNT = click.IntRange(min=1)
     "--judge",
     metavar="CMD",
     help="Run with the two items as its last arguments, and no shell. It prints 1 or 2, for the "
-    "smaller. [default: ask at the terminal]",
+    "smaller, or tie. [default: ask at the terminal]",
+)
+@click.option(
+    "--stream",
+    is_flag=True,
+    help='Start the judge once. It reads {"first": ..., "second": ...} from each line of '
+    "its input, and prints an answer line.",
 )
 @click.option(
     "--error-target",
@@ -45,9 +54,17 @@ COUNT = click.IntRange(min=1)
 )
 @click.option("--budget", type=COUNT, metavar="N", help="Get the best order from N questions.")
 @click.option("--no-repeat", is_flag=True, help="Never ask a pair twice; proves nothing.")
-@click.option("-a", "--algorithm", help=f"[default: {PROVING}, or {BUDGETED} with a budget]")
+@click.option("--both-orders", is_flag=True, help="As --no-repeat, but once each way round.")
+@click.option(
+    "-a",
+    "--algorithm",
+    help=f"[default: {PROVING}; {BUDGETED} with a budget; {FOR_PEOPLE} at the terminal]",
+)
 @click.option("--max-queries", type=COUNT, metavar="N", help="Never ask more than this.")
 @click.option("--journal", type=flags.PATH, help="Keep every answer here, and carry on from it.")
+@click.option(
+    "--reuse", type=flags.PATH, help="Use the answers in this other journal before asking."
+)
 @click.option(
     "-j",
     "--jobs",
@@ -66,10 +83,10 @@ COUNT = click.IntRange(min=1)
 @click.option(
     "--retries",
     type=click.IntRange(min=0),
-    default=3,
+    default=7,
     show_default=True,
     metavar="N",
-    help="After the judge fails.",
+    help="After the judge fails. The pauses double from 0.2 s, so 7 span 25 s.",
 )
 @click.option("--seed", type=click.IntRange(0, limits.SEED), metavar="N", help="[default: random]")
 @click.option("-r", "--reverse", is_flag=True, help="Print the largest first.")
@@ -84,12 +101,15 @@ def command(
     source: Path,
     encoding: str | None,
     judge: str | None,
+    stream: bool,
     error_target: float | None,
     budget: int | None,
     no_repeat: bool,
+    both_orders: bool,
     algorithm: str | None,
     max_queries: int | None,
     journal: Path | None,
+    reuse: Path | None,
     jobs: int,
     timeout: float,
     retries: int,
@@ -105,34 +125,52 @@ def command(
 
     \b
     Example:
-      nsort sort films.txt --budget 60
+      nsort sort films.txt
       nsort sort essays.txt --judge "python judge.py" --jobs 8 --journal essays.journal
     """
     from nsort_cli.sorting import autosave
     from nsort_cli.sorting.autosave import SavedSort
     from nsort_cli.sorting.item_file import read_items
-    from nsort_cli.sorting.judge_identity import PERSON, JudgeIdentity
+    from nsort_cli.sorting.item_names import ItemNames
+    from nsort_cli.sorting.judge_identity import PERSON
     from nsort_cli.sorting.judges.command import CommandJudge
-    from nsort_cli.sorting.report import SortReport, forecast
+    from nsort_cli.sorting.judges.stream import StreamJudge
+    from nsort_cli.sorting.report import OverrunNotice, SortReport, forecast
+    from nsort_cli.sorting.reuse import reuse_from
 
     if judge is None and jobs > 1:
         raise InputError("--jobs needs --judge: a person answers one question at a time")
-    program = None if judge is None else CommandJudge(judge, timeout, retries, say)
+    if judge is None and stream:
+        raise InputError("--stream needs --judge, the program to start")
+    kind = StreamJudge if stream else CommandJudge
+    program = None if judge is None else kind(judge, timeout, retries, _say_above_bar)
     copies = Counter(read_items(source, encoding))
     items = list(copies)
-    request = _request(len(items), algorithm, error_target, budget, no_repeat, max_queries)
-    _check_destination(save_answers, (source, journal))
-    identity = str(source.absolute()), items, request.settings(), seed, judge
-    kept_in = journal or autosave.automatic_journal(*identity)
-    who = JudgeIdentity.of(program.words) if program else PERSON
-    saved = SavedSort(request, items, seed, kept_in, who, automatic=journal is None)
+    if program:
+        program.check_items(items)
+
+    def journal_of(request: "SortRequest") -> Path:
+        identity = str(source.absolute()), items, request.settings(), seed, judge
+        return journal or autosave.automatic_journal(*identity)
+
+    asking = partial(_request, len(items), error_target, budget, both_orders, max_queries)
+    request = asking(algorithm, no_repeat)
+    # A person is asked no pair twice, unless a proof was asked for or a journal has begun one.
+    by_default = judge is None and algorithm is None and error_target is None
+    if by_default and autosave.settings_in(journal_of(request)) != request.settings():
+        request = asking(None, True) if budget or both_orders else asking(FOR_PEOPLE, False)
+    _check_destination(save_answers, (source, journal, reuse))
+    kept_in, who = journal_of(request), program.identity if program else PERSON
+    earlier = reuse_from(reuse, kept_in, ItemNames(items), who)
+    notice = OverrunNotice(request, len(autosave.answers_in(kept_in)), _say_above_bar)
+    saved = SavedSort(request, items, seed, kept_in, who, journal is None, earlier, notice)
     saved.check_judge()
 
     if repeated := copies.total() - len(items):
         say(f"{repeated:,} of the lines repeat another, and will be printed beside it.")
     say(forecast(request, len(items)))
     with _answers_kept(saved, save_answers):
-        result = saved.ask_command(program, jobs) if program else saved.ask_person()
+        result = saved.ask(program, jobs, sys.stderr.isatty()) if program else saved.ask_person()
         saved.check_judge_stayed()
         report = SortReport(request, result, copies, reverse)
         try:
@@ -144,8 +182,17 @@ def command(
         say(f"The answers are kept in {kept_in}, from which a higher --max-queries carries on.")
     elif journal is None:
         autosave.discard(kept_in)
+    elif not result.certified and result.stopped != "max_queries":
+        say(f"With other flags or items, --reuse {shlex.quote(str(journal))} keeps these answers.")
     if request.proves and not result.certified:
         click.get_current_context().exit(1)
+
+
+def _say_above_bar(message: str) -> None:
+    from tqdm import tqdm
+
+    with tqdm.external_write_mode(sys.stderr):
+        say(message)
 
 
 def _print(report: "SortReport", format: str) -> None:
@@ -159,11 +206,12 @@ def _print(report: "SortReport", format: str) -> None:
 
 def _request(
     n: int,
-    algorithm: str | None,
     error_target: float | None,
     budget: int | None,
-    no_repeat: bool,
+    both_orders: bool,
     max_queries: int | None,
+    algorithm: str | None,
+    no_repeat: bool,
 ) -> "SortRequest":
     from nsort_cli.algorithms.registry import built_in, canonical
     from nsort_cli.core.options import Scalar
@@ -171,10 +219,12 @@ def _request(
 
     options: dict[str, Scalar] = {} if budget is None else {"budget": budget}
     options |= {"repeat": False} if no_repeat else {}
-    name = algorithm or (BUDGETED if options else PROVING)
+    name = algorithm or (BUDGETED if options or both_orders else PROVING)
     if (found := built_in().get(canonical(name))) and found.offers("p_known"):
         options["p_known"] = False
-    request = checked_request(n, name, error_target or 0.01, options, ASSUMED_P, max_queries)
+    request = checked_request(
+        n, name, error_target or 0.01, options, ASSUMED_P, max_queries, both_orders=both_orders
+    )
     if request.algorithm.knows_p(options):
         raise InputError(f"{name} must be told p, which only nsort_cli.sort can do")
     if error_target is not None and "error_target" not in request.options:
@@ -187,7 +237,7 @@ def _check_destination(path: Path | None, others: Sequence[Path | None]) -> None
     if path is None:
         return
     if any(other and other.resolve() == path.resolve() for other in others):
-        raise InputError(f"--save-answers {path} would overwrite the items or the journal")
+        raise InputError(f"--save-answers {path} would overwrite the items or a journal")
     nearest = next(place for place in (path, *path.absolute().parents) if place.exists())
     if nearest.is_dir() == (nearest == path) or not os.access(nearest, os.W_OK):
         raise InputError(f"--save-answers: cannot write a file at {path}")
@@ -207,7 +257,10 @@ def _answers_kept(saved: "SavedSort", save_answers: Path | None) -> Iterator[Non
         raise
     except (RunError, KeyboardInterrupt):
         if count := len(autosave.answers_in(saved.journal)):
-            say(f"\n{count:,} answers are kept in {saved.journal}. The same command carries on.")
+            say(
+                f"\n{count:,} answers are kept in {saved.journal}. The same command carries on. "
+                f"With --max-queries {count}, it asks no more and prints the best order so far."
+            )
             if save_answers:
                 answers = autosave.counted(saved.journal, saved.items)
                 _save(answers, len(saved.items), save_answers)
@@ -223,6 +276,6 @@ def _save(answers: Sequence[tuple[str, str, int]], n: int, path: Path) -> None:
     asked, pairs = len({frozenset(answer[:2]) for answer in answers}), math.comb(n, 2)
     if asked < pairs:
         say(
-            f"It has {asked:,} of the {pairs:,} pairs. Recorded noise needs them all, which "
-            f"--budget {pairs} --no-repeat asks for."
+            f"It has {asked:,} of the {pairs:,} pairs. Recorded noise estimates the rest with "
+            f"`fill: true`, and --budget {pairs} --no-repeat asks for them all."
         )

@@ -11,15 +11,11 @@ from nsort_cli.core import theory
 from nsort_cli.sorting.judges.caller import CallerJudge
 from nsort_cli.sorting.votes import Pair, VoteCounts, Votes, pair_of
 
-PAIRS = 32  # a judge who is set against a tenth of them is missed 0.9^32 = 3.4% of the time
-DISPUTED_PAIRS = 8  # besides
+DISPUTED_PAIRS = 8  # besides those that were never asked
 FALSE_ALARM = 1e-3  # of each test, on a judge who is what the proof assumes
 PATIENCE = 500  # answers about one pair
 DISTINCT_NATS = 6.0
-
-
-def audit_size(n: int) -> int:
-    return max(min(PAIRS, 2 * n), n // 10)
+DOUBTFUL_P, DOUBT_ALARM = 0.4, 0.05  # a share of dissent, and the level of the test for more
 
 
 def look_for_ties(judge: CallerJudge, order: Sequence[int]) -> None:
@@ -27,7 +23,7 @@ def look_for_ties(judge: CallerJudge, order: Sequence[int]) -> None:
     # Noise can give a tie one answer each way.
     lead = 1 if judge.vote_counts.always_repeats() else 2
     for a, b in pairwise(order):
-        while _may_be_tied(judge.vote_counts.of(a, b), lead) and pair_of(a, b) not in judge.ties:
+        while _may_be_tied(judge.vote_counts.of(a, b), lead) and pair_of(a, b) not in judge.dropped:
             judge.less(a, b)
             if judge.exhausted():
                 return
@@ -48,12 +44,30 @@ def too_disputed(vote_counts: VoteCounts, order: Sequence[int], p: float) -> Pai
     return None
 
 
+def doubtful_pair(vote_counts: VoteCounts, order: Sequence[int]) -> Pair | None:
+    """A (lower, upper) pair of the order on which the judge is against it, or all but a coin.
+
+    Majorities that form a cycle are nearly always narrow, so the audit seldom finds them out.
+    """
+    if vote_counts.always_repeats():
+        return next((pair for _, pair in vote_counts.against(order)), None)
+    least, doubtful = min(DOUBT_ALARM, 1 / len(order)), None
+    for lower, upper in vote_counts.in_order(order):
+        votes = vote_counts.of(lower, upper)
+        dissent = votes.for_order(upper, lower)
+        if dissent > DOUBTFUL_P * votes.total:
+            tail = theory.binomial_tail(dissent, votes.total, DOUBTFUL_P)
+            if tail < least:
+                least, doubtful = tail, (lower, upper)
+    return doubtful
+
+
 def contradiction(
-    judge: CallerJudge, order: Sequence[int], rng: np.random.Generator
+    judge: CallerJudge, order: Sequence[int], pairs: int, rng: np.random.Generator
 ) -> Pair | None:
     """A (lower, upper) pair of the order that the judge insists is the other way round."""
     disputed = [pair for _, pair in judge.vote_counts.against(order)[:DISPUTED_PAIRS]]
-    waiting = deque(disputed + _never_asked(judge.vote_counts, order, rng))
+    waiting = deque(disputed + _never_asked(judge.vote_counts, order, pairs, rng))
     nats = math.log(max(len(waiting), 1) / FALSE_ALARM)
     judge.upcoming = lambda: ((a, b, 1) for a, b in waiting)
     while waiting and not judge.exhausted():
@@ -64,16 +78,16 @@ def contradiction(
 
 
 def _never_asked(
-    vote_counts: VoteCounts, order: Sequence[int], rng: np.random.Generator
+    vote_counts: VoteCounts, order: Sequence[int], pairs: int, rng: np.random.Generator
 ) -> list[Pair]:
     """Pairs at every scale of distance, since a judge's settled mistakes may be near or far."""
     n, chosen = len(order), dict[Pair, None]()
-    for _ in range(50 * audit_size(n)):  # a short list may not have enough
+    for _ in range(50 * pairs):  # a short list may not have enough
         distance = min(int(2 * (n / 2) ** rng.random()), n - 1)
         place = int(rng.integers(n - distance))
         if vote_counts.of(order[place], order[place + distance]).total == 0:
             chosen[order[place], order[place + distance]] = None
-        if len(chosen) == audit_size(n):
+        if len(chosen) == pairs:
             break
     return list(chosen)
 
@@ -89,7 +103,7 @@ def _insists(judge: CallerJudge, lower: int, upper: int, nats: float) -> bool:
     for asked in range(1, PATIENCE + 1):
         agrees = judge.less(lower, upper)
         dissent += not agrees
-        if 2 * dissent < asked or judge.exhausted() or pair_of(lower, upper) in judge.ties:
+        if 2 * dissent < asked or judge.exhausted() or pair_of(lower, upper) in judge.dropped:
             break
         wealth *= 1 - stakes if agrees else 1 + stakes
         if math.log(wealth.sum()) >= nats:

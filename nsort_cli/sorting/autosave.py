@@ -5,18 +5,17 @@ import hashlib
 import json
 import os
 import shlex
-import sys
 import tempfile
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 from nsort_cli.core.errors import InputError, ResultsWarning
 from nsort_cli.sorting.item_names import ItemNames
-from nsort_cli.sorting.journal import open_journal
+from nsort_cli.sorting.journal import Journal, open_journal, read_journal
 from nsort_cli.sorting.judge_identity import JudgeIdentity
-from nsort_cli.sorting.judges.command import CommandJudge
+from nsort_cli.sorting.judges.base import RealJudge
 from nsort_cli.sorting.judges.terminal import HELP, UndoError, terminal_judge
 from nsort_cli.sorting.request import SortRequest
 from nsort_cli.sorting.result import SortResult, named_counts
@@ -36,7 +35,12 @@ def discard(journal: Path) -> None:
         journal.unlink()
 
 
+def settings_in(journal: Path) -> Mapping[str, object]:
+    return read_journal(journal).settings if journal.exists() else {}
+
+
 def answers_in(journal: Path) -> list[Answer]:
+    """Those that this sort asked for."""
     return _answers_and_judges(journal)[0]
 
 
@@ -44,7 +48,7 @@ def _answers_and_judges(journal: Path) -> tuple[list[Answer], list[JudgeIdentity
     if not journal.exists():
         return [], []
     with open_journal(journal) as opened:
-        return opened.answers, opened.judges
+        return [answer for answer in opened.answers if not answer.reused], opened.judges
 
 
 def undo(journal: Path) -> None:
@@ -67,11 +71,13 @@ class SavedSort:
     journal: Path
     judge: JudgeIdentity
     automatic: bool  # the user named no journal
+    earlier: Journal | None  # to reuse
+    on_answer: Callable[[int], object]
 
     def check_judge(self) -> None:
         """Answers by another judge are used only from a journal that the user asked for."""
         answers, earlier = _answers_and_judges(self.journal)
-        change = next(filter(None, map(self.judge.change_since, earlier)), None)
+        change = self.judge.change_since_any(earlier)
         found = f"{self.journal} has {len(answers):,} answers"
         if change and self.automatic:
             raise InputError(
@@ -98,38 +104,24 @@ class SavedSort:
             if is_this_judge and (change := recorded.now().change_since(recorded)):
                 _warn(f"{change} while the sort ran, so its answers may be from two judges")
 
-    def ask_command(self, judge: CommandJudge, jobs: int) -> SortResult[str]:
-        with judge:
-            return sort_request(
-                self.request,
-                ItemNames(self.items),
-                judge,
-                self.seed,
-                self.journal,
-                jobs,
-                sys.stderr.isatty(),
-                judge.wind_down,
-                self.judge,
-            )
+    def ask(self, judge: RealJudge, jobs: int = 1, bar: bool = False) -> SortResult[str]:
+        names, files = ItemNames(self.items), (self.journal, self.earlier)
+        return sort_request(
+            self.request, names, judge, self.seed, *files, jobs, bar, self.on_answer
+        )
 
     def ask_person(self) -> SortResult[str]:
         """An undo takes the answer out of the journal, and replays the rest."""
         if len(self.items) < 2:
-            return self._sort(lambda a, b: True)
+            return self.ask(RealJudge())
         with terminal_judge(self.request.likely_queries(0.0)) as judge:
             judge.write(f"{HELP}\n")
             while True:
                 judge.answered = len(answers_in(self.journal))
                 try:
-                    return self._sort(judge)
+                    return self.ask(judge)
                 except UndoError:
                     undo(self.journal)
-
-    def _sort(self, less: Callable[[str, str], bool]) -> SortResult[str]:
-        names, seed = ItemNames(self.items), self.seed
-        return sort_request(
-            self.request, names, less, seed, self.journal, 1, False, judge=self.judge
-        )
 
 
 def _warn(message: str) -> None:

@@ -8,9 +8,11 @@ from typing import Literal
 import numpy as np
 
 from nsort_cli.sorting import audit, score_fit
+from nsort_cli.sorting.ask_once import ASK_ONCE
 from nsort_cli.sorting.early_stop import early_stop_test
 from nsort_cli.sorting.judges.caller import CallerJudge
 from nsort_cli.sorting.request import SortRequest
+from nsort_cli.sorting.settle import settle
 from nsort_cli.sorting.votes import Pair, VoteCounts, pair_of
 
 Stop = Literal[
@@ -26,57 +28,58 @@ class SortState:
     stopped: Stop
     p_hat: float = math.nan
     proven: set[Pair] = field(default_factory=set)  # (lower, upper)
-    suspect: Pair | None = None  # (lower, upper): what the audit found
+    suspect: Pair | None = None  # (lower, upper): what the audit found, or doubts
     ties: set[Pair] = field(default_factory=set)
     vote_counts: VoteCounts = field(default_factory=VoteCounts)
     audit_queries: int = 0
     replayed: int = 0
+    reused: int = 0
+    unspent: int = 0  # of the budget that was asked for
     handed_over: bool = False  # the rest of the budget went to bayes-rank
     error_target: float = 0.0
     seed: int | None = None
+    assumption: str = ""  # of the proof, if one was sought
+    budgeted: bool = False
+    asks_of_a_pair: int | None = None  # the most that were allowed
 
 
-def run_sort(request: SortRequest, judge: CallerJudge, seed: int) -> SortState:
+def run_sort(request: SortRequest, judge: CallerJudge, start: list[int] | None) -> SortState:
+    """`start` is the order in which the algorithm takes up the items, if not a shuffled one."""
+    seed, fits = judge.calls.seed, request.n <= score_fit.LARGEST_N
     rng = np.random.default_rng(seed)
-    fits = request.n <= score_fit.LARGEST_N
     if fits:
-        judge.cannot_finish = early_stop_test(request, rng.spawn(1)[0])
-    state = _run_algorithm(request, judge, rng)
+        judge.cannot_finish = early_stop_test(request, judge.limit, rng.spawn(1)[0])
+    state = _run_algorithm(request, judge, start, rng)
     judge.upcoming, judge.cannot_finish = tuple, lambda answers, seen: False
     if request.proves and not judge.exhausted():
         _audit(state, request, judge, rng)
+    if fits:
+        _settle(state, request, judge)
     if judge.exhausted():
         state.stopped = "max_queries"
-        if fits and judge.answers < request.limit:
+        if fits and judge.answers < judge.limit:
             judge.refused, state.handed_over = None, True
-            repeat = request.options.get("repeat", True)
-            state.order = score_fit.spend_the_rest(judge, state.order, repeat, seed)
-
-    for answer in judge.calls.unused():
-        judge.vote_counts.add(answer)
-    state.vote_counts, state.ties = judge.vote_counts, judge.ties
-    state.replayed = judge.calls.replayed
-    state.proven = {pair for pair in state.proven if pair_of(*pair) not in judge.ties}
-    unsorted = state.stopped in ("max_queries", "contradiction") or len(judge.seen) < request.n
-    if fits and unsorted and judge.vote_counts.pairs:
-        state.order, p_hat = score_fit.best_order(judge.vote_counts, state.order, seed)
-        cut_early = state.handed_over or len(judge.seen) < request.n
-        estimates_p = not (math.isnan(state.p_hat) or request.algorithm.knows_p(request.options))
-        if cut_early and estimates_p:
-            state.p_hat = p_hat
+            state.order = score_fit.spend_the_rest(judge, state.order, request.asks_of_a_pair, seed)
+    _collect(state, request, judge)
     if state.stopped != "certified":
-        state.order = judge.vote_counts.agreeing_order(state.order, judge.ties) or state.order
+        _best_order(state, request, judge)
     return state
 
 
-def _run_algorithm(request: SortRequest, judge: CallerJudge, rng: np.random.Generator) -> SortState:
+def _run_algorithm(
+    request: SortRequest, judge: CallerJudge, start: list[int] | None, rng: np.random.Generator
+) -> SortState:
     algorithm, work = request.algorithm, request.prepare()
-    order = rng.permutation(request.n).astype(np.int32)
+    shuffled = rng.permutation(request.n)
+    order = np.array(start or shuffled, np.int32)
     judge.upcoming = lambda: algorithm.upcoming(work)
+    if request.proves:
+        judge.proof_is_lost = lambda: bool(judge.dropped) or algorithm.has_given_up(work)
     p_hat, truncated = algorithm.run(order, request.n, judge, rng, work)
 
-    state = SortState(order.tolist(), "unsettled" if truncated else "finished", float(p_hat))
-    state.error_target, state.seed = request.error_target, judge.calls.seed
+    truncated = truncated or len(judge.dropped) > len(judge.ties)
+    stopped: Stop = "unsettled" if truncated else "finished"
+    state = SortState(order.tolist(), stopped, float(p_hat))
     if request.proves and not truncated and not judge.exhausted():
         state.stopped, state.proven = "certified", set(pairwise(state.order))
     else:
@@ -89,7 +92,7 @@ def _audit(
     state: SortState, request: SortRequest, judge: CallerJudge, rng: np.random.Generator
 ) -> None:
     """Take back a certificate, and the proofs behind it, if the judge belies their assumptions."""
-    before = judge.answers
+    before = judge.own_answers
     if request.audit:
         audit.look_for_ties(judge, state.order)
     if judge.ties:
@@ -99,9 +102,64 @@ def _audit(
         if state.suspect:
             state.stopped, state.proven = "uneven_noise", set()
     if state.stopped == "certified" and request.audit:
-        state.suspect = audit.contradiction(judge, state.order, rng)
+        state.suspect = audit.contradiction(judge, state.order, request.audited_pairs, rng)
         if state.suspect:
             state.stopped, state.proven = "contradiction", set()
         elif judge.ties:
             state.stopped = "tie"
-    state.audit_queries = judge.answers - before
+    state.audit_queries = judge.own_answers - before
+
+
+def _settle(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
+    doubted = {item for pair in judge.vote_counts.declined for item in pair}
+    if request.algorithm is ASK_ONCE:
+        doubted = set(state.order)
+    if not doubted or judge.exhausted():
+        return
+    limit = judge.limit
+    if request.algorithm.fixed_length:  # only what the ties have left of its budget
+        judge.limit = min(
+            limit, round(request.algorithm.cost(request.n, request.p, request.options))
+        )
+    state.order = settle(judge, state.order, doubted, judge.calls.seed)
+    if judge.limit < limit and judge.answers >= judge.limit:
+        judge.refused = None
+    judge.limit = limit
+
+
+def _collect(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
+    """Take in all the answers, and what the explanation needs of the request."""
+    calls, vote_counts = judge.calls, judge.vote_counts
+    for answer in calls.unused():
+        vote_counts.add(answer)
+    state.vote_counts, state.ties = vote_counts, judge.ties | vote_counts.declined
+    unprovable = state.ties | judge.dropped.keys()
+    state.proven = {pair for pair in state.proven if pair_of(*pair) not in unprovable}
+    if state.stopped == "certified" and state.ties:
+        state.stopped = "tie"
+    if state.stopped == "certified":
+        state.suspect = audit.doubtful_pair(vote_counts, state.order)
+    state.replayed, state.reused, state.seed = calls.replayed, calls.reused, calls.seed
+    state.error_target, state.assumption = request.error_target, request.assumption
+    state.budgeted, state.asks_of_a_pair = "budget" in request.options, request.asks_of_a_pair
+    if state.budgeted and state.stopped == "finished":
+        state.unspent = max(0, request.wanted_budget - judge.answers)
+
+
+def _best_order(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
+    """Fit the order to all the answers, unless the algorithm's own is as good."""
+    vote_counts, unseen = state.vote_counts, len(judge.seen) < request.n
+    agreeing = vote_counts.agreeing_order(state.order, state.ties)
+    unsorted = state.stopped in ("max_queries", "contradiction") or unseen
+    more_known = state.stopped in ("tie", "unsettled") or state.reused or vote_counts.declined
+    if (
+        request.n <= score_fit.LARGEST_N
+        and vote_counts.pairs
+        and (unsorted or (more_known and not agreeing))
+    ):
+        state.order, p_hat = score_fit.best_order(vote_counts, state.order, judge.calls.seed)
+        estimates_p = not (math.isnan(state.p_hat) or request.algorithm.knows_p(request.options))
+        if (state.handed_over or unseen) and estimates_p:
+            state.p_hat = p_hat
+        agreeing = vote_counts.agreeing_order(state.order, state.ties)
+    state.order = agreeing or state.order

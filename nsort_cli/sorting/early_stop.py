@@ -43,22 +43,24 @@ class _PerfectJudge:
         """Nothing is scored."""
 
 
-def _simulate(request: SortRequest, rng: np.random.Generator) -> _PerfectJudge:
-    judge, order = _PerfectJudge(2 * request.limit), rng.permutation(request.n).astype(np.int32)
+def _simulate(request: SortRequest, limit: int, rng: np.random.Generator) -> _PerfectJudge:
+    judge, order = _PerfectJudge(2 * limit), rng.permutation(request.n).astype(np.int32)
     request.algorithm.run(order, request.n, judge, rng, request.prepare())
     return judge
 
 
-def early_stop_test(request: SortRequest, rng: np.random.Generator) -> Callable[[int, int], bool]:
+def early_stop_test(
+    request: SortRequest, limit: int, rng: np.random.Generator
+) -> Callable[[int, int], bool]:
     """A function of the answers used and the items seen, which says when to give up."""
-    n, limit, algorithm = request.n, request.limit, request.algorithm
+    n, algorithm = request.n, request.algorithm
     if algorithm.fixed_length:
         short = algorithm.cost(n, request.p, request.options) > limit
         return lambda answers, seen: short
     if request.max_queries is None or limit > algorithm.cost(n, WORST_P, request.options) * 2:
         return lambda answers, seen: False
 
-    runs = (_simulate(request, rng) for _ in range(min(max(500 // n, 2), 16)))
+    runs = (_simulate(request, limit, rng) for _ in range(min(max(500 // n, 2), 16)))
     cheapest = min(runs, key=_PerfectJudge.spent)
     spent_on, total = cheapest.spent_on, cheapest.questions
     audit = max(0, min(request.audited_pairs, math.comb(n, 2) - total))

@@ -71,10 +71,10 @@ def label(item: object) -> str:
     return f"{text[: LONGEST - 20]}... {digest[:16]}"
 
 
-def shown(item: object) -> str:
+def shown(item: object, width: int = 60) -> str:
     """Short enough for a sentence."""
     text = repr(item)
-    return text if len(text) <= 60 else f"{text[:57]}..."
+    return text if len(text) <= width else f"{text[: width - 3]}..."
 
 
 def _equal(a: Any, b: Any) -> bool:

@@ -1,6 +1,7 @@
 """A file of answers that survives a crash: a line of JSON for the sort, then one an answer."""
 
 import contextlib
+import io
 import json
 import os
 import sys
@@ -8,14 +9,16 @@ import threading
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
+from types import NoneType
 from typing import Any, BinaryIO
 
-from nsort_cli.core.errors import InputError, RunError
+from nsort_cli.core.errors import InputError, RunError, argument
 from nsort_cli.sorting.item_names import ItemNames
 from nsort_cli.sorting.judge_identity import JudgeIdentity
 from nsort_cli.sorting.votes import Answer
 
-FORMAT = 2  # format 1 knows items by their labels alone, and no judge
+# Format 2 has no ties and no reused answers. Format 1 also knows items by their labels alone.
+FORMAT = 3
 OPENING = b'{"nsort_journal": '
 
 
@@ -31,6 +34,20 @@ class Journal:
         self._last_answer_start = 0
         self._read()
 
+    @property
+    def settings(self) -> Mapping[str, object]:
+        """Empty until a sort has begun."""
+        return dict(self._header.get("settings", {}))
+
+    @property
+    def seed(self) -> int:
+        return int(self._header["seed"])
+
+    @property
+    def start(self) -> list[int] | None:
+        """The order in which the sort takes up its items, unless the seed shuffles them."""
+        return self._header.get("start")
+
     def begin(
         self,
         names: ItemNames[Any],
@@ -38,35 +55,35 @@ class Journal:
         seed: int,
         any_seed: bool,
         judge: JudgeIdentity | None = None,
-    ) -> tuple[int, list[int]]:
-        """Start the file, or check that it is of this sort. Return its seed and `places_among`."""
+        start: list[int] | None = None,
+    ) -> list[int]:
+        """Start the file, or check that it is of this sort. Return `places_among`."""
         if not self._header:
             self._require_distinct(names)
             self._header = {"nsort_journal": FORMAT, "settings": dict(settings), "seed": seed}
             self._header |= {"items": names.labels, "hashes": names.hashes}
             self._header["keyed"] = names.keys is not None
+            self._header |= {"start": start} if start else {}
             self._append(self._header)
             _sync_folder(self.path.parent)
         places = self.places_among(names)
-        wanted = {**settings, **({} if any_seed else {"seed": seed})}
-        kept = {**self._header["settings"], "seed": self._header["seed"]}
-        for name, value in wanted.items():
-            if kept.get(name) != value:
-                raise self._refusal(f"its {name} is {kept.get(name)}, not {value}")
+        wanted = {**settings, "seed": self.seed if any_seed else seed}
+        kept = {**self.settings, "seed": self.seed}
+        for name in wanted | kept:
+            if kept.get(name) != wanted.get(name):
+                raise self._refusal(f"its {name} is {kept.get(name)}, not {wanted.get(name)}")
         self._new_judge = judge if self._header["nsort_journal"] > 1 else None
-        return self._header["seed"], places
+        return places
 
     def places_among(self, names: ItemNames[Any]) -> list[int]:
         """Where each of the journal's items is. They may have moved, as those of a set do."""
-        if not self._header.get("keyed"):
-            names = names if names.keys is None else ItemNames(names.items)
-        elif names.keys is None:
-            raise self._refusal("it knows its items by key=, which this call lacks")
-        if "hashes" in self._header:
-            kept, given = self._header["hashes"], names.hashes
-        else:
-            kept, given = self._header["items"], names.labels
+        names, kept, given = self._comparable(names)
         self._require_same(kept, given, names)
+        return [place for place in self.matches_among(names) if place is not None]
+
+    def matches_among(self, names: ItemNames[Any]) -> list[int | None]:
+        """The same for items that need not be the journal's. None for each that has gone."""
+        names, kept, given = self._comparable(names)
         if pair := names.confused(given):
             raise InputError(
                 f"the journal {self.path} gives several items the name {names.labels[pair[0]]}, so "
@@ -75,18 +92,37 @@ class Journal:
         places = defaultdict(list)
         for place in reversed(range(len(given))):
             places[given[place]].append(place)
-        return [places[name].pop() for name in kept]
+        return [places[name].pop() if places[name] else None for name in kept]
+
+    def _comparable(self, names: ItemNames[Any]) -> tuple[ItemNames[Any], list[str], list[str]]:
+        """The items known as this journal knows them, its names for its own, and for them."""
+        if not self._header.get("keyed"):
+            names = names if names.keys is None else ItemNames(names.items)
+        elif names.keys is None:
+            raise InputError(
+                f"the journal {self.path} knows its items by key=, which this call lacks"
+            )
+        if "hashes" in self._header:
+            return names, self._header["hashes"], names.hashes
+        return names, self._header["items"], names.labels
 
     def record(self, answer: Answer) -> None:
         with self._writing:
             if self._new_judge is not None:
                 self._name_judge(self._new_judge.without_outputs())
                 self._new_judge = None
-        self._append(answer._asdict())
+        self._append(_line_of(answer))
+
+    def take_over(self, answers: Sequence[Answer]) -> None:
+        """Copy in another journal's answers, so that this one needs no other file."""
+        held = {answer.call for answer in self.answers}
+        new = [answer for answer in answers if answer.call not in held]
+        self.answers += new
+        self._append(*map(_line_of, new))
 
     def take_back_last(self) -> None:
-        """Remove the last answer. Open the journal again before any other use."""
-        if self.answers:
+        """Remove the judge's last answer. Open the journal again before any other use."""
+        if self._last_answer_start:
             self._file.truncate(self._last_answer_start)
             os.fsync(self._file.fileno())
 
@@ -99,10 +135,10 @@ class Journal:
         elif self._last_judge is None or judge.change_since(self._last_judge):
             self._append({"judge": judge._asdict()})
 
-    def _append(self, entry: Mapping[str, object]) -> None:
+    def _append(self, *entries: Mapping[str, object]) -> None:
         try:
             with self._writing:
-                rest = json.dumps(entry).encode() + b"\n"
+                rest = "".join(f"{json.dumps(entry)}\n" for entry in entries).encode()
                 while rest:
                     rest = rest[self._file.write(rest) :]
             os.fsync(self._file.fileno())
@@ -146,8 +182,7 @@ class Journal:
                     str(entry["judge"]["command"]), {**entry["judge"]["files"]}
                 )
             elif number > 1:
-                self._take_answer(Answer(**entry))
-                self._last_answer_start = start
+                self._take_answer(Answer(**entry), start)
         except (TypeError, KeyError):
             raise self._damage(number) from None
 
@@ -159,14 +194,20 @@ class Journal:
         typed = all(isinstance(header[key], kind) for key, kind in kinds.items())
         if not typed or len(hashes) != len(items) or {*map(type, items + hashes)} - {str}:
             raise TypeError
+        start, places = header.get("start"), [*range(len(items))]
+        if start is not None and (sorted(start) != places or {*map(type, start)} != {int}):
+            raise TypeError
         return header
 
-    def _take_answer(self, answer: Answer) -> None:
+    def _take_answer(self, answer: Answer, start: int) -> None:
         known = range(len(self._header["items"]))
-        typed = list(map(type, answer)) == [int, int, int, bool]
+        typed = list(map(type, answer)) in ([int, int, int, yes, bool] for yes in (bool, NoneType))
         if not typed or answer.first == answer.second or not all(i in known for i in answer[:2]):
             raise TypeError
         self.answers.append(answer)
+        if answer.reused:
+            return
+        self._last_answer_start = start
         if self._last_judge is not None and self._last_judge not in self.judges:
             self.judges.append(self._last_judge)
 
@@ -195,12 +236,27 @@ class Journal:
     def _refusal(self, difference: str) -> InputError:
         return InputError(
             f"the journal {self.path} is of another sort: {difference}. "
-            "Go on with that sort, or name another journal"
+            "Go on with that sort, or name another journal and give this one to "
+            + argument("reuse")
         )
 
     def _damage(self, line: int) -> InputError:
         remedy = "name another journal" if line == 1 else "delete that line to go on without it"
         return InputError(f"{self.path}:{line}: the journal is damaged here; {remedy}")
+
+
+def _line_of(answer: Answer) -> dict[str, object]:
+    return {key: value for key, value in answer._asdict().items() if key != "reused" or value}
+
+
+def read_journal(path: Path) -> Journal:
+    """A copy, which leaves the file as it is, even if a sort is writing to it."""
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"cannot use {path} as a journal: it is not a regular file")
+        return Journal(path, io.BytesIO(path.read_bytes()))
+    except OSError as error:
+        raise InputError(f"cannot read the journal {path}: {error.strerror}") from None
 
 
 @contextlib.contextmanager

@@ -4,7 +4,7 @@ import contextlib
 import hashlib
 import shlex
 import shutil
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
@@ -35,6 +35,9 @@ class JudgeIdentity(NamedTuple):
             return f"the judge was {repr(earlier.command) if earlier.command else 'a person'}"
         changed = [name for name, found in earlier.files.items() if self.files.get(name) != found]
         return f"{' and '.join(changed)} changed" if changed else None
+
+    def change_since_any(self, earlier: Iterable["JudgeIdentity"]) -> str | None:
+        return next(filter(None, map(self.change_since, earlier)), None)
 
 
 PERSON = JudgeIdentity("", {})

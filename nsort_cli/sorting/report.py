@@ -1,31 +1,55 @@
 """What `nsort sort` prints."""
 
 import json
+import sys
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import accumulate
+from statistics import mean
 
 from nsort_cli.sorting.item_names import shown
 from nsort_cli.sorting.request import SortRequest
 from nsort_cli.sorting.result import SortResult
 
-PAIRS_SHOWN = 5
+LISTED_WIDTH = 70  # characters, for the unproven pairs that are named
 SHORT_LIST = 2_000  # whose rank intervals take only seconds
+POOR_P = 0.25  # of the forecast's highest figure
 
 
 def forecast(request: SortRequest, count: int) -> str:
-    name = request.algorithm.name
     if count < 2:
         return "One item needs no questions."
-    sure, noisy, poor = (request.likely_queries(p) for p in (0.0, 0.1, 0.25))
+    opening = f"Sorting {count:,} items with {request.algorithm.name}"
+    sure, noisy, poor = (request.likely_queries(p) for p in (0.0, 0.1, POOR_P))
+    if request.wanted_budget > request.options.get("budget", 0):
+        way = " each way" if request.both_orders else ""
+        return f"{opening}: {noisy:,} questions. Asking each pair once{way} allows no more."
     if request.algorithm.fixed_length or sure == poor:
-        return f"Sorting {count:,} items with {name}: {noisy:,} questions."
+        about = "" if request.algorithm.fixed_length or sure == request.limit else "about "
+        return f"{opening}: {about}{noisy:,} questions."
     return (
-        f"Sorting {count:,} items with {name}: about {noisy:,} questions if one answer in ten is "
+        f"{opening}: about {noisy:,} questions if one answer in ten is "
         f"wrong, {sure:,} if none is, and {poor:,} if one in four is. "
         f"It stops at {request.limit:,}; --max-queries or --budget sets less."
     )
+
+
+class OverrunNotice:
+    """Speaks once, when a new call takes the sort past twice the forecast's highest figure."""
+
+    def __init__(self, request: SortRequest, earlier: int, say: Callable[[str], object]) -> None:
+        self.forecast, self.say = request.likely_queries(POOR_P), say
+        self.due = max(2 * self.forecast, earlier)
+
+    def __call__(self, calls: int) -> None:
+        if calls > self.due:
+            self.due = sys.maxsize
+            self.say(
+                f"{calls:,} questions so far, over twice the forecast of {self.forecast:,}. To "
+                f"stop and take the best order so far, press Ctrl-C, and run the same command with "
+                f"--max-queries {calls}."
+            )
 
 
 @dataclass(frozen=True)
@@ -63,6 +87,7 @@ class SortReport:
             "queries": result.queries,
             "audit_queries": result.audit_queries,
             "replayed": result.replayed,
+            "reused": result.reused,
             "p_hat": result.p_hat,
             "position_bias": result.position_bias,
             "unproven": [pair[::-1] for pair in unproven[::-1]] if self.reverse else unproven,
@@ -77,23 +102,25 @@ class SortReport:
 
     def lines(self) -> Iterator[str]:
         result = self.result
-        if not result.queries and result.certified:
+        if len(result.items) < 2:
             return
         yield result.explanation
         facts = [f"{result.queries:,} questions"]
         facts += [f"{result.replayed:,} from the journal"] if result.replayed else []
+        facts += [f"{result.reused:,} more answers reused"] if result.reused else []
         facts += [] if result.p_hat is None else [f"estimated noise {result.p_hat:.2f}"]
         bias = result.position_bias
         facts += [] if bias is None else [f"position bias {bias:+.2f}"]
         yield ", ".join([*facts, f"seed {result.seed}."])
-        if self.request.proves and (unproven := result.unproven):
-            listed = "; ".join(f"{shown(a)} and {shown(b)}" for a, b in unproven[:PAIRS_SHOWN])
-            more = "; ..." if len(unproven) > PAIRS_SHOWN else "."
-            pairs = len(result.items) - 1
-            yield f"Unproven: {len(unproven):,} of {pairs:,} neighbours: {listed}{more}"
+        doubts = [self._unproven()] if self.request.proves and result.unproven else []
         if not result.certified and len(result.items) <= SHORT_LIST:
-            widths = [high - low + 1 for low, high in result.rank_intervals]
-            yield (
-                f"The 95% interval for an item's rank spans {sum(widths) / len(widths):.1f} places "
-                "on average; --format json has them all."
-            )
+            width = mean(high - low + 1 for low, high in result.rank_intervals)
+            doubts.append(f"A rank's 95% interval spans {width:.1f} places on average.")
+        if doubts:
+            yield " ".join([*doubts, "--format json has them all."])
+
+    def _unproven(self) -> str:
+        unproven = self.result.unproven
+        listed = "; ".join(f"{shown(a)} and {shown(b)}" for a, b in unproven)
+        names = f": {listed}" if len(listed) <= LISTED_WIDTH else ""
+        return f"Unproven: {len(unproven):,} of {len(self.result.items) - 1:,} neighbours{names}."

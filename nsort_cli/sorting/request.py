@@ -2,19 +2,21 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
+from nsort_cli.algorithms.bayes_rank import ranking
 from nsort_cli.algorithms.common.budgets import error_target_option
 from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.core import limits
-from nsort_cli.core.errors import InputError, unknown
+from nsort_cli.core.errors import InputError, argument, unknown
 from nsort_cli.core.options import OptionError, Options, Scalar
-from nsort_cli.sorting.audit import audit_size
+from nsort_cli.sorting.ask_once import ASK_ONCE
 from nsort_cli.spec import experiment, values
 from nsort_cli.spec.tree import from_python
 
 ASSUMED_P = 0.1  # sizes a fixed-length sort that is given neither p nor a budget
+AUDITED_PAIRS = 32  # a judge who is set against a tenth of them is missed 0.9^32 = 3.4% of the time
 
 
 @dataclass(frozen=True)
@@ -26,6 +28,8 @@ class SortRequest:
     error_target: float
     max_queries: int | None
     audit: bool
+    both_orders: bool = False
+    wanted_budget: int = 0  # of bayes-rank, before it was cut to the questions that exist
 
     @property
     def proves(self) -> bool:
@@ -34,8 +38,26 @@ class SortRequest:
         return "error_target" in self.options and bound is not None
 
     @property
+    def assumption(self) -> str:
+        """What the proof needs of the judge, in words."""
+        if not self.proves:
+            return ""
+        if not self.algorithm.assumes_one_p:
+            return "the judge is right at least half of the time on every pair"
+        told = self.algorithm.knows_p(self.options)
+        chance = f"a chance of {self.p:g}" if told else "the same chance"
+        return f"each answer is wrong with {chance}, independently of the others"
+
+    @property
+    def asks_of_a_pair(self) -> int | None:
+        """The most, if there is one."""
+        repeats = self.algorithm is not ASK_ONCE and self.options.get("repeat", True)
+        return None if repeats else 1 + self.both_orders
+
+    @property
     def audited_pairs(self) -> int:
-        return audit_size(self.n) if self.audit and self.proves else 0
+        wanted = max(min(AUDITED_PAIRS, 2 * self.n), self.n // 10)
+        return wanted if self.audit and self.proves else 0
 
     @property
     def limit(self) -> int:
@@ -53,9 +75,12 @@ class SortRequest:
     def settings(self) -> dict[str, Scalar]:
         """What a journal must share with this request. The limit may be raised on the way."""
         told = {"p": self.p} if self.algorithm.knows_p(self.options) else {}
-        return {"algorithm": self.algorithm.name, **self.options, **told}
+        both = {"both_orders": True} if self.both_orders else {}
+        return {"algorithm": self.algorithm.name, **self.options, **told, **both}
 
     def prepare(self) -> Any:
+        if self.both_orders:
+            return ranking.work_for(self.n, self.options["budget"], self.asks_of_a_pair)
         told = self.p if self.algorithm.knows_p(self.options) else None
         return self.algorithm.prepare(self.n, self.options, told)
 
@@ -68,11 +93,18 @@ def checked_request(
     p: float | None = None,
     max_queries: int | None = None,
     audit: bool = True,
+    both_orders: bool = False,
 ) -> SortRequest:
-    algorithm = built_in().get(canonical(name))
+    known = {**built_in(), ASK_ONCE.name: ASK_ONCE}
+    algorithm = known.get(canonical(name))
     if algorithm is None:
-        raise InputError(unknown("algorithm", name, built_in()))
+        raise InputError(unknown("algorithm", name, known))
     given = _given_options(algorithm, error_target, options)
+    if both_orders and (algorithm is not ranking.SORT or given.setdefault("repeat", False)):
+        once = argument(
+            'algorithm="bayes-rank" with repeat=False', "--no-repeat, with no --algorithm"
+        )
+        raise InputError(f"{argument('both_orders')} asks a pair once each way, so it needs {once}")
     if p is not None:
         [p] = experiment.chances_of(from_python(p, "", "p"))
     elif algorithm.knows_p(given):
@@ -88,7 +120,13 @@ def checked_request(
     except OptionError as error:
         raise InputError(f"{algorithm.name} with {n} items: {error}") from None
     most = None if max_queries is None else int(max_queries)
-    return SortRequest(algorithm, n, resolved, assumed, float(error_target), most, audit)
+    wanted = cast(int, given.get("budget", 0)) if algorithm is ranking.SORT else 0
+    if both_orders:
+        resolved["budget"] = min(wanted or 2 * cast(int, resolved["budget"]), n * (n - 1))
+    target = float(error_target)
+    return SortRequest(
+        algorithm, n, resolved, assumed, target, most, audit, bool(both_orders), wanted
+    )
 
 
 def _given_options(

@@ -9,14 +9,12 @@ from itertools import pairwise
 from pathlib import Path
 from typing import Generic
 
-from nsort_cli.core.errors import argument
 from nsort_cli.files.spreadsheet import csv_text
 from nsort_cli.sorting import score_fit
 from nsort_cli.sorting.driver import SortState, Stop
-from nsort_cli.sorting.item_names import Item, ItemNames, shown
-from nsort_cli.sorting.votes import Pair, VoteCounts
-
-NOTABLE_BIAS = 0.1
+from nsort_cli.sorting.explanation import explain
+from nsort_cli.sorting.item_names import Item, ItemNames
+from nsort_cli.sorting.votes import VoteCounts
 
 
 @dataclass(frozen=True)
@@ -37,7 +35,7 @@ class SortResult(Generic[Item]):
         >>> result = nsort_cli.sort([3, 1, 2], operator.lt, seed=1)
         >>> result.items, result.stopped, result.unproven
         ([1, 2, 3], 'certified', [])
-        >>> result.explanation
+        >>> result.explanation[:51]
         'The order is certified, at an error target of 0.01.'
     """
 
@@ -64,7 +62,7 @@ class SortResult(Generic[Item]):
 
     @property
     def ties(self) -> list[tuple[Item, Item]]:
-        """The pairs that got the same answer whichever went first."""
+        """The pairs that were called ties, or got the same answer whichever went first."""
         return [(self._names.items[a], self._names.items[b]) for a, b in sorted(self._state.ties)]
 
     @cached_property
@@ -94,13 +92,18 @@ class SortResult(Generic[Item]):
         return self._state.replayed
 
     @property
+    def reused(self) -> int:
+        """The answers taken over from another sort's journal. They are no part of `queries`."""
+        return self._state.reused
+
+    @property
     def seed(self) -> int | None:
         """The seed that repeats this sort, given the same answers."""
         return self._state.seed
 
     @property
     def answers(self) -> list[tuple[Item, Item, int]]:
-        """Every answer as (winner, loser, count). The winner is the one called larger."""
+        """Every answer but a tie, as (winner, loser, count). The winner was called larger."""
         return named_counts(self._state.vote_counts, self._names.items)
 
     def save_answers(self, path: str | os.PathLike[str]) -> None:
@@ -128,76 +131,6 @@ def result_of(names: ItemNames[Item], state: SortState, queries: int) -> SortRes
     result = SortResult(items, queries, p_hat, certified=state.stopped == "certified")
     vars(result).update(_state=state, _names=names)
     return result
-
-
-def explain(state: SortState, items: Sequence[object]) -> str:
-    sentences = [_why(state, items), _habit(state), _bias(state)]
-    return " ".join(filter(None, sentences))
-
-
-def _why(state: SortState, items: Sequence[object]) -> str:
-    def names(pair: Pair | None) -> tuple[str, str]:
-        assert pair is not None
-        return shown(items[pair[0]]), shown(items[pair[1]])
-
-    limit, budget = argument("max_queries"), argument('algorithm="bayes-rank"', "--budget N")
-    match state.stopped:
-        case "certified":
-            return f"The order is certified, at an error target of {state.error_target:g}."
-        case "finished":
-            return "The order is a best guess: this algorithm proves nothing."
-        case "max_queries":
-            rest = ", so the rest went on getting close" if state.handed_over else ""
-            return f"Not certified: {limit} was too low to finish{rest}. Raise it to go on."
-        case "tie":
-            more = f", as do {len(state.ties) - 1} more pairs" if len(state.ties) > 1 else ""
-            return (
-                f"Not certified: {' and '.join(names(min(state.ties)))} get the same answer "
-                f"whichever goes first{more}. They are tied, or the judge goes by position."
-            )
-        case "uneven_noise":
-            robust = argument('algorithm="certify-robust"', "--algorithm certify-robust")
-            return (
-                f"Not certified: {' and '.join(names(state.suspect))} are disputed more than one "
-                f"level of noise explains. Use {robust}, which allows for harder pairs."
-            )
-        case "contradiction":
-            lower, upper = names(state.suspect)
-            remedy = (
-                "" if state.vote_counts.always_repeats() else f" Use {budget} for a compromise."
-            )
-            return (
-                f"Not certified: the judge contradicts itself. It insists that {upper} is below "
-                f"{lower}, though its other answers imply the opposite.{remedy}"
-            )
-    return (
-        "Not certified: the answers about some items did not settle. They are tied, or too close "
-        f"for this judge. Use {budget} for the best order at a set cost."
-    )
-
-
-def _habit(state: SortState) -> str:
-    vote_counts = state.vote_counts
-    if state.stopped == "certified" or not vote_counts.always_repeats():
-        return ""
-    if state.stopped != "contradiction" and not vote_counts.against(state.order):
-        return ""
-    once = argument('algorithm="bayes-rank" with repeat=False', "--budget N --no-repeat")
-    return (
-        "The judge always repeats its answers, wrong ones too, as a cache or a temperature of 0 "
-        f"would, so asking again is wasted. Use {once}."
-    )
-
-
-def _bias(state: SortState) -> str:
-    lead, total = state.vote_counts.first_place_lead(state.ties)
-    if abs(lead) <= max(NOTABLE_BIAS * total, 4 * math.sqrt(total)):
-        return ""
-    return (
-        f"The judge called the {'first' if lead > 0 else 'second'} item smaller in "
-        f"{(total + abs(lead)) / (2 * total):.0%} of its answers. "
-        "That bias acts as noise, and costs questions."
-    )
 
 
 def named_counts(vote_counts: VoteCounts, items: Sequence[Item]) -> list[tuple[Item, Item, int]]:

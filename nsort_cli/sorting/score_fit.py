@@ -1,5 +1,6 @@
 """What any set of answers says of the order, by the model of bayes-rank."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -20,10 +21,14 @@ class FittedOrder(NamedTuple):
     p_hat: float  # the share of the answers that is expected to be wrong
 
 
-def spend_the_rest(judge: CallerJudge, order: Sequence[int], repeat: bool, seed: int) -> list[int]:
+def spend_the_rest(
+    judge: CallerJudge, order: Sequence[int], asks_of_a_pair: int | None, seed: int
+) -> list[int]:
     """Carry on as bayes-rank would from the answers so far, and return a rough order."""
-    budget = min(judge.calls.limit - judge.answers, MOST_ANSWERS)
-    work = _settled(_evidence(judge.vote_counts), order, seed, budget, repeat)
+    budget = min(judge.limit - judge.answers, MOST_ANSWERS)
+    if asks_of_a_pair:
+        budget = min(budget, asks_of_a_pair * math.comb(len(order), 2) - judge.answers)
+    work = _settled(_evidence(judge.vote_counts), order, seed, budget, asks_of_a_pair)
     judge.upcoming = lambda: ranking.SORT.upcoming(work)
     ranking.spend(judge, work)
     return list(map(int, work.draws.order))
@@ -66,10 +71,14 @@ def _evidence(vote_counts: VoteCounts) -> dict[Pair, int]:
 
 
 def _settled(
-    counts: dict[Pair, int], start: Sequence[int], seed: int, budget: int = 0, repeat: bool = True
+    counts: dict[Pair, int],
+    start: Sequence[int],
+    seed: int,
+    budget: int = 0,
+    asks_of_a_pair: int | None = None,
 ) -> ranking.BayesRankWork:
     """A chain that began at `start`, and has run long enough to leave it."""
-    work = ranking.work_for(len(start), budget, repeat, len(counts))
+    work = ranking.work_for(len(start), budget, asks_of_a_pair, len(counts))
     draws, chain = work.draws, work.draws.chain
     draws.begin_draws(np.random.default_rng(seed).random())
     if not counts:

@@ -1,11 +1,13 @@
-"""`nsort_cli.sort`."""
+"""`nsort_cli.sort` and `nsort_cli.sort_async`."""
 
 import operator
 import os
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Awaitable, Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -14,11 +16,13 @@ from nsort_cli.core.errors import InputError
 from nsort_cli.core.options import Scalar
 from nsort_cli.sorting.driver import SortState, run_sort
 from nsort_cli.sorting.item_names import Item, ItemNames
-from nsort_cli.sorting.journal import open_journal
-from nsort_cli.sorting.judge_identity import JudgeIdentity
-from nsort_cli.sorting.judges.caller import CallerJudge, Calls
+from nsort_cli.sorting.journal import Journal, open_journal
+from nsort_cli.sorting.judges.base import FunctionJudge, RealJudge
+from nsort_cli.sorting.judges.caller import CallerJudge
+from nsort_cli.sorting.judges.calls import Calls
 from nsort_cli.sorting.request import SortRequest, checked_request
 from nsort_cli.sorting.result import SortResult, result_of
+from nsort_cli.sorting.reuse import reusable, reuse_from, start_order
 
 
 def sort(
@@ -35,6 +39,8 @@ def sort(
     progress: bool = False,
     audit: bool = True,
     key: Callable[[Item], object] | None = None,
+    both_orders: bool = False,
+    reuse: str | os.PathLike[str] | None = None,
     **options: Scalar,
 ) -> SortResult[Item]:
     """Sort items with a comparison that is sometimes wrong. See docs/sorting.md.
@@ -44,9 +50,9 @@ def sort(
 
     Args:
         items: What to sort. Only `less` compares them.
-        less: Called as `less(a, b)`, it says whether `a` is the smaller.
+        less: Called as `less(a, b)`, it says whether `a` is the smaller, or returns `TIE`.
         error_target: The most that the chance of certifying a wrong order may be.
-        algorithm: The name of a built-in sort, as `nsort algorithms` lists them.
+        algorithm: The name of a built-in sort, as `nsort algorithms` lists them, or `ask-once`.
         seed: Fixes the sort's own random choices. By default it is the journal's, or a new one.
         max_queries: The most calls to `less`. Set it if calls cost money.
         p: What you believe the chance of a wrong answer to be. It sets default budgets. An
@@ -58,6 +64,8 @@ def sort(
         audit: Whether to spend a few questions on checking the judge, before an order is certified.
         key: Gives each item a name of its own, for the journal and for `save_answers`. It has no
             bearing on the order. By default an item is known by all that it holds.
+        both_orders: Lets `bayes-rank` with `repeat=False` ask a pair once each way round.
+        reuse: The journal of another sort, whose answers are used before `less` is asked.
         **options: The algorithm's options, as in a spec.
 
     Returns:
@@ -67,7 +75,7 @@ def sort(
         InputError: An argument cannot be used, or the journal is of another sort, or could not
             tell two items apart.
         RunError: The journal cannot be written.
-        TypeError: `less` returned something other than True or False. Whatever `less` itself
+        TypeError: `less` returned something other than True, False or `TIE`. Whatever `less` itself
             raises is passed on.
 
     Example:
@@ -81,43 +89,106 @@ def sort(
         (['a', 'bb', 'ccc', 'dddd'], True)
     """
     pool = list(items)
-    request = checked_request(len(pool), algorithm, error_target, options, p, max_queries, audit)
+    request = checked_request(
+        len(pool), algorithm, error_target, options, p, max_queries, audit, both_orders
+    )
     jobs = limits.checked_jobs(jobs)
-    if journal is not None and not isinstance(journal, str | os.PathLike):
-        raise InputError(f"journal must be a path, not {journal!r:.80}")
-    path = None if journal is None else Path(journal)
     if key is not None and not callable(key):
         raise InputError(f"key must be a function that names an item, not {key!r:.80}")
     names = ItemNames(pool, None if key is None else [*map(key, pool)])
-    return sort_request(request, names, less, seed, path, jobs, progress)
+    path = _path("journal", journal)
+    earlier = reuse_from(_path("reuse", reuse), path, names)
+    return sort_request(request, names, FunctionJudge(less), seed, path, earlier, jobs, progress)
+
+
+async def sort_async(
+    items: Iterable[Item],
+    less: Callable[[Item, Item], Awaitable[object]],
+    error_target: float = 0.01,
+    algorithm: str = "certify",
+    seed: int | None = None,
+    **keywords: Any,
+) -> SortResult[Item]:
+    """`sort` for a judge that is an async function. It runs on your loop, `jobs` calls at a time.
+
+    Cancelling it cancels the calls under way. The journal then has every answer that came, and is
+    free for the next call.
+
+    Args:
+        items: What to sort.
+        less: Awaited as `less(a, b)`, it says whether `a` is the smaller, or returns `TIE`.
+        error_target: As for `sort`.
+        algorithm: As for `sort`.
+        seed: As for `sort`.
+        **keywords: Any others of `sort`, such as `jobs` and `journal`.
+
+    Returns:
+        What `sort` would return, given the same answers.
+
+    Raises:
+        InputError: As for `sort`, and so are its other errors.
+
+    Example:
+        >>> import asyncio
+        >>> import nsort_cli
+        >>> async def shorter(a, b):
+        ...     await asyncio.sleep(0)
+        ...     return len(a) < len(b)
+        >>> asyncio.run(nsort_cli.sort_async(["ccc", "a", "bb"], shorter, seed=1, jobs=4)).items
+        ['a', 'bb', 'ccc']
+    """
+    from nsort_cli.sorting.judges.coroutine import LoopBridge
+
+    bridge = LoopBridge(less)
+    return await bridge.serve(
+        partial(sort, list(items), bridge, error_target, algorithm, seed, **keywords)
+    )
 
 
 def sort_request(
     request: SortRequest,
     names: ItemNames[Item],
-    less: Callable[[Item, Item], object],
+    judge: RealJudge,
     seed: int | None,
     journal_path: Path | None,
+    earlier: Journal | None,
     jobs: int,
     progress: bool,
-    before_waiting: Callable[[], None] = lambda: None,
-    judge: JudgeIdentity | None = None,
+    on_answer: Callable[[int], object] = lambda calls: None,
 ) -> SortResult[Item]:
-    """`before_waiting` is called when no more answers are wanted, though some may be in flight."""
+    """`earlier` is a journal to reuse. `on_answer` is told the number of calls made so far."""
     if (n := len(names.items)) < 2:
         trivial = SortState(list(range(n)), "certified", error_target=request.error_target)
         return result_of(names, trivial, 0)
+    number, start, journal = _seed_number(seed), None, None
+    if earlier:
+        number = earlier.seed if seed is None else number
+        start = None if request.algorithm.needs_shuffle else start_order(earlier, names, number)
     with ExitStack() as stack:
-        number, journal = _seed_number(seed), None
         if journal_path is not None:
             journal = stack.enter_context(open_journal(journal_path))
-            number, places = journal.begin(names, request.settings(), number, seed is None, judge)
-            names = names.reordered(places)
-        on_answer = stack.enter_context(_bar(request)) if progress else lambda: None
-        calls = stack.enter_context(Calls(names.items, less, number, request.limit, jobs, journal))
-        stack.callback(before_waiting)
-        state = run_sort(request, CallerJudge(calls, on_answer), number)
+            settings = request.settings()
+            places = journal.begin(names, settings, number, seed is None, judge.identity, start)
+            names, number, start = names.reordered(places), journal.seed, journal.start
+        answers = reusable(earlier, names, request) if earlier else []
+        if journal:
+            journal.take_over(answers)
+            answers = journal.answers
+        advance = stack.enter_context(_bar(request)) if progress else lambda: None
+        stack.enter_context(judge)
+        calls = stack.enter_context(
+            Calls(names.items, judge, request, number, jobs, journal, answers)
+        )
+        stack.callback(judge.wind_down)
+        caller = CallerJudge(calls, lambda: (advance(), on_answer(calls.paid)))
+        state = run_sort(request, caller, start)
     return result_of(names, state, calls.paid)
+
+
+def _path(keyword: str, value: object) -> Path | None:
+    if value is not None and not isinstance(value, str | os.PathLike):
+        raise InputError(f"{keyword} must be a path, not {value!r:.80}")
+    return None if value is None else Path(value)
 
 
 def _seed_number(seed: int | None) -> int:

@@ -2,11 +2,12 @@
 
 import heapq
 import math
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 Pair = tuple[int, int]
+Call = tuple[Pair, int]  # a pair, and a turn
 LEAST_EFFECT = 0.2  # that the order of two distinct items has on a yes, if most answers are alike
 NEAREST_RATES = [(low / 40, low / 40 + LEAST_EFFECT) for low in range(33)]
 FEWEST_REPEATS = 20  # that can show a judge never to change its mind
@@ -16,7 +17,12 @@ class Answer(NamedTuple):
     first: int
     second: int
     turn: int  # among the calls about this pair, from 0
-    yes: bool  # the first is the smaller
+    yes: bool | None  # the first is the smaller. None if the judge called it a tie
+    reused: bool = False  # another sort paid for it
+
+    @property
+    def call(self) -> Call:
+        return pair_of(self.first, self.second), self.turn
 
 
 def pair_of(a: int, b: int) -> Pair:
@@ -39,6 +45,11 @@ class Votes:
     @property
     def yes(self) -> int:
         return self.forward_yes + self.backward_yes
+
+    @property
+    def dissent(self) -> int:
+        """The answers for the order that has fewer."""
+        return min(self.for_order(0, 1), self.for_order(1, 0))
 
     def for_order(self, a: int, b: int) -> int:
         """The answers that put `a` below `b`."""
@@ -78,6 +89,8 @@ def _log_likelihood(yes: int, total: int, rate: float) -> float:
 class VoteCounts:
     def __init__(self, answers: Iterable[Answer] = ()) -> None:
         self.pairs: dict[Pair, Votes] = {}
+        self.declined: set[Pair] = set()  # the judge called them ties, which says nothing of order
+        self.changed = False  # some question has had both answers
         for answer in answers:
             self.add(answer)
 
@@ -86,6 +99,9 @@ class VoteCounts:
 
     def add(self, answer: Answer) -> None:
         pair = pair_of(answer.first, answer.second)
+        if answer.yes is None:
+            self.declined.add(pair)
+            return
         if (votes := self.pairs.get(pair)) is None:
             votes = self.pairs[pair] = Votes()
         if answer.first < answer.second:
@@ -94,6 +110,8 @@ class VoteCounts:
         else:
             votes.backward_yes += answer.yes
             votes.backward_no += not answer.yes
+        both = votes.forward_yes * votes.forward_no + votes.backward_yes * votes.backward_no
+        self.changed |= both > 0
 
     def counts(self) -> dict[Pair, int]:
         """How often each (lower, upper) was answered."""
@@ -104,12 +122,16 @@ class VoteCounts:
             if (times := votes.for_order(a, b))
         }
 
+    def in_order(self, order: Sequence[int]) -> Iterator[Pair]:
+        """The pairs that have answers, each as the (lower, upper) of `order`."""
+        place = {item: position for position, item in enumerate(order)}
+        return ((a, b) if place[a] < place[b] else (b, a) for a, b in self.pairs)
+
     def against(self, order: Sequence[int]) -> list[tuple[int, Pair]]:
         """The (lower, upper) pairs of `order` that lost their vote, each after its lead."""
-        place = {item: position for position, item in enumerate(order)}
-        ordered = ((a, b) if place[a] < place[b] else (b, a) for a, b in self.pairs)
         leads = (
-            (2 * self.of(a, b).for_order(a, b) - self.of(a, b).total, (a, b)) for a, b in ordered
+            (2 * self.of(a, b).for_order(a, b) - self.of(a, b).total, (a, b))
+            for a, b in self.in_order(order)
         )
         return sorted(entry for entry in leads if entry[0] < 0)
 
@@ -125,9 +147,13 @@ class VoteCounts:
 
     def always_repeats(self) -> bool:
         """Whether the judge was often asked again, and always said what it had said before."""
-        repeats = sum(votes.total - 1 for votes in self.pairs.values())
-        steady = (votes.for_order(0, 1) in (0, votes.total) for votes in self.pairs.values())
-        return repeats >= FEWEST_REPEATS and all(steady)
+        if self.changed:
+            return False
+        # If it ever goes by who is first, the other way round is another question.
+        questions = 2 if any(votes.dissent for votes in self.pairs.values()) else 1
+        return (
+            sum(max(0, votes.total - questions) for votes in self.pairs.values()) >= FEWEST_REPEATS
+        )
 
     def first_place_lead(self, without: Iterable[Pair]) -> tuple[int, int]:
         """The yeses less the noes, and the answers that they come from."""

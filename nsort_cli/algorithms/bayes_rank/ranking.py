@@ -37,7 +37,7 @@ PLANNED, ASKED = 0, 1
 
 @compilable
 class Questions(NamedTuple):
-    repeat: bool
+    asks: int  # the most of one pair, or 0 for any number
     first: Items
     second: Items
     rival: Items  # [item * OFFERS + offer]
@@ -50,12 +50,12 @@ class Questions(NamedTuple):
     lead: Items  # [rival]: net, for the item in hand being the lower
 
 
-def questions(n: int, most: int, repeat: bool) -> Questions:
+def questions(n: int, most: int, asks: int) -> Questions:
     first, second, rival, asked, lead = (
         np.zeros(size, np.int32) for size in (most, most, n * OFFERS, n, n)
     )
     worth, spread, fresh = np.zeros(n * OFFERS), np.zeros(n), np.zeros(n)
-    return Questions(repeat, first, second, rival, worth, spread, fresh, asked, lead)
+    return Questions(asks, first, second, rival, worth, spread, fresh, asked, lead)
 
 
 @compilable_call
@@ -113,7 +113,7 @@ def _open_place(plan: Questions, draws: Draws, place: int, distance: int, step: 
     n = draws.chain.n
     for further in range(n):
         other = (place + step * (distance + further)) % n
-        if other != place and (plan.repeat or plan.asked[draws.order[other]] == 0):
+        if other != place and (plan.asks == 0 or plan.asked[draws.order[other]] < plan.asks):
             return other
     return place
 
@@ -154,7 +154,7 @@ def _accept(plan: Questions, count: int, a: int, b: int) -> None:
     for item, rival in ((a, b), (b, a)):
         plan.fresh[item] = 1 / (1 / plan.fresh[item] + STALENESS)
         for offer in range(item * OFFERS, (item + 1) * OFFERS):
-            if plan.rival[offer] == rival and not plan.repeat:
+            if plan.rival[offer] == rival and plan.asks > 0:
                 plan.worth[offer] = 0.0
 
 
@@ -217,9 +217,11 @@ def _update(work: BayesRankWork, wanted: int) -> None:
         follow_majorities(work.draws)
 
 
-def work_for(n: int, budget: int, repeat: bool, answers_in_hand: int = 0) -> BayesRankWork:
+def work_for(
+    n: int, budget: int, asks_of_a_pair: int | None, answers_in_hand: int = 0
+) -> BayesRankWork:
     room = min(budget + answers_in_hand, n * (n - 1))
-    plan = questions(n, _round_size(n, budget), repeat)
+    plan = questions(n, _round_size(n, budget), asks_of_a_pair or 0)
     handles = np.arange(n, dtype=np.int32)
     return BayesRankWork(budget, draws(n, room), plan, np.zeros(2, np.int32), handles)
 
@@ -247,9 +249,10 @@ SORT = Algorithm(
     ),
     resolve=_resolve,
     cost=lambda n, p, options: options["budget"],
-    prepare=lambda n, options, p: work_for(n, options["budget"], options["repeat"]),
+    prepare=lambda n, options, p: work_for(n, options["budget"], None if options["repeat"] else 1),
     run=sort,
     nanoseconds=lambda n, options: 250_000.0,
     fixed_length=True,
+    needs_shuffle=False,
     upcoming=_upcoming,
 )

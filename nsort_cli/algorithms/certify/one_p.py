@@ -171,6 +171,7 @@ SORT = Algorithm(
     nanoseconds=lambda n, options: 60.0,
     guarantee=budgets.error_target_guarantee,
     budget=budgets.error_target_budget,
+    needs_shuffle=False,
     proven_pairs=lambda work: proven_pairs(work.draft),
     upcoming=_upcoming,
 )

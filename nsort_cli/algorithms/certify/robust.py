@@ -138,7 +138,7 @@ def _prepare(n: int, options: Options, p: float | None) -> RobustWork:
         draft=empty_draft(n, None),
         target=float(options["error_target"]),
         levels=pacing.noise_levels(n),
-        tied_with=np.zeros(n, np.int32),
+        tied_with=np.full(n, -1, np.int32),
         wanted_lead=np.zeros(1, np.int64),
     )
 
@@ -161,6 +161,8 @@ SORT = Algorithm(
     guarantee=budgets.error_target_guarantee,
     budget=budgets.error_target_budget,
     assumes_one_p=False,
+    needs_shuffle=False,
     proven_pairs=lambda work: proven_pairs(work.draft),
+    has_given_up=lambda work: bool(work.tied_with.max() >= 0),
     upcoming=lambda work: (question for question in _upcoming(work) if question[2] > 0),
 )

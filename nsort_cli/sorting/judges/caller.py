@@ -1,102 +1,18 @@
-"""The caller's `less`, behind the interface that the algorithms use.
+"""A real judge, behind the interface that the algorithms use."""
 
-This is the only place where an answer is paid for.
-
-A call is named by its pair and its turn among that pair's calls. Its coin depends on that name and
-the seed alone, so a sort goes the same way whenever, and in whichever run, a call was made.
-"""
-
-import hashlib
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
-from concurrent.futures import Future, ThreadPoolExecutor
-from contextvars import copy_context
-from typing import Any, Self
+from collections.abc import Callable, Iterable
 
-import numpy as np
-
-from nsort_cli.sorting.journal import Journal
-from nsort_cli.sorting.votes import Answer, Pair, VoteCounts, pair_of
-
-Call = tuple[Pair, int]
+from nsort_cli.sorting.judges.calls import Calls
+from nsort_cli.sorting.votes import Pair, VoteCounts, pair_of
 
 Upcoming = Callable[[], Iterable[tuple[int, int, int]]]
 FIRST_TIE_NATS = 7.0
 FURTHER_TIE_NATS = 3.0  # the certificate is lost by then, and only two places are at stake
+# Once it is lost, a pair is dropped when this many of its answers go against the rest.
+MOST_DISSENT = 20
+MOST_REPEATED_DISSENT = 3  # from a judge who has never changed an answer
 LOOK_AHEAD = 2  # calls started for each job, so that one slow answer leaves no job idle
-
-
-class Calls:
-    def __init__(
-        self,
-        items: Sequence[Any],
-        less: Callable[[Any, Any], object],
-        seed: int,
-        limit: int,
-        jobs: int,
-        journal: Journal | None,
-    ) -> None:
-        self.items, self.less, self.seed, self.limit = items, less, seed, limit
-        self.jobs, self.journal = jobs, journal
-        earlier = journal.answers if journal else []
-        self.kept = {(pair_of(each.first, each.second), each.turn): each for each in earlier}
-        self.replayed = self.paid = len(self.kept)
-        self._started: dict[Call, Future[Answer]] = {}
-        self._failures: list[BaseException] = []
-        self._pool = ThreadPoolExecutor(jobs, "nsort-judge") if jobs > 1 else None
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        """Calls in flight are paid for, so their answers are awaited and reach the journal."""
-        if self._pool:
-            self._pool.shutdown(cancel_futures=True)
-
-    def can_answer(self, call: Call) -> bool:
-        return self.paid < self.limit or call in self.kept or call in self._started
-
-    def start(self, call: Call) -> None:
-        """Make the call on another thread, unless it is made already or there is no money left."""
-        new = call not in self.kept and call not in self._started
-        if self._pool and new and self.paid < self.limit:
-            self.paid += 1
-            self._started[call] = self._pool.submit(copy_context().run, self._make_aside, call)
-
-    def answer(self, call: Call) -> Answer:
-        if call in self.kept:
-            return self.kept.pop(call)
-        if self._pool is None:
-            self.paid += 1
-            return self._make(call)
-        self.start(call)
-        return self._started.pop(call).result()
-
-    def unused(self) -> list[Answer]:
-        """The answers that were paid for and never asked for."""
-        return [*self.kept.values(), *(future.result() for future in self._started.values())]
-
-    def _make_aside(self, call: Call) -> Answer:
-        if self._failures:  # a judge that has failed is not called again
-            raise self._failures[0]
-        try:
-            return self._make(call)
-        except BaseException as failure:
-            self._failures.append(failure)
-            raise
-
-    def _make(self, call: Call) -> Answer:
-        (low, high), turn = call
-        # With a fresh coin for who goes first, a judge's bias for one place is plain noise.
-        coin = hashlib.blake2s(f"{self.seed} {low} {high} {turn}".encode()).digest()[0] & 1
-        first, second = (high, low) if coin else (low, high)
-        said = self.less(self.items[first], self.items[second])
-        if not isinstance(said, bool | np.bool_) and said not in (0, 1):
-            raise TypeError(f"less must return True or False, not {said!r:.80}")
-        answer = Answer(first, second, turn, bool(said))
-        if self.journal:
-            self.journal.record(answer)
-        return answer
 
 
 class CallerJudge:
@@ -104,13 +20,19 @@ class CallerJudge:
 
     def __init__(self, calls: Calls, on_answer: Callable[[], object]) -> None:
         self.calls, self.on_answer = calls, on_answer
+        self.limit = calls.limit + calls.reused  # on the answers used
         self.vote_counts = VoteCounts()
         self.seen: set[int] = set()
         self.questions = self.answers = 0
+        self.own_answers = 0  # not reused from another sort
         self.ties: set[Pair] = set()
+        # Pairs that are asked no more, ties included, and whether the lower index counts as below.
+        # The algorithm gets that answer for nothing, so that it can still sort the rest.
+        self.dropped: dict[Pair, bool] = {}
         self.refused: Pair | None = None  # the first question that got no answer
         self.upcoming: Upcoming = tuple
         self.cannot_finish: Callable[[int, int], bool] = lambda answers, items_seen: False
+        self.proof_is_lost: Callable[[], bool] = lambda: False
 
     def less(self, a: int, b: int) -> bool:
         return self._ask(int(a), int(b), self.upcoming)
@@ -136,11 +58,17 @@ class CallerJudge:
         self.questions += 1
         if self.exhausted():
             return False  # lets a fixed-length sort run to its end without another call
-        pair = pair_of(a, b)
-        if pair in self.ties:
-            return a < b  # the input order breaks it, so the rest can still be sorted
-        call = pair, self.vote_counts.of(a, b).total
-        affordable = self.answers < self.calls.limit and self.calls.can_answer(call)
+        pair, votes = pair_of(a, b), self.vote_counts.of(a, b)
+        call = pair, votes.total
+        # An answer that is paid for is always used, so a journal replays as it was written.
+        if not (pair in self.dropped or self.calls.is_paid_for(call)) and self._is_too_dear(pair):
+            if votes.one_sided() and votes.tie_nats() > 0:
+                self._tie(pair)
+            else:
+                self.dropped[pair] = 2 * votes.for_order(*pair) >= votes.total
+        if pair in self.dropped:
+            return self.dropped[pair] == (a < b)
+        affordable = self.answers < self.limit and self.calls.can_answer(call)
         if not affordable or self.cannot_finish(self.answers, len(self.seen)):
             self.refused = pair
             return False
@@ -149,19 +77,32 @@ class CallerJudge:
             self._start_early(upcoming)
         answer = self.calls.answer(call)
         self.answers += 1
+        self.own_answers += not answer.reused
         self.vote_counts.add(answer)
         self.seen.update(pair)
         nats = FURTHER_TIE_NATS if self.ties else FIRST_TIE_NATS
-        if self.vote_counts.pairs[pair].show_a_tie(nats):
-            self.ties.add(pair)
+        if answer.yes is None or self.vote_counts.pairs[pair].show_a_tie(nats):
+            self._tie(pair)
         self.on_answer()
-        return answer.yes == (answer.first == a)
+        return a < b if answer.yes is None else answer.yes == (answer.first == a)
+
+    def _tie(self, pair: Pair) -> None:
+        self.ties.add(pair)
+        self.dropped[pair] = True  # the input order breaks it
+
+    def _is_too_dear(self, pair: Pair) -> bool:
+        dissent = self.vote_counts.of(*pair).dissent
+        if dissent < MOST_REPEATED_DISSENT:
+            return False
+        enough = dissent >= MOST_DISSENT or self.vote_counts.always_repeats()
+        return enough and self.proof_is_lost()
 
     def _start_early(self, upcoming: Upcoming) -> None:
         room, ahead = LOOK_AHEAD * self.calls.jobs, Counter[Pair]()
         for a, b, votes in upcoming():
             pair = pair_of(int(a), int(b))
-            for _ in range(0 if pair in self.ties else min(votes, room)):
+            wanted = pair not in self.dropped and not self._is_too_dear(pair)
+            for _ in range(min(votes, room) if wanted else 0):
                 self.calls.start((pair, self.vote_counts.of(*pair).total + ahead[pair]))
                 ahead[pair] += 1
                 room -= 1

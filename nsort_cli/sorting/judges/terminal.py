@@ -12,8 +12,11 @@ from pathlib import Path
 import click
 
 from nsort_cli.core.errors import InputError
+from nsort_cli.sorting.judge_identity import PERSON
+from nsort_cli.sorting.judges.base import RealJudge
 
-HELP = "Press 1 or 2 for the smaller item, u to undo, or q to stop and go on later."
+HELP = "Press 1 or 2 for the smaller item, t for a tie, u to undo, or q to stop and go on later."
+ANSWER_KEYS = {"1": True, "2": False, "t": None}
 UNDO_KEYS = ("u", "\x7f", "\b")
 STOP_KEYS = ("q", "\x04", "")  # Ctrl-D, and a terminal that has gone
 UNFINISHED_ESCAPE = re.compile(rb"\x1b(\[\[?[0-?]*[ -/]*|O)?")
@@ -24,18 +27,20 @@ class UndoError(Exception):
     """The person takes back the last answer."""
 
 
-class TerminalJudge:
+class TerminalJudge(RealJudge):
+    identity = PERSON
+
     def __init__(self, key: Callable[[], str], write: Callable[[str], object], likely: int) -> None:
         self.key, self.write, self.likely = key, write, likely
         self.answered = 0
 
-    def __call__(self, a: str, b: str) -> bool:
+    def ask(self, first: str, second: str) -> bool | None:
         outlook = f" of about {self.likely:,}" if self.answered < self.likely else ""
         self.write(
             f"\nQuestion {self.answered + 1:,}{outlook}. Which is smaller?\n"
-            f"  1) {_harmless(a)}\n  2) {_harmless(b)}\n> "
+            f"  1) {_harmless(first)}\n  2) {_harmless(second)}\n> "
         )
-        while (key := self.key().lower()) not in ("1", "2"):
+        while (key := self.key().lower()) not in ANSWER_KEYS:
             if key in STOP_KEYS:
                 raise KeyboardInterrupt
             if key in UNDO_KEYS and self.answered:
@@ -44,7 +49,7 @@ class TerminalJudge:
             self.write("nothing to undo\n> " if key in UNDO_KEYS else f"{HELP}\n> ")
         self.write(f"{key}\n")
         self.answered += 1
-        return key == "1"
+        return ANSWER_KEYS[key]
 
 
 @contextlib.contextmanager

@@ -1,0 +1,111 @@
+"""The only place where an answer is paid for.
+
+A call is named by its pair and its turn among that pair's calls. Its coin depends on that name and
+the seed alone, so a sort goes the same way whenever, and in whichever run, a call was made.
+"""
+
+import hashlib
+from collections.abc import Sequence
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextvars import copy_context
+from typing import Any, Self
+
+from nsort_cli.sorting.journal import Journal
+from nsort_cli.sorting.judges.base import RealJudge
+from nsort_cli.sorting.request import SortRequest
+from nsort_cli.sorting.votes import Answer, Call, Pair
+
+
+class Calls:
+    def __init__(
+        self,
+        items: Sequence[Any],
+        judge: RealJudge,
+        request: SortRequest,
+        seed: int,
+        jobs: int,
+        journal: Journal | None,
+        earlier: Sequence[Answer],
+    ) -> None:
+        """`earlier` has the answers of this sort's journal, and those reused from another."""
+        self.items, self.judge, self.seed, self.jobs = items, judge, seed, jobs
+        self.limit, self.both_orders, self.journal = request.limit, request.both_orders, journal
+        self.kept = {answer.call: answer for answer in earlier}
+        self.reused = sum(answer.reused for answer in self.kept.values())
+        self.replayed = self.paid = len(self.kept) - self.reused
+        self._last: dict[Pair, Answer] = {}
+        self._started: dict[Call, Future[Answer | None]] = {}
+        self._declined: set[Pair] = set()
+        self._failures: list[BaseException] = []
+        self._pool = ThreadPoolExecutor(jobs, "nsort-judge") if jobs > 1 else None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        """Calls in flight are paid for, so their answers are awaited and reach the journal."""
+        if self._pool:
+            self._pool.shutdown(cancel_futures=True)
+
+    def is_paid_for(self, call: Call) -> bool:
+        return call in self.kept or call in self._started
+
+    def can_answer(self, call: Call) -> bool:
+        return self.paid < self.limit or self.is_paid_for(call)
+
+    def start(self, call: Call) -> None:
+        """Make the call on another thread, unless it is made already or there is no money left."""
+        if self._pool and not self.is_paid_for(call) and self.paid < self.limit:
+            self.paid += 1
+            self._started[call] = self._pool.submit(copy_context().run, self._make_aside, call)
+
+    def answer(self, call: Call) -> Answer:
+        if call in self.kept:
+            answer = self.kept.pop(call)
+        elif self._pool is None:
+            self.paid += 1
+            answer = self._make(call)
+        else:
+            self.start(call)
+            answer = self._collect(call) or Answer(*call[0], call[1], None)
+        if self.both_orders:
+            self._last[call[0]] = answer
+        return answer
+
+    def unused(self) -> list[Answer]:
+        """The answers that were paid for and never asked for."""
+        return [*self.kept.values(), *filter(None, map(self._collect, list(self._started)))]
+
+    def _collect(self, call: Call) -> Answer | None:
+        answer = self._started.pop(call).result()
+        self.paid -= answer is None
+        return answer
+
+    def _make_aside(self, call: Call) -> Answer | None:
+        """None if the judge has called the pair a tie since this call was queued."""
+        if self._failures:  # a judge that has failed is not called again
+            raise self._failures[0]
+        try:
+            return None if call[0] in self._declined else self._make(call)
+        except BaseException as failure:
+            self._failures.append(failure)
+            raise
+
+    def _make(self, call: Call) -> Answer:
+        first, second = self._presented(call)
+        answer = Answer(
+            first, second, call[1], self.judge.ask(self.items[first], self.items[second])
+        )
+        if answer.yes is None:
+            self._declined.add(call[0])
+        if self.journal:
+            self.journal.record(answer)
+        return answer
+
+    def _presented(self, call: Call) -> Pair:
+        (low, high), turn = call
+        if last := self._last.get((low, high)):
+            return last.second, last.first
+        # With a fresh coin for who goes first, a judge's bias for one place is plain noise.
+        coin = hashlib.blake2s(f"{self.seed} {low} {high} {turn}".encode()).digest()[0] & 1
+        return (high, low) if coin else (low, high)
