@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 
 OF_THE_CELL = (
     *("algorithm", "n", "p", "task", "noise", *NUMERIC_NOISE_OPTIONS),
-    *("label", "engine", "revision", "noise_digest"),
+    *("label", "engine", "revision", "noise_digest", "noise_label"),
 )
 
 Texts = str | Iterable[str]
@@ -239,6 +239,7 @@ def load_trials(path: Paths) -> pd.DataFrame:
         cell = trial_index.cells[segment.cell.id]
         options = {_beside_measures(name): value for name, value in cell.options.items()}
         record = {name: getattr(cell, name, None) for name in OF_THE_CELL} | {**cell.noise_options}
+        record["noise_label"] = cell.noise_label or None
         records.append({"cell": cell.id, **record, **options, "seed": segment.seed})
     cells = pd.DataFrame(records, columns=None if records else ["cell", *OF_THE_CELL, "seed"])
     frame = cells.loc[cells.index.repeat([each.count for each in segments])].reset_index(drop=True)

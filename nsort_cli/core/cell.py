@@ -19,6 +19,14 @@ PLUGIN_ENGINE = "python"
 FIRST_NOISE_OPTION = "spread"
 
 
+class SeriesName(NamedTuple):
+    """What a spec calls some cells. They may have several such names."""
+
+    label: str
+    variant: str
+    noise_label: str
+
+
 class CellName(NamedTuple):
     """What a cell measures, as a summary shows it. It is the same under any engine or revision."""
 
@@ -30,6 +38,7 @@ class CellName(NamedTuple):
     noise: str
     noise_options: Mapping[str, float]
     noise_digest: str | None
+    noise_label: str = ""
 
     def text(self, digits_of_p: int = 6) -> str:
         words = [
@@ -40,7 +49,7 @@ class CellName(NamedTuple):
             self.options,
             "" if self.noise == "flip" else f"noise={self.noise}",
             *(f"{key}={value:g}" for key, value in sorted(self.noise_options.items())),
-            self.noise_digest,
+            f"({self.noise_label})" if self.noise_label else self.noise_digest,
         ]
         return " ".join(filter(None, words))
 
@@ -56,9 +65,10 @@ class Cell:
     noise_options: Mapping[str, float] = field(default_factory=dict)  # as resolved
     engine: str = "numba"
     revision: str = "1"
-    # How to show it. Neither is part of its identity.
+    # How to show it. None of these is part of its identity.
     label: str = ""
     variant: str = ""  # the options as the spec gave them
+    noise_label: str = ""  # the spec's, or the name of the noise's file
     # For noise that is read from files. The table travels to workers; only its digest is stored.
     noise_digest: str | None = None
     noise_table: NDArray[np.float64] | tuple[()] = field(default=(), repr=False)
@@ -79,8 +89,12 @@ class Cell:
     @property
     def name(self) -> CellName:
         options = option_text(self.options)
-        noise = self.noise, self.noise_options, self.noise_digest
+        noise = self.noise, self.noise_options, self.noise_digest, self.noise_label
         return CellName(self.task, self.algorithm, self.n, self.p, options, *noise)
+
+    @property
+    def shown_as(self) -> SeriesName:
+        return SeriesName(self.label, self.variant, self.noise_label)
 
     def to_json(self) -> dict[str, object]:
         first, later = self._noise_options_as_stored()
@@ -91,6 +105,7 @@ class Cell:
             **{key: getattr(self, key) for key in ("engine", "revision", "label", "variant")},
             **({"noise_digest": self.noise_digest} if self.noise_digest else {}),
             **({"noise_options": later} if later else {}),
+            **({"noise_label": self.noise_label} if self.noise_label else {}),
             **({"budget": self.budget} if self.budget else {}),
         }
 

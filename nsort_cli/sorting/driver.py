@@ -151,11 +151,11 @@ def _best_order(state: SortState, request: SortRequest, judge: CallerJudge) -> N
     vote_counts, unseen = state.vote_counts, len(judge.seen) < request.n
     agreeing = vote_counts.agreeing_order(state.order, state.ties)
     unsorted = state.stopped in ("max_queries", "contradiction") or unseen
-    more_known = state.stopped in ("tie", "unsettled") or state.reused or vote_counts.declined
+    rough = judge.cut_short or state.reused or vote_counts.declined
     if (
         request.n <= score_fit.LARGEST_N
         and vote_counts.pairs
-        and (unsorted or (more_known and not agreeing))
+        and (unsorted or (rough and not agreeing))
     ):
         state.order, p_hat = score_fit.best_order(vote_counts, state.order, judge.calls.seed)
         estimates_p = not (math.isnan(state.p_hat) or request.algorithm.knows_p(request.options))

@@ -120,18 +120,14 @@ def _repeats_in_vain(state: SortState) -> bool:
         return False
     return (
         state.stopped == "contradiction"
-        or _goes_by_position(state)
+        or not counts.unanimous()
         or bool(counts.against(state.order))
     )
 
 
-def _goes_by_position(state: SortState) -> bool:
-    return any(votes.dissent for votes in state.vote_counts.pairs.values())
-
-
 def _ask_once(state: SortState) -> str:
     once = argument('algorithm="bayes-rank" with repeat=False', "--no-repeat")
-    if _goes_by_position(state):
+    if not state.vote_counts.unanimous():
         once += argument(" and both_orders=True", " --both-orders")
     return (
         "The judge always repeats its answers, as a cache or a temperature of 0 would, so asking "

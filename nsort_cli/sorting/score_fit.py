@@ -64,7 +64,7 @@ def rank_intervals(
 def _evidence(vote_counts: VoteCounts) -> dict[Pair, int]:
     """A judge who never changes an answer has told all that it knows the first time."""
     counts = vote_counts.counts()
-    if vote_counts.always_repeats():
+    if vote_counts.always_repeats() and vote_counts.unanimous():
         return dict.fromkeys(counts, 1)
     divisor = 1 + sum(counts.values()) // MOST_ANSWERS
     return {pair: max(1, times // divisor) for pair, times in counts.items()}

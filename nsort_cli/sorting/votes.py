@@ -145,12 +145,15 @@ class VoteCounts:
         downward = _places_in_topological_order(near[::-1], [(b, a) for a, b in said])
         return sorted(near, key=lambda item: upward[item] - downward[item])
 
+    def unanimous(self) -> bool:
+        return not any(votes.dissent for votes in self.pairs.values())
+
     def always_repeats(self) -> bool:
         """Whether the judge was often asked again, and always said what it had said before."""
         if self.changed:
             return False
         # If it ever goes by who is first, the other way round is another question.
-        questions = 2 if any(votes.dissent for votes in self.pairs.values()) else 1
+        questions = 1 if self.unanimous() else 2
         return (
             sum(max(0, votes.total - questions) for votes in self.pairs.values()) >= FEWEST_REPEATS
         )

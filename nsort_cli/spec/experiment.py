@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from nsort_cli.algorithms.registry import BUILT_IN
 from nsort_cli.core import limits
-from nsort_cli.core.cell import ENGINES, Cell, Plan
+from nsort_cli.core.cell import ENGINES, Cell, Plan, SeriesName
 from nsort_cli.core.errors import argument
 from nsort_cli.core.options import Option
 from nsort_cli.simulation.noise.registry import NOISE_OPTIONS, NOISES
@@ -242,10 +242,10 @@ def _grid(
 def _distinct(made: Iterable[Cell]) -> tuple[tuple[Cell, ...], tuple[Cell, ...]]:
     """Each cell once, and each cell once for every name that it has."""
     cells: dict[str, Cell] = {}
-    named: dict[tuple[str, str, str], Cell] = {}
+    named: dict[tuple[str, SeriesName], Cell] = {}
     for cell in made:
         cells.setdefault(cell.id, cell)
-        named.setdefault((cell.id, cell.label, cell.variant), cell)
+        named.setdefault((cell.id, cell.shown_as), cell)
     return tuple(cells.values()), tuple(named.values())
 
 

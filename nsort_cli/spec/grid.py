@@ -2,8 +2,8 @@
 
 import math
 import re
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from itertools import product
 from pathlib import Path
 
@@ -27,6 +27,8 @@ class NoiseEntry:
     node: Node
     paths: Mapping[str, Path] = field(default_factory=dict)
     recording: Recording | None = None
+    flags: tuple[str, ...] = ()  # those that are set
+    label: str = ""
 
     def options_at(self, p: float) -> Mapping[str, float]:
         try:
@@ -34,10 +36,12 @@ class NoiseEntry:
         except OptionError as error:
             raise _node_of(error, self.node).error(str(error)) from None
 
-    def resolved(self) -> str | dict[str, Scalar]:
+    def resolved(self) -> str | dict[str, object]:
         """The entry as a spec in any folder would write it."""
         paths = {key: str(path.absolute()) for key, path in self.paths.items()}
-        return {"name": self.name, **paths, **self.given} if paths or self.given else self.name
+        label = {"label": self.label} if self.label else {}
+        options = {**label, **paths, **dict.fromkeys(self.flags, True), **self.given}
+        return {"name": self.name, **options} if options else self.name
 
 
 FLIP = NoiseEntry("flip", {}, Node("", ""))
@@ -79,6 +83,7 @@ class AlgorithmEntry:
                 revision=algorithm.revision,
                 label=self.label or algorithm.name,
                 variant=option_text({name: given[name] for name in shown}),
+                noise_label=noise.label,
                 noise_digest=noise.recording.digest if noise.recording else None,
                 noise_table=noise.recording.table if noise.recording else (),
                 budget=algorithm.budget_option,
@@ -104,13 +109,33 @@ def algorithm_entries(node: Node, task: str, catalogue: Catalogue) -> list[Algor
 
 def noise_entries(node: Node, folder: Path) -> list[NoiseEntry]:
     """Paths are relative to `folder`."""
-    return [entry for item in values.items(node) for entry in _noise_entries(item, folder)]
+    entries = [entry for item in values.items(node) for entry in _noise_entries(item, folder)]
+    models: dict[str, str] = {}
+    for entry in entries:
+        if entry.label and models.setdefault(entry.label, entry.name) != entry.name:
+            raise entry.node.error(f"{models[entry.label]} has the label {entry.label!r} already")
+    files = [next(iter(entry.paths.values()), None) for entry in entries]
+    return [
+        entry if entry.label or not file else replace(entry, label=_short_name(file, files))
+        for entry, file in zip(entries, files, strict=True)
+    ]
+
+
+def _short_name(file: Path, files: Iterable[Path | None]) -> str:
+    """Its name, after as many folders as it takes to tell it from the other files."""
+    others = {other.parts for other in files if other and other != file}
+    kept = 1
+    while kept < len(file.parts) and any(other[-kept:] == file.parts[-kept:] for other in others):
+        kept += 1
+    name = Path(*file.parts[-kept:]).as_posix()
+    return "".join(letter if letter.isprintable() else "?" for letter in name)[-100:]
 
 
 def _noise_entries(node: Node, folder: Path) -> list[NoiseEntry]:
     name_node, rest = _named(node, "per-pair, spread: 0.05")
     model = NOISES[values.choice(name_node, "noise", tuple(NOISES))]
-    values.mapping(Node(rest, node.where), "options", NOISE_OPTIONS)
+    values.mapping(Node(rest, node.where), "options", (*NOISE_OPTIONS, "label"))
+    label = _label(rest.pop("label", None))
     for key, item in rest.items():
         if key not in model.option_names():
             owners = ", ".join(name for name in NOISES if key in NOISES[name].option_names())
@@ -120,13 +145,27 @@ def _noise_entries(node: Node, folder: Path) -> list[NoiseEntry]:
     if model.files and (needed := model.files[0]) not in paths:
         example = f"{{name: {model.name}, {needed}: answers.csv}}"
         raise node.error(f"{model.name} needs the option {needed}, as in {example}")
-    recording = model.read(paths) if model.read else None
+    flags = tuple(
+        key
+        for key in model.flags
+        if key in rest
+        and not values.is_null(rest[key])
+        and values.scalar(rest[key], Option(key, "flag"))
+    )
+    recording = model.read(paths, flags) if model.read else None
     axes = [
         [(each.name, x) for x in values.axis(rest[each.name], each) if isinstance(x, int | float)]
         for each in model.options
         if each.name in rest
     ]
-    return [NoiseEntry(model.name, dict(given), node, paths, recording) for given in product(*axes)]
+    return [
+        NoiseEntry(model.name, dict(given), node, paths, recording, flags, label)
+        for given in product(*axes)
+    ]
+
+
+def _label(node: Node | None) -> str:
+    return "" if node is None or node.value in ("", "null", "~") else values.text(node)
 
 
 def _node_of(error: OptionError, entry: Node) -> Node:
@@ -159,8 +198,7 @@ def _algorithm_entry(node: Node, task: str, catalogue: Catalogue) -> AlgorithmEn
         plugin = argument("plugins=FILE", "--plugin FILE")
         hint = f". An algorithm of your own needs {plugin}" if task == "sort" else ""
         raise name_node.error(unknown(what, name, catalogue.names(task)) + hint)
-    labelled = rest.pop("label", None)
-    label = "" if labelled is None or labelled.value in ("", "null", "~") else values.text(labelled)
+    label = _label(rest.pop("label", None))
     axes = {}
     for key, item in rest.items():
         option = _option(algorithm, key, item)

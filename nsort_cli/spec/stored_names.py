@@ -8,7 +8,7 @@ from pathlib import Path
 
 from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, SeriesName
 from nsort_cli.core.errors import InputError
 from nsort_cli.plugins.plugin import split_revision
 from nsort_cli.spec import experiment
@@ -31,7 +31,7 @@ def recorded_groups(
         namings = _namings(trial_index, folder, scratch or folder in scratch_of)
         for naming in still_in_use(namings, known):
             groups += [
-                [_called(trial_index.cells[cell], *name) for cell in sorted(cells & known)]
+                [_called(trial_index.cells[cell], name) for cell in sorted(cells & known)]
                 for name, cells in naming.items()
             ]
     if scratch:
@@ -48,16 +48,16 @@ def spec_groups(spec: Spec, plugins: Iterable[Path], trial_index: TrialIndex) ->
         at_point[_point(cell)].append(cell)
     recorded = naming_of(cell for group in recorded_groups(trial_index) for cell in group)
     planned = {plan.cell.id for plan in trial_index.plans}
-    groups: dict[tuple[str, str], list[Cell]] = defaultdict(list)
+    groups: dict[SeriesName, list[Cell]] = defaultdict(list)
     for wanted in loaded.named:
-        name, nearby = (wanted.label, wanted.variant), at_point[_point(wanted)]
+        name, nearby = wanted.shown_as, at_point[_point(wanted)]
         if wanted.revision == NOT_LOADED:
             found = [cell for cell in nearby if wanted.options.items() <= cell.options.items()]
             found = _preferring(_preferring(found, recorded.get(name, set())), planned)
         else:  # the run may have had --engine, or have numbered a plugin's revision
             twins = [cell for cell in nearby if _as_in_a_spec(cell, wanted.engine).id == wanted.id]
             found = _preferring(twins, planned if wanted.engine == PLUGIN_ENGINE else {wanted.id})
-        groups[name] += [_called(cell, *name) for cell in found or [wanted]]
+        groups[name] += [_called(cell, name) for cell in found or [wanted]]
     return list(groups.values())
 
 
@@ -105,7 +105,7 @@ def _all_names(manifest: Manifest) -> Iterator[Cell]:
         with contextlib.suppress(InputError):  # a plugin's cells keep their first names
             for cell in experiment.load({**manifest.spec, "algorithm": entry}, _BuiltIn()).named:
                 if cell.parameters in planned:
-                    yield _called(planned[cell.parameters], cell.label, cell.variant)
+                    yield _called(planned[cell.parameters], cell.shown_as)
 
 
 class _BuiltIn(Catalogue):
@@ -115,10 +115,8 @@ class _BuiltIn(Catalogue):
         return built_in(task).get(canonical(name))
 
 
-def _called(cell: Cell, label: str, variant: str) -> Cell:
-    if (cell.label, cell.variant) == (label, variant):
-        return cell
-    return replace(cell, label=label, variant=variant)
+def _called(cell: Cell, name: SeriesName) -> Cell:
+    return cell if cell.shown_as == name else replace(cell, **name._asdict())
 
 
 def _as_in_a_spec(cell: Cell, engine: str) -> Cell:

@@ -103,7 +103,7 @@ class TrialIndex:
                 try:
                     for segment in trial_file.read(path):
                         cell = segment.cell
-                        names.setdefault((cell.label, cell.variant), set()).add(cell.id)
+                        names.setdefault(cell.shown_as, set()).add(cell.id)
                         self._compare_copies(segment, folder)
                         yield from self.admit(segment)
                 except DamagedFile as error:

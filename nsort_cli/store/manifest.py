@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 from nsort_cli.core import limits
-from nsort_cli.core.cell import Cell, Plan
+from nsort_cli.core.cell import Cell, Plan, SeriesName
 from nsort_cli.core.errors import InputError
 from nsort_cli.core.source_digest import SOURCE_DIGEST
 from nsort_cli.core.version import __version__
@@ -18,7 +18,7 @@ from nsort_cli.files import atomic, retry
 from nsort_cli.store import layout
 from nsort_cli.store.layout import DamagedFile
 
-Naming = dict[tuple[str, str], set[str]]  # from a label and a variant to the ids of their cells
+Naming = dict[SeriesName, set[str]]  # to the ids of their cells
 
 LIBRARIES = ("numpy", "numba", "pyarrow")
 CALIBRATION = "calibrate"  # the one key of the spec that a calibration records
@@ -30,7 +30,7 @@ _Value = TypeVar("_Value")
 def naming_of(cells: Iterable[Cell]) -> Naming:
     naming: Naming = defaultdict(set)
     for cell in cells:
-        naming[cell.label, cell.variant].add(cell.id)
+        naming[cell.shown_as].add(cell.id)
     return dict(naming)
 
 
@@ -67,7 +67,7 @@ def write(
 ) -> Manifest:
     """`wanted` is the whole experiment, also in the folder of one shard.
 
-    `named` has each cell once for every label and variant that the spec gives it.
+    `named` has each cell once for every name that the spec gives it.
     """
     earlier = _read_if_sound(folder)
     calibrating = CALIBRATION in spec
@@ -131,9 +131,9 @@ def _encode(manifest: Manifest) -> bytes:
         for plan in manifest.plans
     ]
     series = [
-        {"label": label, "variant": variant, "age": age, "cells": sorted(cells)}
+        {**name._asdict(), "age": age, "cells": sorted(cells)}
         for age, naming in enumerate(manifest.namings)
-        for (label, variant), cells in naming.items()
+        for name, cells in naming.items()
     ]
     text = json.dumps(header, indent=2).removesuffix("\n}")
     for key, entries in (("plans", plans), ("series", series)):
@@ -171,7 +171,7 @@ def _plan(entry: Any) -> Plan:
 def _cell(record: Any) -> Cell:
     cell = Cell.from_json(record)
     _text(cell.algorithm, cell.task, cell.noise, cell.engine, cell.revision)
-    _text(cell.label, cell.variant, cell.budget, str(cell))
+    _text(cell.label, cell.variant, cell.noise_label, cell.budget, str(cell))
     if any(isinstance(value, list | dict) for value in cell.options.values()):
         raise TypeError("an option holds more than one value")
     if _whole(cell.n, 2) > limits.ITEMS or not 0 <= cell.p <= 1:
@@ -182,9 +182,10 @@ def _cell(record: Any) -> Cell:
 def _namings(series: Any) -> list[Naming]:
     by_age: dict[int, Naming] = {}
     for entry in _typed(series, list):
-        _text(entry["label"], entry["variant"], *_typed(entry["cells"], list))
+        name = SeriesName(entry["label"], entry["variant"], entry.get("noise_label", ""))
+        _text(*name, *_typed(entry["cells"], list))
         naming = by_age.setdefault(_whole(entry["age"], 0), {})
-        naming[entry["label"], entry["variant"]] = set(entry["cells"])
+        naming[name] = set(entry["cells"])
     return [by_age[age] for age in sorted(by_age)]
 
 

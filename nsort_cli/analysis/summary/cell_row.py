@@ -94,6 +94,7 @@ def cell_row(
         rate_caveat=interval if isinstance(interval, str) else None,
         sd_kendall=_root(tally.kendall_variance()),
         noise_digest=cell.noise_digest,
+        noise_label=cell.noise_label or None,
         error_caveat=_caveat(found.caveat, reached),
         queries_estimate=probed_mean and _rounded(sum(probed_mean) / 2, 8),
         queries_estimate_se=probed_mean and _rounded(_width(probed_mean) / 2 / STANDARD_ERRORS, 4),

@@ -191,12 +191,13 @@ class Row(NamedTuple):
     error_caveat: str | None = None
     queries_estimate: Annotated[float | None, Column(interval=estimated_queries)] = None
     queries_estimate_se: Annotated[float | None, Column(rounding="up")] = None
+    noise_label: Annotated[str | None, SETTING] = None
     budget: str = ""  # no column: the option that a plugin names as its budget
     distinction: tuple[str, ...] = ()  # no column: what tells its series from others of its name
 
     @property
     def name(self) -> CellName:
-        noise = self.noise, self.noise_options, self.noise_digest
+        noise = self.noise, self.noise_options, self.noise_digest, self.noise_label or ""
         return CellName(self.task, self.algorithm, self.n, self.p, self.options, *noise)
 
 
@@ -205,7 +206,9 @@ def series_name(row: Row, without: Collection[str] = ()) -> str:
     label = row.label or row.algorithm
     unnamed = "label" in without or ("algorithm" in without and label == row.algorithm)
     hidden = {*without, *(NOISE_SETTINGS if "noise" in without else ())}
-    noise = "" if row.noise == "flip" or "noise" in without else f"({row.noise})"
+    called = row.noise_label or row.noise
+    is_shown = "noise" in without or (row.noise_label and "noise_label" in without)
+    noise = "" if called == "flip" or is_shown else f"({called})"
 
     def shown(words: Iterable[str]) -> list[str]:
         return [word for word in words if _column_of(word) not in hidden]
@@ -216,7 +219,7 @@ def series_name(row: Row, without: Collection[str] = ()) -> str:
 
 def noise_name(row: Row) -> str:
     settings = [word for word in row.distinction if _column_of(word) in NOISE_SETTINGS]
-    return " ".join([row.noise, *settings])
+    return " ".join([row.noise_label or row.noise, *settings])
 
 
 def _column_of(word: str) -> str:

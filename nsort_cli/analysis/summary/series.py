@@ -19,11 +19,12 @@ class Member(NamedTuple):
 
 def members_of(groups: Iterable[Sequence[Cell]]) -> list[Member]:
     """Each cell once for each of its series. A group is the cells that one spec gave one name."""
-    by_name: dict[tuple[str, str, str, str], list[list[Cell]]] = defaultdict(list)
+    by_name: dict[tuple[str, str, str, str, str], list[list[Cell]]] = defaultdict(list)
     for group in groups:
         parts = defaultdict(list)
         for cell in group:
-            parts[cell.task, cell.label or cell.algorithm, cell.variant, cell.noise].append(cell)
+            label = cell.label or cell.algorithm
+            parts[cell.task, label, cell.variant, cell.noise, cell.noise_label].append(cell)
         for name, cells in parts.items():
             by_name[name].append(cells)
     several_tasks = len({name[0] for name in by_name}) > 1

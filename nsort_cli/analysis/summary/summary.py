@@ -96,6 +96,7 @@ def summarize_index(
         row._replace(
             label=cell.label,
             variant=cell.variant,
+            noise_label=cell.noise_label or None,
             distinction=distinction,
             extra=_as_kinds({**defaults.get(cell.algorithm, {}), **row.extra}, kinds),
         )
@@ -145,7 +146,8 @@ def _members(
         groups = stored_names.recorded_groups(trial_index, selection.scratch, scratch_of)
     else:
         groups = stored_names.spec_groups(selection.spec, selection.plugins, trial_index)
-        places = {(group[0].label, group[0].variant): at for at, group in enumerate(groups)}
+        names = dict.fromkeys((group[0].label, group[0].variant) for group in groups)
+        places = {name: at for at, name in enumerate(names)}
     members = members_of([cell for cell in group if cell.id in results.tallies] for group in groups)
     members += [
         Member(cell) for group in groups for cell in group if cell.id not in results.tallies
@@ -161,7 +163,10 @@ def _one_a_cell(series_rows: Sequence[Row], results: ResultsIndex) -> list[Row]:
     chosen: dict[str, Row] = {}
     for row in series_rows:
         cell = results.trial_index.cells[row.cell]
-        if cell.id not in chosen or (row.label, row.variant) == (cell.label, cell.variant):
+        if (
+            cell.id not in chosen
+            or (row.label, row.variant, row.noise_label or "") == cell.shown_as
+        ):
             chosen[cell.id] = row
     return [row for row in series_rows if chosen[row.cell] is row]
 
@@ -186,6 +191,7 @@ def _may_hold(conditions: Sequence[Condition], cell: Cell) -> bool:
         **{name: getattr(cell, name) for name in (*plain, "noise_digest")},
         **{name: cell.noise_options.get(name) for name in NUMERIC_NOISE_OPTIONS},
         **{typed_name(name): value for name, value in option_values(cell.options).items()},
+        "noise_label": cell.noise_label or None,
         "options": cell.name.options,
     }
     return all(x.accepts(known[x.column.name]) for x in conditions if x.column.name in known)
@@ -263,7 +269,16 @@ def _contents(results: ResultsIndex) -> str:
 def _order(member: Member) -> tuple[Any, ...]:
     cell = member.cell
     name = _name_order(cell.algorithm, cell.label, cell.variant, " ".join(member.distinction))
-    return cell.task, cell.noise != "flip", cell.noise, name, cell.n, cell.p, cell.id
+    return (
+        cell.task,
+        cell.noise != "flip",
+        cell.noise,
+        cell.noise_label,
+        name,
+        cell.n,
+        cell.p,
+        cell.id,
+    )
 
 
 @lru_cache(maxsize=1024)

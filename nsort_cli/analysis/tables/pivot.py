@@ -1,6 +1,7 @@
 """One figure side by side: a column for each series, or for each value of other columns."""
 
-from collections.abc import Sequence
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import product
 from typing import TypeVar
@@ -25,9 +26,9 @@ from nsort_cli.core.options import Scalar, scalar_text
 
 SERIES = "series"
 MOST_COLUMNS = 200
-SELF_EXPLAINING = (SERIES, "algorithm", "label", "noise")  # their values need no name in front
+SELF_EXPLAINING = (SERIES, "algorithm", "label", "noise", "noise_label")  # need no name in front
 
-Place = tuple[str | float, ...]
+Place = tuple[str | float | None, ...]
 _Value = TypeVar("_Value")
 
 
@@ -78,10 +79,9 @@ def _arrange(rows: Sequence[Row], known: Columns, options: TableOptions) -> Pivo
         down.remove(SERIES)
     rows = _in_order(rows, options.order)
     columns: dict[str, dict[Place, Row]] = {}
-    for row in sorted(rows, key=lambda row: [_rank(row, key) for key in keys]):
+    ranked = sorted(rows, key=lambda row: [_rank(row, key) for key in keys])
+    for row, place in _placed(ranked, across, down):
         heading = _heading(row, keys, down)
-        where: dict[str, str | float] = {SERIES: series_name(row, across), "n": row.n, "p": row.p}
-        place = tuple(where[key] for key in down)
         if columns.setdefault(heading, {}).setdefault(place, row).cell != row.cell:
             raise InputError(
                 f"two cells belong in the column {heading!r} at {_describe(down, place)}; "
@@ -92,13 +92,43 @@ def _arrange(rows: Sequence[Row], known: Columns, options: TableOptions) -> Pivo
     first_seen = list(dict.fromkeys(series_name(row, across) for row in rows))
     places = sorted(
         {place for column in columns.values() for place in column},
-        key=lambda place: [first_seen.index(at) if isinstance(at, str) else at for at in place],
+        key=lambda place: [
+            first_seen.index(at) if isinstance(at, str) else at or 0 for at in place
+        ],
     )
     reference = None
     if options.relative_to is not None and rows:
         require_number(figures[0], "--relative-to")
         reference = _reference(options.relative_to, columns, across, known)
     return Pivot(down, places, columns, figures, reference)
+
+
+def _placed(
+    rows: Sequence[Row], across: Sequence[str], down: Sequence[str]
+) -> Iterator[tuple[Row, Place]]:
+    """Where the noises are the columns, a recorded one stands beside the others at their p."""
+
+    def place_of(row: Row, p: float | None) -> Place:
+        where: dict[str, str | float | None] = {
+            SERIES: series_name(row, across),
+            "n": row.n,
+            "p": p,
+        }
+        return tuple(where[key] for key in down)
+
+    by_noise = "p" in down and not {"noise", "noise_label"}.isdisjoint(across)
+    chosen: dict[Place, set[float]] = defaultdict(set)
+    measured: dict[Place, set[float]] = defaultdict(set)
+    for row in rows:
+        (measured if row.noise_digest else chosen)[place_of(row, None)].add(row.p)
+    for row in rows:
+        line = place_of(row, None)
+        if not (by_noise and row.noise_digest):
+            yield row, place_of(row, row.p)
+        elif chosen[line]:
+            yield from ((row, place_of(row, p)) for p in sorted(chosen[line]))
+        else:
+            yield row, place_of(row, row.p if len(measured[line]) == 1 else None)
 
 
 def _in_order(rows: Sequence[Row], order: Sequence[str]) -> list[Row]:
@@ -181,7 +211,9 @@ def _values(pivot: Pivot, options: TableOptions) -> Values:
 
 
 def _table(pivot: Pivot, options: TableOptions) -> Table:
-    def key_cell(value: str | float) -> TableCell:
+    def key_cell(value: str | float | None) -> TableCell:
+        if value is None:
+            return cells.NOTHING
         return (value,) if isinstance(value, str) else digits.parameter(value)
 
     table = {key: [key_cell(x[at]) for x in pivot.places] for at, key in enumerate(pivot.down)}
@@ -221,4 +253,15 @@ def _notes(pivot: Pivot, table: Table) -> list[TableCell]:
         for place in column
         for figure in pivot.figures
     )
-    return [(f"Shown: {what}{brackets}.",), *digits.notes_on(shown, table)]
+    return [(f"Shown: {what}{brackets}.",), *_own_ps(pivot), *digits.notes_on(shown, table)]
+
+
+def _own_ps(pivot: Pivot) -> list[TableCell]:
+    """Of the recorded noises that stand in a row of another p."""
+    moved = dict.fromkeys(
+        f"{row.p:.3g} for {noise_name(row)}"
+        for column in pivot.columns.values()
+        for place, row in column.items()
+        if "p" in pivot.down and place[-1] != row.p
+    )
+    return [(f"Recorded answers have their own p: {', '.join(moved)}.",)] if moved else []

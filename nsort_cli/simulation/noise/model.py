@@ -1,6 +1,6 @@
 """How a noise model describes itself to the registry, and what its code is given."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
@@ -50,10 +50,11 @@ class NoiseModel:
     # default of a new option would change the identity of existing cells.
     resolve: Callable[[float, Mapping[str, float]], Mapping[str, float]] = lambda p, given: given
     files: tuple[str, ...] = ()  # the options that name files; only the first is required
-    read: Callable[[Mapping[str, Path]], Recording] | None = None
+    flags: tuple[str, ...] = ()  # the options that say how to read those files
+    read: Callable[[Mapping[str, Path], Collection[str]], Recording] | None = None  # and flags set
 
     def option_names(self) -> tuple[str, ...]:
-        return (*(option.name for option in self.options), *self.files)
+        return (*(option.name for option in self.options), *self.files, *self.flags)
 
 
 @compilable

@@ -7,8 +7,9 @@ import hashlib
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import combinations
 from pathlib import Path
 from typing import NamedTuple
@@ -28,6 +29,8 @@ from nsort_cli.files.spreadsheet import (
 )
 from nsort_cli.files.text import read_text
 from nsort_cli.jit.marks import Ints, compilable
+from nsort_cli.simulation.noise import filling
+from nsort_cli.simulation.noise.filling import Counts
 from nsort_cli.simulation.noise.model import Noise, NoiseModel, Recording, hashed_uniform
 
 MOST_COUNT = 10**10  # in one row; all the rows of the largest file then fit 64 bits
@@ -48,13 +51,17 @@ class RecordedAnswers:
     wins: Ints  # [i, j]: the answers that put item i above item j
     places: dict[str, int]  # by exact spelling, or else by `_plain` spelling
 
+    @cached_property
+    def filled(self) -> Counts:
+        return filling.filled(self.wins)
+
     def find(self, name: str) -> int | None:
         return self.places.get(name, self.places.get(_plain(name)))
 
 
-def read_answers(path: Path) -> RecordedAnswers:
+def read_answers(path: Path, fill: bool = False) -> RecordedAnswers:
     spelt = _count_rows(path)
-    # Every two items must be compared, so spellings that never meet are one item.
+    # Spellings that never meet are one item.
     distinct = {_plain(winner) for winner, loser in spelt if _plain(winner) == _plain(loser)}
     spellings = dict.fromkeys(name for pair in spelt for name in pair)
     keys = {name: name if _plain(name) in distinct else _plain(name) for name in spellings}
@@ -65,7 +72,11 @@ def read_answers(path: Path) -> RecordedAnswers:
     counts: Counter[tuple[int, int]] = Counter()
     for (winner, loser), count in spelt.items():
         counts[places[keys[winner]], places[keys[loser]]] += count
-    _require_every_pair(path, names, counts)
+    answered = {(min(pair), max(pair)) for pair, count in counts.items() if count}
+    if len(answered) < len(names) * (len(names) - 1) // 2:
+        if not fill:
+            raise _missing_pairs(path, names, answered)
+        filling.require_fillable(path, names, answered)
     wins = np.zeros((len(names), len(names)), np.int64)
     for pair, count in counts.items():
         wins[pair] = count
@@ -97,11 +108,8 @@ def _count(record: CsvRecord, winner: str, loser: str) -> int:
     return count
 
 
-def _require_every_pair(path: Path, names: list[str], counts: Counter[tuple[int, int]]) -> None:
-    answered = {(min(pair), max(pair)) for pair, count in counts.items() if count}
+def _missing_pairs(path: Path, names: list[str], answered: set[tuple[int, int]]) -> InputError:
     missing = len(names) * (len(names) - 1) // 2 - len(answered)
-    if not missing:
-        return
     # A misspelt name has the fewest partners, so begin with those.
     partners = Counter(item for pair in answered for item in pair)
     loneliest = sorted(range(len(names)), key=partners.__getitem__)
@@ -109,9 +117,10 @@ def _require_every_pair(path: Path, names: list[str], counts: Counter[tuple[int,
         pair for pair in map(sorted, combinations(loneliest, 2)) if (*pair,) not in answered
     )
     others = f", nor have {missing - 1:,} other pair(s)" if missing > 1 else ""
-    raise InputError(
+    return InputError(
         f"{path}: the pair {names[a][:60]!r} and {names[b][:60]!r} has no answers{others}; "
-        f"every pair of the {len(names):,} items needs at least one"
+        f"every pair of the {len(names):,} items needs at least one. Or add `fill: true`, "
+        "which estimates the missing pairs from the others"
     )
 
 
@@ -130,7 +139,7 @@ def order_from_answers(answers: RecordedAnswers) -> list[int]:
 
     If the majorities on the pairs agree with some order, it is that one.
     """
-    wins = answers.wins
+    wins = answers.filled
     net, shares = wins - wins.T, wins / np.maximum(wins + wins.T, 1)
     order: list[int] = np.argsort(shares.sum(axis=1).round(9), kind="stable").tolist()
     moved = True
@@ -233,20 +242,22 @@ def _items_in(pairs: int) -> int:
     return int((2 * pairs) ** 0.5) + 1
 
 
-def _read(paths: Mapping[str, Path]) -> Recording:
-    answers, given = read_answers(paths["file"]), paths.get("order")
+def _read(paths: Mapping[str, Path], flags: Collection[str]) -> Recording:
+    answers, given = read_answers(paths["file"], "fill" in flags), paths.get("order")
     order = order_from_answers(answers) if given is None else read_order(given, answers)
     wins, names = answers.wins[np.ix_(order, order)], [answers.names[item] for item in order]
     high, low = np.tril_indices(len(order), -1)
-    right, wrong = wins[high, low], wins[low, high]
-    p = tidy(int(wrong.sum()) / int(wins.sum()))
+    filled = answers.filled[np.ix_(order, order)]
+    right, wrong = filled[high, low], filled[low, high]
+    p = tidy(int(wins[low, high].sum()) / int(wins.sum()))
     if p > limits.P:
         hint = "they show no order" if given is None else f"{given} must list the smallest first"
         raise InputError(
             f"{answers.path}: {p:.0%} of the answers are wrong, and nsort needs fewer than half; "
             f"{hint}, and the winner must be the larger item"
         )
-    notes = [_order_note(names)] if given is None else []
+    notes = filling.notes(wins, names)
+    notes += [_order_note(names)] if given is None else []
     notes += _doubtful_pairs(right, wrong, high, low, names)
     return Recording(
         items=len(order),
@@ -263,7 +274,9 @@ def _order_note(names: list[str]) -> str:
     return f"no order is given, so the true order is taken from the answers: {listed}"
 
 
-def _doubtful_pairs(right: Ints, wrong: Ints, high: Ints, low: Ints, names: list[str]) -> list[str]:
+def _doubtful_pairs(
+    right: Counts, wrong: Counts, high: Ints, low: Ints, names: list[str]
+) -> list[str]:
     doubtful = np.flatnonzero(wrong >= right)
     if not doubtful.size:
         return []
@@ -281,5 +294,6 @@ RECORDED = NoiseModel(
     draw,
     constants=lambda cell: [_items_in(len(cell.noise_table))],
     files=("file", "order"),
+    flags=("fill",),
     read=_read,
 )

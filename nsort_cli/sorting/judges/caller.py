@@ -29,6 +29,7 @@ class CallerJudge:
         # Pairs that are asked no more, ties included, and whether the lower index counts as below.
         # The algorithm gets that answer for nothing, so that it can still sort the rest.
         self.dropped: dict[Pair, bool] = {}
+        self.cut_short = False  # some pair was dropped because it cost too much
         self.refused: Pair | None = None  # the first question that got no answer
         self.upcoming: Upcoming = tuple
         self.cannot_finish: Callable[[int, int], bool] = lambda answers, items_seen: False
@@ -62,6 +63,7 @@ class CallerJudge:
         call = pair, votes.total
         # An answer that is paid for is always used, so a journal replays as it was written.
         if not (pair in self.dropped or self.calls.is_paid_for(call)) and self._is_too_dear(pair):
+            self.cut_short = True
             if votes.one_sided() and votes.tie_nats() > 0:
                 self._tie(pair)
             else:
