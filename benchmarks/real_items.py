@@ -1,13 +1,19 @@
 """The figures of docs/sorting.md, from simulated judges behind `nsort_cli.sort`.
 
 python benchmarks/real_items.py [judges] [budgets] [intervals] [jobs]
+    [model] [person] [reuse] [doubt]
 """
 
+import json
+import math
 import operator
 import random
 import sys
+import tempfile
 import time
 from collections.abc import Callable
+from itertools import combinations, count
+from pathlib import Path
 from statistics import mean
 from typing import Any
 
@@ -34,8 +40,12 @@ def cached(rng: random.Random) -> Less:
     return lambda a, b: (a < b) != (random.Random(f"{salt} {sorted((a, b))}").random() < 0.1)
 
 
-def sorts(judge: Judge, n: int, count: int, **keys: Any) -> list[SortResult[int]]:
-    return [sort(range(n), judge(random.Random(seed)), seed=seed, **keys) for seed in range(count)]
+def by_chances(first_is_smaller: list[list[float]]) -> Judge:
+    return lambda rng: lambda a, b: rng.random() < first_is_smaller[a][b]
+
+
+def sorts(judge: Judge, n: int, runs: int, **keys: Any) -> list[SortResult[int]]:
+    return [sort(range(n), judge(random.Random(seed)), seed=seed, **keys) for seed in range(runs)]
 
 
 def kendall(order: list[int]) -> int:
@@ -108,7 +118,82 @@ def jobs() -> None:
         print(f"| {algorithm} | {seconds(algorithm, 1) / seconds(algorithm, 8):.1f} |")
 
 
+def model() -> None:
+    """The distance is from the order of the judge's own chances of winning, over all questions."""
+    reviews = Path(__file__).parent.parent / "tests/reference/reviews.json"
+    drawn = json.loads(reviews.read_text())["first_is_smaller"]
+    rounded = [[float(chance > 0.5) for chance in row] for row in drawn]
+    once = {"algorithm": "bayes-rank", "repeat": False}
+    rows: list[tuple[int, dict[str, Any]]] = [
+        (1, {"algorithm": "certify-robust"}),
+        (1, {"algorithm": "certify"}),
+        (1, {"algorithm": "bayes-rank", "budget": 3000}),
+        (0, {"algorithm": "certify-robust"}),
+        (0, {**once, "budget": 190}),
+        (0, {**once, "budget": 190, "both_orders": True}),
+        (0, {**once, "budget": 380, "both_orders": True}),
+    ]
+    print("| temperature | sort | questions | most | distance |")
+    for temperature, keys in rows:
+        table = drawn if temperature else rounded
+        wins = [sum(table[b][a] - table[a][b] for b in range(20)) for a in range(20)]
+        results = sorts(by_chances(table), 20, 200, **keys)
+        distance = mean(kendall([wins[item] for item in each.items]) for each in results)
+        print(f"| {temperature} | {keys} | {_questions(results)} | {distance:.1f} |")
+
+
+def person() -> None:
+    def slips_once(rng: random.Random) -> Less:
+        slip, calls = rng.randrange(60), count()
+        return lambda a, b: (a < b) != (next(calls) == slip)
+
+    print("| person | questions | most | distance | most |")
+    for name, judge in ("never wrong", flip(0)), ("one slip", slips_once), ("0.05", flip(0.05)):
+        results = sorts(judge, 20, 1000, algorithm="ask-once")
+        distances = [kendall(result.items) for result in results]
+        print(f"| {name} | {_questions(results)} | {mean(distances):.1f} | {max(distances)} |")
+
+
+def reuse() -> None:
+    def share(algorithm: str, seed: int) -> float:
+        items = random.Random(seed).sample(range(31), 31)
+        with tempfile.TemporaryDirectory() as folder:
+            journal = Path(folder, "journal")
+            first = sort(items[:30], operator.lt, 0.01, algorithm, seed, journal=journal)
+            return sort(items, operator.lt, 0.01, algorithm, reuse=journal).queries / first.queries
+
+    print("| algorithm | new questions for a 31st item, over those for 30 | most |")
+    for algorithm in ("certify", "certify-robust", "ask-once", "bayes-rank", "vlbz"):
+        shares = [share(algorithm, seed) for seed in range(30)]
+        print(f"| {algorithm} | {mean(shares):.0%} | {max(shares):.0%} |")
+
+
+def doubt() -> None:
+    def cyclic(rng: random.Random) -> Less:
+        """Bradley-Terry, with a bias of its own for each pair. Some majorities form a cycle."""
+        while True:
+            scores = [rng.gauss(0, 1.5) for _ in range(10)]
+            table = [[0.5] * 10 for _ in range(10)]
+            for a, b in combinations(range(10), 2):
+                table[a][b] = 1 / (1 + math.exp(scores[a] - scores[b] + rng.gauss(0, 1)))
+                table[b][a] = 1 - table[a][b]
+            if len({sum(chance > 0.5 for chance in row) for row in table}) < 10:
+                return by_chances(table)(rng)
+
+    print("| judge | certified | with a doubt |")
+    rows = [("cyclic", cyclic), *((f"flip, {p}", flip(p)) for p in (0.1, 0.3, 0.42))]
+    for name, judge in rows:
+        passed = [x for x in sorts(judge, 10, 200, algorithm="certify-robust") if x.certified]
+        print(f"| {name} | {len(passed)} | {sum('doubt' in x.explanation for x in passed)} |")
+
+
+def _questions(results: list[SortResult[int]]) -> str:
+    counts = [result.queries for result in results]
+    return f"{mean(counts):.0f} | {max(counts)}"
+
+
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (judges, budgets, intervals, jobs)}
+    every = judges, budgets, intervals, jobs, model, person, reuse, doubt
+    tables = {table.__name__: table for table in every}
     for name in sys.argv[1:] or tables:
         tables[name]()

@@ -1,6 +1,8 @@
 """Judges for `nsort_cli.sort`, who know that smaller numbers are smaller."""
 
+import json
 import random
+from pathlib import Path
 
 import numpy as np
 
@@ -27,3 +29,34 @@ def cached(seed):
 def kendall(order):
     ranks = np.array(order)
     return int(np.triu(ranks[:, None] > ranks).sum())
+
+
+FIRST_IS_SMALLER = json.loads((Path(__file__).parent / "reference/reviews.json").read_text())[
+    "first_is_smaller"
+]
+
+
+def sampling_model(seed):
+    """A language model on 20 reviews. It is close to a coin on many pairs."""
+    coins = random.Random(seed)
+    return lambda a, b: coins.random() < FIRST_IS_SMALLER[a][b]
+
+
+def greedy_model(a, b):
+    """The same at a temperature of 0."""
+    return FIRST_IS_SMALLER[a][b] > 0.5
+
+
+def logged(less):
+    """The judge, with its questions in `calls`."""
+
+    def judge(a, b):
+        judge.calls.append((a, b))
+        return less(a, b)
+
+    judge.calls = []
+    return judge
+
+
+def never(a, b):
+    raise AssertionError("an answer was paid for twice")

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from itertools import pairwise
 
 from nsort_cli.core.errors import argument
 from nsort_cli.sorting.driver import SortState
 from nsort_cli.sorting.item_names import shown
-from nsort_cli.sorting.votes import Pair
+from nsort_cli.sorting.votes import Pair, pair_of
 
 NOTABLE_BIAS = 0.1
 NAME_WIDTH = 30
@@ -50,9 +51,9 @@ def _why(state: SortState, items: Sequence[object]) -> str:
             declined, others = state.vote_counts.declined, len(state.ties) - 1
             pair = " and ".join(_names(min(declined or state.ties), items))
             more = f" ({others:,} more tied pair{'s' * (others > 1)})" if others else ""
-            if declined:
-                return f"Not certified: the judge called {pair} a tie{more}."
-            return f"Not certified: {pair} tend to get the same answer whichever goes first{more}."
+            how = "were called a tie" if declined else "get the same answer whichever goes first"
+            rest = " The other neighbours are proven." if _rest_is_proven(state) else ""
+            return f"Not certified: {pair} {how}{more}.{rest}"
         case "uneven_noise":
             pair = " and ".join(_names(state.suspect, items))
             return f"Not certified: {pair} are disputed more than one level of noise explains."
@@ -63,6 +64,11 @@ def _why(state: SortState, items: Sequence[object]) -> str:
                 f"{lower}, though its other answers imply the opposite."
             )
     return "Not certified: some items are tied, or too close for this judge to settle."
+
+
+def _rest_is_proven(state: SortState) -> bool:
+    rest = {pair for pair in pairwise(state.order) if pair_of(*pair) not in state.ties}
+    return bool(rest) and rest <= state.proven
 
 
 def _unspent(state: SortState) -> str:
@@ -98,10 +104,7 @@ def _next_step(state: SortState) -> str:
             return f"Use {robust}, which allows for harder pairs."
         case "contradiction":
             return f"Use {budget} for a compromise."
-    return (
-        "For a certificate, keep one of each group of like items, or ask a sharper question. "
-        f"For the best order at a set cost, use {budget}."
-    )
+    return f"Drop items that are alike, sharpen the question, or use {budget} for a set cost."
 
 
 def _more_to_ask(state: SortState) -> str:

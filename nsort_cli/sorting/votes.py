@@ -59,8 +59,9 @@ class Votes:
         """Tied items get the same answer whichever goes first."""
         return self.total > 30 and self.one_sided() and self.tie_nats() > nats
 
-    def one_sided(self) -> bool:
-        return 3 * abs(2 * self.yes - self.total) >= self.total
+    def one_sided(self, one_in: int = 3) -> bool:
+        """Whether the rarer of yes and no is at most one answer in so many."""
+        return one_in * min(self.yes, self.total - self.yes) <= self.total
 
     def lead_both_ways(self) -> int:
         """The lesser of the leads with either item first, or 0 if they favour different orders."""

@@ -205,3 +205,65 @@ def test_the_inferred_order_follows_the_majorities(seed, n):
     for a, b in combinations(truth, 2):
         wins[b, a] = wins[a, b] + rng.choice([1, 500])
     assert order_from_answers(RecordedAnswers(None, [], wins, {})) == truth.tolist()
+
+
+FILLED = {"name": "recorded", "file": "answers.csv", "fill": True}
+CHAIN = "winner,loser,count\nbee,ant,3000\nant,bee,1000\ncat,bee,9000\nbee,cat,1000\n"
+
+
+def test_fill_gives_a_missing_pair_the_product_of_the_odds(tmp_path):
+    with pytest.raises(InputError, match="fill: true"):
+        cell_in(tmp_path, CHAIN)
+    loaded = load(spec_in(tmp_path, CHAIN, noise=FILLED))
+    [cell] = loaded.cells
+    assert list(cell.noise_table) == [0.25, pytest.approx(1 / (1 + 3 * 9), rel=0.01), 0.1]
+    assert cell.p == pytest.approx(1 / 7) and "1 of the 3 pairs have no answers" in loaded.notes[0]
+    assert load(json.loads(json.dumps(loaded.resolved))).cells[0].id == cell.id
+
+
+def test_fill_changes_nothing_where_no_pair_is_missing(tmp_path):
+    assert cell_in(tmp_path, noise=FILLED).id == cell_in(tmp_path, ANSWERS, None).id
+
+
+@pytest.mark.parametrize("count", [1, 10**10])
+def test_fill_orders_a_chain_of_unanimous_answers(tmp_path, count):
+    answers = "winner,loser,count\n" + "".join(f"{b},{a},{count}\n" for a, b in pairwise("dbeac"))
+    loaded = load(spec_in(tmp_path, answers, noise=FILLED))
+    assert "d < b < e < a < c" in loaded.notes[1] and max(loaded.cells[0].noise_table) < 0.4
+
+
+@pytest.mark.parametrize("rest", ["dog,elk,1\n", "dog,elk,1\ndog,cat,0\n"])
+def test_fill_refuses_items_that_no_chain_joins(tmp_path, rest):
+    with pytest.raises(InputError, match="no chain of answers joins 'dog' to 'ant'"):
+        cell_in(tmp_path, CHAIN + rest, noise=FILLED)
+
+
+def test_noises_go_by_their_labels_or_files_and_stand_side_by_side(tmp_path):
+    def table(*noises, flags=()):
+        nsort("run", spec_in(tmp_path, noise=noises, n=3, p=[0.2, 0.3]), "-o", out, "-j", 1)
+        flags = "--across", "noise", "--pivot", "p", "--format", "csv", *flags
+        return nsort("summarize", out, *flags).stdout.splitlines()
+
+    out = tmp_path / "out"
+    spec_in(tmp_path / "other", CHAIN.replace("3000", "9000"))
+    files = FILLED | {"file": "other/answers.csv"}, {"name": "recorded", "file": "answers.csv"}
+    (tmp_path / "pilot.csv").write_text(ANSWERS + "cat,ant,20\n")
+    pilot = {"name": "recorded", "file": "pilot.csv"}
+    assert table(files[1], pilot) == [
+        "series,n,p,answers.csv,pilot.csv",
+        "merge-vote repeats=1,3,,0.1,0.05",
+    ]
+    before = {row["cell"] for row in summary(out)}
+    assert table(files[1], pilot | {"label": "crowd"}, {"name": "flip", "label": "ideal"}) == [
+        "series,n,p,ideal,answers.csv,crowd",
+        "merge-vote repeats=1,3,0.2,0.2,0.1,0.05",
+        "merge-vote repeats=1,3,0.3,0.3,0.1,0.05",
+    ]
+    assert {row["cell"] for row in summary(out) if row["noise"] == "recorded"} == before
+    named = load(spec_in(tmp_path, noise=files)).cells
+    assert [cell.noise_label for cell in named] == [
+        "other/answers.csv",
+        f"{tmp_path.name}/answers.csv",
+    ]
+    with pytest.raises(InputError, match="has the label 'x' already"):
+        load(spec_in(tmp_path, noise=[pilot | {"label": "x"}, {"name": "flip", "label": "x"}]))

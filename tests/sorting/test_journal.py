@@ -17,7 +17,7 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from judges import Noisy
+from judges import Noisy, never
 from PIL import Image
 from support import ROOT
 
@@ -47,10 +47,6 @@ class Crashing(Noisy):
             if self.tries in self.crashes:
                 raise self.error
             return super().__call__(a, b)
-
-
-def never(a, b):
-    raise AssertionError("an answer was paid for twice")
 
 
 @pytest.mark.parametrize("jobs", [1, 4])
@@ -102,7 +98,7 @@ def test_a_journal_cut_anywhere_carries_on(tmp_path_factory, part, padding):
         ({"items": "abcc"}, "it lacks 'c'"),
         ({"error_target": 0.1}, "error_target is 0.01, not 0.1"),
         ({"algorithm": "vlbz"}, "algorithm is certify, not vlbz"),
-        ({"seed": 2}, "seed is 1, not 2"),
+        ({"seed": 2}, "seed is 1, not 2.*give this one to reuse"),
     ],
 )
 def test_a_journal_of_another_sort_is_refused_and_kept(tmp_path, change, cause):

@@ -7,6 +7,7 @@ import pty
 import re
 import select
 import shlex
+import shutil
 import signal
 import subprocess
 import sys
@@ -120,6 +121,8 @@ def test_a_passing_failure_is_survived():
         (["--judge", "no-such-judge"], "was not found"),
         (["--judge", "sh 'x"], "no closing quotation"),
         (["--jobs", 2], "needs --judge"),
+        (["--stream"], "needs --judge"),
+        (["--judge", "true", "--both-orders", "-a", "certify"], "needs --no-repeat"),
         (["--judge", "true", "--journal", "items.txt"], "not a journal"),
         (["--judge", "true", "--save-answers", "items.txt"], "would overwrite"),
         (["--judge", "true", "--save-answers", "items.txt/a"], "cannot write"),
@@ -332,6 +335,27 @@ def test_a_person_can_undo_stop_and_go_on():
     report = json.loads(output)
     assert (status, report["items"], files()) == (0, ["a", "b", "c"], ["items.txt"])
     assert all(answer["winner"] > answer["loser"] for answer in report["answers"])
+
+
+def test_a_person_is_asked_no_pair_twice_and_may_call_a_tie():
+    Path("items.txt").write_text("e\nc\na\nd\nb\n")
+    person, asked = Person("--format", "json"), []
+    question = person.question()
+    while question:
+        asked.append(frozenset(question[1:]))
+        question = person.press(b"t") if asked[-1] == {b"c", b"d"} else person.answer(question)
+    status, output = person.leave()
+    report = json.loads(output)
+    assert (status, report["items"], report["ties"]) == (0, list("abcde"), [["c", "d"]])
+    assert len(set(asked)) == len(asked) and not report["certified"]
+
+
+def test_a_person_carries_on_a_proof_that_a_journal_has_begun():
+    Path("items.txt").write_text("\n".join("fcadeb"))
+    shutil.copy(ROOT / "tests/fixtures/journal-1/certify-robust.journal", "j")
+    seed = json.loads(Path("j").read_text().splitlines()[0])["seed"]
+    person = Person("--journal", "j", "--seed", str(seed))
+    assert person.question() is None and person.leave() == (0, b"a\nb\nc\nd\ne\nf\n")
 
 
 def test_without_a_terminal_it_asks_for_a_judge():

@@ -8,7 +8,7 @@ from support import ROOT, nsort, stored, summary, trial_files, write_spec
 import nsort_cli
 from nsort_cli.store import layout
 
-FIXTURES = [ROOT / f"tests/fixtures/format-{version}" for version in (1, 2, 3)]
+FIXTURES = [ROOT / f"tests/fixtures/format-{version}" for version in (1, 2, 3, 4)]
 
 
 def flip_a_byte(data, marker=b""):
@@ -71,13 +71,13 @@ def test_other_peoples_files_are_left_alone(tmp_path):
 def test_a_newer_format_is_refused_and_left_as_it_is(tmp_path, monkeypatch, with_manifest):
     spec = write_spec(tmp_path)
     with monkeypatch.context() as future:
-        future.setattr(layout, "FORMAT", 4)
+        future.setattr(layout, "FORMAT", 5)
         nsort("run", spec, "-o", tmp_path)
     if not with_manifest:
         (tmp_path / "nsort-run.json").unlink()
     before = trial_files(tmp_path)
     for command in (("summarize", tmp_path), ("run", spec, "-o", tmp_path)):
-        assert "format 4, but this nsort reads formats up to 3" in nsort(*command, status=2).stderr
+        assert "format 5, but this nsort reads formats up to 4" in nsort(*command, status=2).stderr
     assert trial_files(tmp_path) == before
 
 

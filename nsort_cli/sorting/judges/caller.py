@@ -64,7 +64,7 @@ class CallerJudge:
         # An answer that is paid for is always used, so a journal replays as it was written.
         if not (pair in self.dropped or self.calls.is_paid_for(call)) and self._is_too_dear(pair):
             self.cut_short = True
-            if votes.one_sided() and votes.tie_nats() > 0:
+            if votes.one_sided(one_in=5) and votes.tie_nats() > 0:
                 self._tie(pair)
             else:
                 self.dropped[pair] = 2 * votes.for_order(*pair) >= votes.total
