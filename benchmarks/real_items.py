@@ -11,8 +11,8 @@ import random
 import sys
 import tempfile
 import time
-from collections.abc import Callable
-from itertools import combinations, count
+from collections.abc import Callable, Sequence
+from itertools import combinations
 from pathlib import Path
 from statistics import mean
 from typing import Any
@@ -48,7 +48,7 @@ def sorts(judge: Judge, n: int, runs: int, **keys: Any) -> list[SortResult[int]]
     return [sort(range(n), judge(random.Random(seed)), seed=seed, **keys) for seed in range(runs)]
 
 
-def kendall(order: list[int]) -> int:
+def kendall(order: Sequence[float]) -> int:
     return sum(a > b for place, a in enumerate(order) for b in order[place:])
 
 
@@ -144,7 +144,7 @@ def model() -> None:
 
 def person() -> None:
     def slips_once(rng: random.Random) -> Less:
-        slip, calls = rng.randrange(60), count()
+        slip, calls = rng.randrange(60), iter(range(200))
         return lambda a, b: (a < b) != (next(calls) == slip)
 
     print("| person | questions | most | distance | most |")

@@ -130,6 +130,17 @@ def test_a_judge_who_never_tells_still_gets_an_order(name):
     assert len(result.unproven) == 4 and result.rank_intervals == [(0, 4)] * 5
 
 
+def test_calls_that_a_tie_spared_go_back_to_the_budget(tmp_path):
+    for seed in range(10):
+        less = logged(lambda a, b: TIE if a // 3 == b // 3 else a < b)
+        way = {"algorithm": "merge-vote", "repeats": 9, "jobs": 3, "max_queries": 40, "seed": seed}
+        result = sort(range(6), less, journal=tmp_path / str(seed), **way)
+        assert result.queries == len(less.calls) and (
+            result.queries == 40 or result.stopped == "finished"
+        )
+        assert sort(range(6), never, journal=tmp_path / str(seed), **way) == result
+
+
 def test_ties_do_not_take_a_sort_over_its_budget():
     def less(a, b):
         return TIE if abs(a - b) < 3 else a < b

@@ -35,7 +35,7 @@ class Calls:
         self.replayed = self.paid = len(self.kept) - self.reused
         self._last: dict[Pair, Answer] = {}
         self._started: dict[Call, Future[Answer | None]] = {}
-        self._declined: set[Pair] = set()
+        self._declined = {answer.call[0] for answer in earlier if answer.yes is None}
         self._failures: list[BaseException] = []
         self._pool = ThreadPoolExecutor(jobs, "nsort-judge") if jobs > 1 else None
 
@@ -48,9 +48,11 @@ class Calls:
             self._pool.shutdown(cancel_futures=True)
 
     def is_paid_for(self, call: Call) -> bool:
-        return call in self.kept or call in self._started
+        return call in self.kept or call in self._started or call[0] in self._declined
 
     def can_answer(self, call: Call) -> bool:
+        if self.paid >= self.limit and not self.is_paid_for(call):
+            self._collect(*self._started)  # some may have been skipped, which frees their money
         return self.paid < self.limit or self.is_paid_for(call)
 
     def start(self, call: Call) -> None:
@@ -60,26 +62,31 @@ class Calls:
             self._started[call] = self._pool.submit(copy_context().run, self._make_aside, call)
 
     def answer(self, call: Call) -> Answer:
+        self.start(call)
+        if call in self._started:
+            self._collect(call)
         if call in self.kept:
             answer = self.kept.pop(call)
-        elif self._pool is None:
+        elif call[0] in self._declined:  # at another turn
+            answer = Answer(*call[0], call[1], None)
+        else:
             self.paid += 1
             answer = self._make(call)
-        else:
-            self.start(call)
-            answer = self._collect(call) or Answer(*call[0], call[1], None)
         if self.both_orders:
             self._last[call[0]] = answer
         return answer
 
     def unused(self) -> list[Answer]:
         """The answers that were paid for and never asked for."""
-        return [*self.kept.values(), *filter(None, map(self._collect, list(self._started)))]
+        self._collect(*self._started)
+        return list(self.kept.values())
 
-    def _collect(self, call: Call) -> Answer | None:
-        answer = self._started.pop(call).result()
-        self.paid -= answer is None
-        return answer
+    def _collect(self, *calls: Call) -> None:
+        for call in calls:
+            if answer := self._started.pop(call).result():
+                self.kept[call] = answer
+            else:
+                self.paid -= 1
 
     def _make_aside(self, call: Call) -> Answer | None:
         """None if the judge has called the pair a tie since this call was queued."""
