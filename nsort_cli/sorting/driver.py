@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import accumulate, pairwise
 from typing import Literal
 
 import numpy as np
@@ -147,19 +147,25 @@ def _collect(state: SortState, request: SortRequest, judge: CallerJudge) -> None
 
 
 def _best_order(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
-    """Fit the order to all the answers, unless the algorithm's own is as good."""
+    """Fit the order to all the answers, if the algorithm did not finish or did not see them all."""
     vote_counts, unseen = state.vote_counts, len(judge.seen) < request.n
-    agreeing = vote_counts.agreeing_order(state.order, state.ties)
     unsorted = state.stopped in ("max_queries", "contradiction") or unseen
+    unsorted |= judge.cut_short and vote_counts.always_repeats() and _ties_span_the_order(state)
     rough = judge.cut_short or state.reused or vote_counts.declined
-    if (
-        request.n <= score_fit.LARGEST_N
-        and vote_counts.pairs
-        and (unsorted or (rough and not agreeing))
-    ):
-        state.order, p_hat = score_fit.best_order(vote_counts, state.order, judge.calls.seed)
+    rough = rough and vote_counts.overruled(state.order, state.ties) > 0
+    if request.n <= score_fit.LARGEST_N and vote_counts.pairs and (unsorted or rough):
+        fitted, p_hat = score_fit.best_order(vote_counts, state.order, judge.calls.seed)
+        # Many answers about neighbours can trap the fit's chain in a poor order.
+        orders = [fitted] if unsorted else [state.order, fitted]
+        state.order = min(orders, key=lambda order: vote_counts.overruled(order, state.ties))
         estimates_p = not (math.isnan(state.p_hat) or request.algorithm.knows_p(request.options))
         if (state.handed_over or unseen) and estimates_p:
             state.p_hat = p_hat
-        agreeing = vote_counts.agreeing_order(state.order, state.ties)
-    state.order = agreeing or state.order
+    state.order = vote_counts.agreeing_order(state.order, state.ties) or state.order
+
+
+def _ties_span_the_order(state: SortState) -> bool:
+    """Whether some tie is no equality, so that breaking it may have misled the algorithm."""
+    steps = (pair_of(*pair) not in state.ties for pair in pairwise(state.order))
+    level = dict(zip(state.order, accumulate(steps, initial=0), strict=True))
+    return any(level[a] != level[b] for a, b in state.ties)

@@ -136,6 +136,10 @@ class VoteCounts:
         )
         return sorted(entry for entry in leads if entry[0] < 0)
 
+    def overruled(self, order: Sequence[int], ties: Container[Pair]) -> int:
+        """The sum of the leads that `order` goes against."""
+        return -sum(lead for lead, pair in self.against(order) if pair_of(*pair) not in ties)
+
     def agreeing_order(self, near: Sequence[int], ties: Container[Pair]) -> list[int] | None:
         """An order close to `near` that no answer goes against, if there is one."""
         said = [pair for pair in self.counts() if pair_of(*pair) not in ties]

@@ -27,7 +27,7 @@ def distance(order, judge):
 
 def test_a_lost_proof_is_finished_cheaply():
     results = [sort(range(20), sampling_model(seed), seed=seed, **ROBUST) for seed in range(8)]
-    assert np.mean([result.queries for result in results]) < 4500  # 3,300 ± 400; 37,000 to go on
+    assert np.mean([result.queries for result in results]) < 4500  # 3,400 ± 400; 37,000 to go on
     assert np.mean([kendall(result.items) for result in results]) < 30
     assert not any(result.certified for result in results)
     assert "bayes-rank" in results[0].explanation and len(results[0].explanation) < 350
@@ -54,6 +54,12 @@ def test_a_perfect_judge_with_tied_items_gets_the_rest_proven(name):
     result = sort(values, operator.lt, algorithm=name, seed=1)
     assert result.items == sorted(values) and "other neighbours are proven" in result.explanation
     assert result.unproven == [(a, b) for a, b in pairwise(result.items) if a == b]
+
+
+def test_a_very_noisy_judge_with_tied_items_still_gets_the_order():
+    values = [*range(30), 3, 3, 11, 20, 25]
+    results = [sort(values, Noisy(0.3, seed), seed=seed, **ROBUST) for seed in range(6)]
+    assert sum(kendall(result.items) for result in results) <= 3  # 0.1 a sort, on average
 
 
 def test_a_judge_at_a_temperature_of_0_is_pointed_to_asking_once():

@@ -9,9 +9,10 @@ from nsort_cli.sorting.votes import Pair, VoteCounts, pair_of
 Upcoming = Callable[[], Iterable[tuple[int, int, int]]]
 FIRST_TIE_NATS = 7.0
 FURTHER_TIE_NATS = 3.0  # the certificate is lost by then, and only two places are at stake
-# Once it is lost, a pair is dropped when this many of its answers go against the rest.
-MOST_DISSENT = 20
-MOST_REPEATED_DISSENT = 3  # from a judge who has never changed an answer
+# Once it is lost, a pair is dropped when so many of its answers go against the rest:
+CLEAR_DISSENT, CLEAR_LEAD = 15, 10  # if one side leads by this much, and so is nearly always right
+MOST_DISSENT = 35  # whatever the lead
+REPEATED_DISSENT = 3  # from a judge who has never changed an answer
 LOOK_AHEAD = 2  # calls started for each job, so that one slow answer leaves no job idle
 
 
@@ -93,11 +94,11 @@ class CallerJudge:
         self.dropped[pair] = True  # the input order breaks it
 
     def _is_too_dear(self, pair: Pair) -> bool:
-        dissent = self.vote_counts.of(*pair).dissent
-        if dissent < MOST_REPEATED_DISSENT:
+        votes = self.vote_counts.of(*pair)
+        if (dissent := votes.dissent) < REPEATED_DISSENT:
             return False
-        enough = dissent >= MOST_DISSENT or self.vote_counts.always_repeats()
-        return enough and self.proof_is_lost()
+        most = CLEAR_DISSENT if votes.total - 2 * dissent >= CLEAR_LEAD else MOST_DISSENT
+        return (dissent >= most or self.vote_counts.always_repeats()) and self.proof_is_lost()
 
     def _start_early(self, upcoming: Upcoming) -> None:
         room, ahead = LOOK_AHEAD * self.calls.jobs, Counter[Pair]()
