@@ -74,10 +74,11 @@ def _rest_is_proven(state: SortState) -> bool:
 def _unspent(state: SortState) -> str:
     if not state.unspent:
         return ""
-    reason = "a tied pair is not asked again"
+    reason = "was left, as tied pairs are not asked again"
     if _has_asked_all(state):
-        reason = f"every pair has been asked once{' each way' * (state.asks_of_a_pair == 2)}"
-    return f" {state.unspent:,} of the budget could not be spent, as {reason}."
+        way = " each way" if state.asks_of_a_pair == 2 else ""
+        reason = f"could not be spent, as every pair has been asked once{way}"
+    return f" {state.unspent:,} of the budget {reason}."
 
 
 def _has_asked_all(state: SortState) -> bool:
@@ -91,11 +92,12 @@ def _has_asked_all(state: SortState) -> bool:
 def _next_step(state: SortState) -> str:
     budget = argument('algorithm="bayes-rank" with a budget', "--budget N")
     robust = argument('algorithm="certify-robust"', "--algorithm certify-robust")
+    limit = argument("max_queries")
     match state.stopped:
         case "max_queries" if state.ties and state.assumption:
-            return "Raise it to sort on, though ties have ruled out a certificate."
+            return f"Raise {limit} to sort on, though ties have ruled out a certificate."
         case "max_queries":
-            return "Raise it to go on."
+            return f"Raise {limit} to go on."
         case "finished" if state.budgeted:
             return f"To get closer, {_more_to_ask(state)}."
         case "finished":

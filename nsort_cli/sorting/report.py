@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from itertools import accumulate
 from statistics import mean
 
+from nsort_cli.sorting.ask_once import ASK_ONCE
 from nsort_cli.sorting.item_names import shown
 from nsort_cli.sorting.request import SortRequest
 from nsort_cli.sorting.result import SortResult
@@ -113,7 +114,9 @@ class SortReport:
         facts += [] if bias is None else [f"position bias {bias:+.2f}"]
         yield ", ".join([*facts, f"seed {result.seed}."])
         doubts = [self._unproven()] if self.request.proves and result.unproven else []
-        if not result.certified and len(result.items) <= SHORT_LIST:
+        # From so few answers the intervals cannot tell that a person is seldom wrong.
+        telling = self.request.algorithm is not ASK_ONCE and len(result.items) <= SHORT_LIST
+        if telling and not result.certified:
             width = mean(high - low + 1 for low, high in result.rank_intervals)
             doubts.append(f"A rank's 95% interval spans {width:.1f} places on average.")
         if doubts:

@@ -14,6 +14,9 @@ from judges import Noisy, greedy_model, kendall, logged, never, sampling_model
 from support import ROOT
 
 from nsort_cli import TIE, InputError, sort
+from nsort_cli.sorting.judges.base import FunctionJudge
+from nsort_cli.sorting.judges.calls import Calls
+from nsort_cli.sorting.request import checked_request
 
 ROBUST = {"algorithm": "certify-robust"}
 ONCE = {"algorithm": "bayes-rank", "repeat": False}
@@ -136,15 +139,13 @@ def test_a_judge_who_never_tells_still_gets_an_order(name):
     assert len(result.unproven) == 4 and result.rank_intervals == [(0, 4)] * 5
 
 
-def test_calls_that_a_tie_spared_go_back_to_the_budget(tmp_path):
-    for seed in range(10):
-        less = logged(lambda a, b: TIE if a // 3 == b // 3 else a < b)
-        way = {"algorithm": "merge-vote", "repeats": 9, "jobs": 3, "max_queries": 40, "seed": seed}
-        result = sort(range(6), less, journal=tmp_path / str(seed), **way)
-        assert result.queries == len(less.calls) and (
-            result.queries == 40 or result.stopped == "finished"
-        )
-        assert sort(range(6), never, journal=tmp_path / str(seed), **way) == result
+def test_calls_that_a_tie_spared_go_back_to_the_budget():
+    request, less = checked_request(3, "certify", 0.01, {}, max_queries=4), logged(lambda a, b: TIE)
+    with Calls(range(3), FunctionJudge(less), request, 1, 2, None, []) as calls:
+        for turn in range(4):
+            calls.start(((0, 1), turn))
+        assert calls.can_answer(((0, 2), 0)) and calls.paid == len(less.calls) <= 2
+        assert calls.answer(((0, 1), 3)).yes is None and calls.paid <= 2
 
 
 def test_ties_do_not_take_a_sort_over_its_budget():
