@@ -114,17 +114,11 @@ def _settle(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
     doubted = {item for pair in judge.vote_counts.declined for item in pair}
     if request.algorithm is ASK_ONCE:
         doubted = set(state.order)
-    if not doubted or judge.exhausted():
-        return
-    limit = judge.limit
+    most = math.inf
     if request.algorithm.fixed_length:  # only what the ties have left of its budget
-        judge.limit = min(
-            limit, round(request.algorithm.cost(request.n, request.p, request.options))
-        )
-    state.order = settle(judge, state.order, doubted, judge.calls.seed)
-    if judge.limit < limit and judge.answers >= judge.limit:
-        judge.refused = None
-    judge.limit = limit
+        most = request.algorithm.cost(request.n, request.p, request.options)
+    if doubted and not judge.exhausted():
+        state.order = settle(judge, state.order, doubted, most)
 
 
 def _collect(state: SortState, request: SortRequest, judge: CallerJudge) -> None:

@@ -13,11 +13,16 @@ from nsort_cli.sorting.votes import Pair, pair_of
 REACH = 2  # places. If the answers this near all agree, one slip has at most swapped two neighbours
 
 
-def settle(judge: CallerJudge, order: list[int], doubted: Iterable[int], seed: int) -> list[int]:
-    """Ask until every item has met its neighbours, and the doubted ones all those near them."""
-    doubted = set(doubted)
+def settle(judge: CallerJudge, order: list[int], doubted: Iterable[int], most: float) -> list[int]:
+    """Ask until every item has met its neighbours, and the doubted ones all those near them.
+
+    It stops sooner if the sort's answers reach `most`.
+    """
+    doubted, seed = set(doubted), judge.calls.seed
     while True:
         for lower, upper in _unasked(judge, order, doubted):
+            if judge.answers >= most:
+                return order
             agrees = judge.less(lower, upper)
             if judge.exhausted():
                 return order
