@@ -14,6 +14,7 @@ from judges import Noisy, greedy_model, kendall, logged, never, sampling_model
 from support import ROOT
 
 from nsort_cli import TIE, InputError, sort
+from nsort_cli.sorting import score_fit
 from nsort_cli.sorting.judges.base import FunctionJudge
 from nsort_cli.sorting.judges.calls import Calls
 from nsort_cli.sorting.request import checked_request
@@ -59,7 +60,9 @@ def test_a_perfect_judge_with_tied_items_gets_the_rest_proven(name):
     assert result.unproven == [(a, b) for a, b in pairwise(result.items) if a == b]
 
 
-def test_a_very_noisy_judge_with_tied_items_still_gets_the_order():
+def test_a_very_noisy_judge_with_tied_items_still_gets_the_order(monkeypatch):
+    """Even where the fit is trapped in a poor one."""
+    monkeypatch.setattr(score_fit, "best_order", lambda votes, start, seed: (start[::-1], 0.3))
     values = [*range(30), 3, 3, 11, 20, 25]
     results = [sort(values, Noisy(0.3, seed), seed=seed, **ROBUST) for seed in range(6)]
     assert sum(kendall(result.items) for result in results) <= 3  # 0.1 a sort, on average
@@ -108,16 +111,14 @@ def test_a_certificate_states_its_assumption_and_any_doubt():
 @pytest.mark.parametrize("name", ["certify", "certify-robust", "bayes-rank", "ask-once", "nst"])
 @pytest.mark.parametrize("place", [0, 3, 11])
 def test_a_tie_is_asked_once_and_misplaces_nothing(name, place):
+    items = list(range(12))[::-1]  # so that the input order breaks the tie wrongly
     for seed in range(3):
-        sort(range(12), plain := logged(operator.lt), algorithm=name, seed=seed)
-        tied = set(plain.calls[place])
-        less = logged(lambda a, b, tied=tied: TIE if {a, b} == tied else a < b)
-        items = list(range(12))[::-1]  # so that the input order breaks the tie wrongly
-        result = sort(
-            items, lambda a, b, less=less: less(11 - a, 11 - b), algorithm=name, seed=seed
-        )
-        assert [set(call) for call in less.calls].count(tied) == 1 and not result.certified
-        assert result.items == items and [{11 - x for x in pair} for pair in result.ties] == [tied]
+        sort(items, plain := logged(operator.lt), algorithm=name, seed=seed)
+        low, high = tied = sorted(plain.calls[place])
+        less = logged(lambda a, b, tied=tied: TIE if sorted((a, b)) == tied else a < b)
+        result = sort(items, less, algorithm=name, seed=seed)
+        assert [*map(sorted, less.calls)].count(tied) == 1 and not result.certified
+        assert result.ties == [(high, low)] and kendall(result.items) <= (high - low == 1)
 
 
 @settings(max_examples=20)

@@ -4,6 +4,7 @@ import json
 import operator
 import shutil
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from judges import Noisy, greedy_model, logged, never
@@ -38,6 +39,7 @@ def test_each_answer_is_used_once_however_often_it_is_offered():
     used = Counter(frozenset(answer[:2]) for answer in result.answers for _ in range(answer[2]))
     assert used == Counter(map(frozenset, old.calls + new.calls))
     assert result.certified and (result.reused, result.replayed) == (len(old.calls), 30)
+    assert Path("b").read_text().count('"reused"') == len(old.calls)
 
 
 def test_one_answer_cannot_prove_a_pair():
