@@ -162,13 +162,16 @@ def command(
     _check_destination(save_answers, (source, journal, reuse))
     kept_in, who = journal_of(request), program.identity if program else PERSON
     earlier = reuse_from(reuse, kept_in, ItemNames(items), who)
-    notice = OverrunNotice(request, len(autosave.answers_in(kept_in)), _say_above_bar)
+    found = len(autosave.answers_in(kept_in))
+    notice = OverrunNotice(request, found, _say_above_bar)
     saved = SavedSort(request, items, seed, kept_in, who, journal is None, earlier, notice)
     saved.check_judge()
 
     if repeated := copies.total() - len(items):
         say(f"{repeated:,} of the lines repeat another, and will be printed beside it.")
     say(forecast(request, len(items)))
+    if found:
+        say(f"Found {found:,} answers in {kept_in}.")
     with _answers_kept(saved, save_answers):
         result = saved.ask(program, jobs, sys.stderr.isatty()) if program else saved.ask_person()
         saved.check_judge_stayed()
@@ -245,11 +248,9 @@ def _check_destination(path: Path | None, others: Sequence[Path | None]) -> None
 
 @contextmanager
 def _answers_kept(saved: "SavedSort", save_answers: Path | None) -> Iterator[None]:
-    """Say where earlier answers come from, and where those of a run that stops early are."""
+    """Say where the answers of a run that stops early are."""
     from nsort_cli.sorting import autosave
 
-    if earlier := len(autosave.answers_in(saved.journal)):
-        say(f"Found {earlier:,} answers in {saved.journal}.")
     try:
         yield
     except OSError:  # the order did not reach its reader

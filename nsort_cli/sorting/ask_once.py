@@ -5,6 +5,8 @@ works on the record of a real judge's answers, which is why sweeps do not have t
 """
 
 import math
+from bisect import bisect
+from functools import partial
 
 from nsort_cli.algorithms.definition import Algorithm, Judge, Random, SortOutcome
 from nsort_cli.jit.marks import Items
@@ -14,12 +16,8 @@ CHECKS = 0.3  # for each item, that `settle` adds to the insertions of a judge w
 
 def _insert_all(items: Items, n: int, judge: Judge, rng: Random, work: None) -> SortOutcome:
     ordered: list[int] = []
-    for item in items.tolist():
-        low, high = 0, len(ordered)
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (low, middle) if judge.less(item, ordered[middle]) else (middle + 1, high)
-        ordered.insert(low, item)
+    for item in items.tolist():  # each goes before the first that it is less than
+        ordered.insert(bisect(ordered, False, key=partial(judge.less, item)), item)
     items[:] = ordered
     return SortOutcome(math.nan, False)
 

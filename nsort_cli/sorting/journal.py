@@ -116,9 +116,9 @@ class Journal:
     def take_over(self, answers: Sequence[Answer]) -> None:
         """Copy in another journal's answers, so that this one needs no other file."""
         held = {answer.call for answer in self.answers}
-        new = [answer for answer in answers if answer.call not in held]
-        self.answers += new
-        self._append(*map(_line_of, new))
+        if new := [answer for answer in answers if answer.call not in held]:
+            self.answers += new
+            self._append(*map(_line_of, new))
 
     def take_back_last(self) -> None:
         """Remove the judge's last answer. Open the journal again before any other use."""
@@ -249,11 +249,15 @@ def _line_of(answer: Answer) -> dict[str, object]:
     return {key: value for key, value in answer._asdict().items() if key != "reused" or value}
 
 
+def _require_regular(path: Path) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(f"cannot use {path} as a journal: it is not a regular file")
+
+
 def read_journal(path: Path) -> Journal:
     """A copy, which leaves the file as it is, even if a sort is writing to it."""
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"cannot use {path} as a journal: it is not a regular file")
+        _require_regular(path)
         return Journal(path, io.BytesIO(path.read_bytes()))
     except OSError as error:
         raise InputError(f"cannot read the journal {path}: {error.strerror}") from None
@@ -261,8 +265,7 @@ def read_journal(path: Path) -> Journal:
 
 @contextlib.contextmanager
 def open_journal(path: Path) -> Iterator[Journal]:
-    if path.exists() and not path.is_file():
-        raise InputError(f"cannot use {path} as a journal: it is not a regular file")
+    _require_regular(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         file = path.open("a+b", buffering=0)

@@ -119,13 +119,12 @@ def _placed(
     by_noise = "p" in down and not {"noise", "noise_label"}.isdisjoint(across)
     chosen: dict[Place, set[float]] = defaultdict(set)
     measured: dict[Place, set[float]] = defaultdict(set)
-    for row in rows:
+    for row in rows if by_noise else ():
         (measured if row.noise_digest else chosen)[place_of(row, None)].add(row.p)
     for row in rows:
-        line = place_of(row, None)
         if not (by_noise and row.noise_digest):
             yield row, place_of(row, row.p)
-        elif chosen[line]:
+        elif chosen[line := place_of(row, None)]:
             yield from ((row, place_of(row, p)) for p in sorted(chosen[line]))
         else:
             yield row, place_of(row, row.p if len(measured[line]) == 1 else None)

@@ -17,9 +17,8 @@ Counts = NDArray[Any]  # whole, unless some were filled in
 
 MOST_ITEMS = 2_000  # the table of all their pairs travels with every batch
 PRIOR_SD = 3.0  # of a score, which would be infinite for an item that never lost
-STEPS = (
-    2**20
-)  # in a chance. Their sums are exact, and a machine's rounding does not reach the trials
+# In a chance. Their sums are exact, and a machine's rounding does not reach the trials.
+STEPS = 2**20
 ITERATIONS = 200
 
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Callable, Iterable
 
 from nsort_cli.sorting.judges.calls import Calls
-from nsort_cli.sorting.votes import Pair, VoteCounts, pair_of
+from nsort_cli.sorting.votes import Pair, VoteCounts, Votes, pair_of
 
 Upcoming = Callable[[], Iterable[tuple[int, int, int]]]
 FIRST_TIE_NATS = 7.0
@@ -63,7 +63,7 @@ class CallerJudge:
         pair, votes = pair_of(a, b), self.vote_counts.of(a, b)
         call = pair, votes.total
         # An answer that is paid for is always used, so a journal replays as it was written.
-        if not (pair in self.dropped or self.calls.is_paid_for(call)) and self._is_too_dear(pair):
+        if not (pair in self.dropped or self.calls.is_paid_for(call)) and self._is_too_dear(votes):
             self.cut_short = True
             if votes.one_sided(one_in=5) and votes.tie_nats() > 0:
                 self._tie(pair)
@@ -93,8 +93,7 @@ class CallerJudge:
         self.ties.add(pair)
         self.dropped[pair] = True  # the input order breaks it
 
-    def _is_too_dear(self, pair: Pair) -> bool:
-        votes = self.vote_counts.of(*pair)
+    def _is_too_dear(self, votes: Votes) -> bool:
         if (dissent := votes.dissent) < REPEATED_DISSENT:
             return False
         most = CLEAR_DISSENT if votes.total - 2 * dissent >= CLEAR_LEAD else MOST_DISSENT
@@ -104,9 +103,10 @@ class CallerJudge:
         room, ahead = LOOK_AHEAD * self.calls.jobs, Counter[Pair]()
         for a, b, votes in upcoming():
             pair = pair_of(int(a), int(b))
-            wanted = pair not in self.dropped and not self._is_too_dear(pair)
+            so_far = self.vote_counts.of(*pair)
+            wanted = pair not in self.dropped and not self._is_too_dear(so_far)
             for _ in range(min(votes, room) if wanted else 0):
-                self.calls.start((pair, self.vote_counts.of(*pair).total + ahead[pair]))
+                self.calls.start((pair, so_far.total + ahead[pair]))
                 ahead[pair] += 1
                 room -= 1
             if room == 0:

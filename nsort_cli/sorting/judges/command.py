@@ -30,9 +30,8 @@ class CommandJudge(ProgramJudge):
             )
 
     def try_once(self, first: str, second: str) -> bool | None:
-        items = [
-            x if sys.platform == "win32" else x.encode() for x in (first, second)
-        ]  # any locale
+        # As UTF-8 in any locale.
+        items = [x if sys.platform == "win32" else x.encode() for x in (first, second)]
         # Not a pipe, which stays open for as long as any child of the judge lives.
         with tempfile.TemporaryFile() as output, tempfile.TemporaryFile() as errors:
             process = self.start(items, subprocess.DEVNULL, output, errors)
