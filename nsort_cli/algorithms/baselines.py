@@ -20,7 +20,7 @@ REPEATS = Option(
     "repeats",
     "integer",
     f"the fewest with a proven error of {DEFAULT_ERROR}",
-    "votes on each pair",
+    "how many times each pair is asked",
     1,
     limits.QUERIES_PER_ITEM,
 )

@@ -101,4 +101,4 @@ class Algorithm:
         return bool(options.get("p_known", self.knows_p_by_default))
 
 
-P_KNOWN = Option("p_known", "flag", "false", "use the true p and spend nothing on estimating it")
+P_KNOWN = Option("p_known", "flag", "false", "tell it the true p, which it otherwise infers")

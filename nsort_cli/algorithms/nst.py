@@ -114,7 +114,12 @@ def _search_guarantee(n: int, p: float, options: Options) -> Guarantee:
 
 
 BETA = Option(
-    "beta", "integer", "the best at the true p", "votes in each check", 1, limits.QUERIES_PER_ITEM
+    "beta",
+    "integer",
+    "the best at the true p",
+    "how many times each question of the walk is asked",
+    1,
+    limits.QUERIES_PER_ITEM,
 )
 
 SORT = Algorithm(

@@ -168,7 +168,7 @@ SORT = Algorithm(
     summary="insertion sort with a Bayesian search that stops when it is sure",
     revision="1",
     options=(
-        budgets.error_target_option("1 / log n", "for the whole sort"),
+        budgets.error_target_option("1 / log n"),
         Option(
             "cap",
             "integer",
@@ -196,7 +196,7 @@ SEARCH = Algorithm(
     task="search",
     summary="one Bayesian search that stops when it is sure",
     revision="1",
-    options=(budgets.error_target_option("0.01", "for the search"),),
+    options=(budgets.error_target_option("0.01", "slot"),),
     resolve=budgets.resolve_error_target,
     cost=lambda n, p, options: _search_cost(n, p, options["error_target"]),
     prepare=_prepare_search,

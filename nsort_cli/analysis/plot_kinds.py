@@ -19,7 +19,8 @@ class PlotKind(NamedTuple):
 
 KINDS = {
     "rate-p": PlotKind(
-        "rate_plots.rate_against_p", "rate against p, under the paper's bounds (the default)"
+        "rate_plots.rate_against_p",
+        "rate (n log2 n / comparisons) against p, with bounds; the default",
     ),
     "rate-n": PlotKind("rate_plots.rate_against_n", "rate against n"),
     "error-n": PlotKind("error_plots.error_against_n", "error probability against n"),
@@ -31,7 +32,7 @@ KINDS = {
         "error_plots.kendall_against_queries", "pairs left in the wrong order, against comparisons"
     ),
     "cost": PlotKind(
-        "cost_plots.cost_bars", "a bar for each series' comparisons, with the least possible"
+        "cost_plots.cost_bars", "a bar for each series' comparisons, with the lower bound"
     ),
 }
 

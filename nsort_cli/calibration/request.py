@@ -115,8 +115,8 @@ def _with_budget(name: str, catalogue: Catalogue) -> Algorithm:
         raise InputError(unknown("algorithm", name, [*known, *catalogue.plugins]) + hint)
     example = next((x.name for x in algorithm.options if x.default.isdigit()), "OPTION")
     raise InputError(
-        f"the plugin {name!r} has no budget to calibrate. Name a whole-number option that buys "
-        f'accuracy as it rises, as in @nsort_cli.algorithm("{name}", budget="{example}"), '
+        f"the plugin {name!r} has no option to calibrate. Name a whole-number option that makes "
+        f'errors rarer as it rises, as in @nsort_cli.algorithm("{name}", budget="{example}"), '
         "or give it an option called error_target"
     )
 

@@ -220,7 +220,7 @@ def _search(problem: Problem, request: CalibrationRequest, estimates: bool) -> B
         if (yield (confirming := test_of(passing, stage))):
             return confirming
         passing += max(1, passing // 100)
-    raise RunError(f"{problem.cell(passing)}: no budget could be confirmed; try more --trials")
+    raise RunError(f"{problem.cell(passing)}: no setting could be confirmed; try more --trials")
 
 
 def _doubled(problem: Problem, step: int) -> int:

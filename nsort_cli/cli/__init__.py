@@ -43,6 +43,9 @@ class Commands(click.Group):
 def nsort() -> None:
     """Measure sorting with noisy comparisons: how many comparisons, and what chance of error.
 
+    Each answer is wrong with a probability p. A spec is a YAML file of the algorithms, list sizes n
+    and values of p to simulate. Each combination is a cell, and each simulated sort is a trial.
+
     \b
     Example:
       nsort init

@@ -14,11 +14,22 @@ USUAL = (0.01, 0.05, 0.1, 0.2, 0.3, 0.4)
 
 
 @click.command("bounds")
-@click.option("-p", "--p", "chances", multiple=True, help="A flip probability; repeatable.")
 @click.option(
-    "-n", "--n", "sizes", multiple=True, help="Add least_queries for n items; repeatable."
+    "-p", "--p", "chances", multiple=True, help="The chance that an answer is wrong; repeatable."
 )
-@click.option("--error", "errors", multiple=True, help="Its error; repeatable. [default: 0.01]")
+@click.option(
+    "-n",
+    "--n",
+    "sizes",
+    multiple=True,
+    help="Add the lower bound for a list of this size; repeatable.",
+)
+@click.option(
+    "--error",
+    "errors",
+    multiple=True,
+    help="The error probability for the lower bound; repeatable. [default: 0.01]",
+)
 @flags.format
 @click.option("--plot", type=flags.PATH, help="Draw the bounds into a .png, .svg or .pdf file.")
 def command(
@@ -28,10 +39,11 @@ def command(
     format: str,
     plot: Path | None,
 ) -> None:
-    """Print the paper's bounds on the rate n log n / E[comparisons].
+    """Print what theory says about the cost of sorting.
 
-    With -n, add least_queries: the fewest mean comparisons of any sort of n items, even one told
-    p, that errs no more often than --error.
+    The columns are bounds on the rate, n log2 n / mean comparisons, as n grows. With -n there is
+    also least_queries, a lower bound on the mean comparisons of any sort of n items that is wrong
+    no more often than --error, even one that is told p.
 
     \b
     Example:

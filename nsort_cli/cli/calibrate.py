@@ -19,31 +19,54 @@ if TYPE_CHECKING:
     "names",
     multiple=True,
     shell_complete=flags.complete_calibrated,
-    help="Repeatable. [default: those of --plugin]",
+    help="The algorithm to calibrate; repeatable. [default: those of --plugin]",
 )
 @flags.plugins
-@click.option("-n", "--n", "sizes", multiple=True, required=True, help="Items; repeatable.")
-@click.option("-p", "--p", "chances", multiple=True, required=True, help="Noise; repeatable.")
-@click.option("--error-target", default="0.01", show_default=True, help="For the whole sort.")
+@click.option(
+    "-n", "--n", "sizes", multiple=True, required=True, help="The number of items; repeatable."
+)
+@click.option(
+    "-p",
+    "--p",
+    "chances",
+    multiple=True,
+    required=True,
+    help="The chance that an answer is wrong; repeatable.",
+)
+@click.option(
+    "--error-target",
+    default="0.01",
+    show_default=True,
+    help="The chance of a wrong order that you can accept.",
+)
 @click.option(
     "--confidence",
     type=flags.Range(0.5, 1, max_open=True),
     default=0.95,
     show_default=True,
-    help="That the budget found meets the target.",
+    help="The confidence level at which the setting must meet the target.",
 )
 @click.option(
     "--trials",
     metavar="N",
-    help="For each budget counted [default: 100 / target]; with probes, for measuring the cost.",
+    help="The trials for each setting whose errors are counted. Where errors are too rare for "
+    "that, the trials that measure the cost. [default: 100 / target, or 400]",
 )
 @click.option(
     "--p-known/--p-unknown",
     default=None,
-    help="Set p_known in the algorithms that have that option. [default: as in a spec]",
+    help="Whether to tell p to the algorithms that have the option p_known. "
+    "[default: only to posterior-matching]",
 )
-@click.option("--seed", default="0", metavar="N", show_default=True)
-@click.option("-o", "--out", type=flags.PATH, default="results/calibrate", show_default=True)
+@click.option("--seed", default="0", metavar="N", show_default=True, help="The random seed.")
+@click.option(
+    "-o",
+    "--out",
+    type=flags.PATH,
+    default="results/calibrate",
+    show_default=True,
+    help="The folder for the trials.",
+)
 @flags.jobs
 @flags.scheduler
 @flags.table
@@ -62,9 +85,9 @@ def command(
     scheduler: str | None,
     table_options: "TableOptions",
 ) -> None:
-    """Find the smallest budget at which a sort meets an error target.
+    """Find the cheapest setting that meets an error target.
 
-    The budget is confirmed on fresh trials. All trials are stored, so the same command resumes.
+    The setting is confirmed on fresh trials. All trials are stored, so the same command resumes.
 
     \b
     Example:

@@ -26,13 +26,17 @@ class Share(flags.Range):
 
 @click.command("check")
 @flags.paths
-@click.option("--baseline", type=flags.PATH, help="A results folder, or a summary in CSV or JSON.")
+@click.option(
+    "--baseline",
+    type=flags.PATH,
+    help="What to compare with: a results folder, or a summary in CSV or JSON.",
+)
 @click.option(
     "--alpha",
     type=flags.PROBABILITY,
     default=0.01,
     show_default=True,
-    help="The most that the chance of a false alarm may be, over all cells.",
+    help="The significance level, over all cells together.",
 )
 @click.option(
     "--tolerance",
@@ -52,7 +56,10 @@ def command(
     verbose: bool,
     junit: Path | None,
 ) -> None:
-    """Fail if results are significantly worse than a baseline, or than what is proven.
+    """Test results for regressions.
+
+    The exit status is 1 if a cell is significantly worse than the baseline, or than what is proven
+    for its algorithm.
 
     \b
     Example:

@@ -37,13 +37,19 @@ format = click.option(
     "--format",
     type=click.Choice(["table", "csv", "json", "markdown", "latex"], case_sensitive=False),
     default="table",
-    help="csv and json have every column; the others are for reading.",
+    help="Use csv or json for programs: they have every column and digit.",
 )
 plugins = click.option(
-    "--plugin", "plugins", multiple=True, type=PATH, help="A Python file of your own algorithms."
+    "--plugin",
+    "plugins",
+    multiple=True,
+    type=PATH,
+    help="Load your own algorithms from this Python file; repeatable.",
 )
 scheduler = click.option(
-    "--scheduler", metavar="tcp://HOST:PORT", help="Run on this Dask cluster instead."
+    "--scheduler",
+    metavar="tcp://HOST:PORT",
+    help="Run on this Dask cluster, and not on this machine.",
 )
 
 
@@ -52,7 +58,7 @@ jobs = click.option(
     "--jobs",
     type=int,
     callback=lambda context, parameter, jobs: limits.checked_workers(jobs),
-    help="Workers. [default: all available cores]",
+    help="The number of worker processes. [default: all available cores]",
 )
 
 
@@ -102,7 +108,7 @@ def _columns(flag: str, help: str) -> Callable[[_Command], _Command]:
     )
 
 
-math_labels = click.option("--math-labels", is_flag=True, help="Set $...$ in labels as math.")
+math_labels = click.option("--math-labels", is_flag=True, help="Typeset $...$ in labels as math.")
 _FILTERS = (
     click.option(
         "-a",
@@ -123,20 +129,22 @@ _FILTERS = (
     ),
     click.option("--spec", type=PATH, help="Only the cells of this spec, under its labels."),
     plugins,
-    click.option("--scratch", is_flag=True, help="Also the cells that calibrate tried."),
+    click.option("--scratch", is_flag=True, help="Include the cells that calibrate tried."),
 )
 _TABLE = (
     format,
-    _columns("--columns", "Just these columns, in this order."),
-    _columns("--pivot", "This figure, with a column for each series."),
-    _columns("--across", "Give the pivot a column for each value of these instead."),
+    _columns("--columns", "Show just these columns, in this order."),
+    _columns(
+        "--pivot", "Show this quantity with the series side by side. A second one goes in brackets."
+    ),
+    _columns("--across", "Put the values of these columns side by side, in place of the series."),
     click.option(
         "--relative-to",
         metavar="SERIES",
         shell_complete=complete_algorithm,
-        help="Show the pivot as ratios to this column.",
+        help="Show the pivot as ratios to this series, or to this value of --across.",
     ),
-    click.option("--intervals", is_flag=True, help="Add the 95% interval to each figure."),
+    click.option("--intervals", is_flag=True, help="Add the 95% interval to each measured value."),
     click.option("--no-notes", is_flag=True, help="Leave out the notes under the table."),
     math_labels,
 )

@@ -62,14 +62,27 @@ def _limits(context: click.Context, parameter: click.Parameter, text: str | None
 
 @click.command("plot", cls=Plot, help=HELP)
 @flags.paths
-@click.option("-o", "--out", required=True, type=flags.PATH, help="A .png, .svg or .pdf file.")
-@click.option("--kind", type=click.Choice(plot_kinds.KINDS), default="rate-p", help="See above.")
+@click.option(
+    "-o", "--out", required=True, type=flags.PATH, help="The .png, .svg or .pdf file to write."
+)
+@click.option(
+    "--kind", type=click.Choice(plot_kinds.KINDS), default="rate-p", help="What to draw; see above."
+)
 @flags.filters
 @click.option("--title", default="", help="A title above the figure.")
-@click.option("--size", metavar="WxH", callback=_size, help="In inches, such as 3.5x2.5.")
-@click.option("--dpi", type=float, default=160, show_default=True, help="Pixels an inch.")
-@click.option("--xlim", metavar="LOW,HIGH", callback=_limits, help="Either end may be left out.")
-@click.option("--ylim", metavar="LOW,HIGH", callback=_limits, help="Either end may be left out.")
+@click.option(
+    "--size", metavar="WxH", callback=_size, help="The width and height in inches, such as 3.5x2.5."
+)
+@click.option("--dpi", type=float, default=160, show_default=True, help="Pixels per inch.")
+@click.option(
+    "--xlim",
+    metavar="LOW,HIGH",
+    callback=_limits,
+    help="The ends of the horizontal axis; either may be left out.",
+)
+@click.option(
+    "--ylim", metavar="LOW,HIGH", callback=_limits, help="The same for the vertical axis."
+)
 @click.option("--log-x", is_flag=True, help="Make the horizontal axis logarithmic.")
 @click.option("--no-bounds", is_flag=True, help="Draw only the measurements, and no theory.")
 @flags.math_labels

@@ -22,21 +22,35 @@ def _shard(context: click.Context, parameter: click.Parameter, text: str) -> tup
 
 @click.command("run")
 @click.argument("spec", type=flags.PATH)
-@click.option("-o", "--out", type=flags.PATH, help="The run's folder. [default: results/<name>]")
+@click.option(
+    "-o", "--out", type=flags.PATH, help="The folder for the results. [default: results/<name>]"
+)
 @flags.jobs
 @click.option("--trials", metavar="N", help="Override the spec's trials.")
 @click.option("--seed", metavar="N", help="Override the spec's seed.")
 @click.option(
     "--precision",
     metavar="SHARE",
-    help="The half-width of the error estimate's 95% interval as a share of it, "
-    "or none for no probes.",
+    help="Estimate errors that are too rare to count to within this share, such as 0.1 or 10%. "
+    "With none, errors are only counted.",
 )
-@click.option("--engine", metavar="numba|numpy", help="numpy is the slow, dense cross-check.")
+@click.option(
+    "--engine",
+    metavar="numba|numpy",
+    help="numpy is a slow second implementation, to check numba against.",
+)
 @flags.plugins
 @flags.scheduler
-@click.option("--shard", default="1/1", metavar="K/N", callback=_shard, help="Run part K of N.")
-@click.option("--dry-run", is_flag=True, help="List the work left, and time it; store nothing.")
+@click.option(
+    "--shard",
+    default="1/1",
+    metavar="K/N",
+    callback=_shard,
+    help="Split the work into N parts, and run part K.",
+)
+@click.option(
+    "--dry-run", is_flag=True, help="List the work left and forecast its time, but store nothing."
+)
 @click.option("-q", "--quiet", is_flag=True, help="Print no progress and no table.")
 def command(
     spec: Path,
@@ -52,9 +66,10 @@ def command(
     dry_run: bool,
     quiet: bool,
 ) -> None:
-    """Run the trials of SPEC that its folder lacks.
+    """Run the sweep that a spec describes, and print its summary.
 
-    Stop it at any time; the same command resumes.
+    SPEC is a YAML file; `nsort init` writes one. Trials that are already stored are not run again,
+    so you can stop at any time, and the same command resumes.
 
     \b
     Example:

@@ -32,13 +32,13 @@ COUNT = click.IntRange(min=1)
 @click.option(
     "--encoding",
     metavar="NAME",
-    help="Of ITEMS, such as gbk or cp1251. [default: UTF-8 or UTF-16, or else a guess]",
+    help="The encoding of ITEMS, such as gbk. [default: UTF-8 or UTF-16, or else a guess]",
 )
 @click.option(
     "--judge",
     metavar="CMD",
-    help="Run with the two items as its last arguments, and no shell. It prints 1 or 2, for the "
-    "smaller, or tie. [default: ask at the terminal]",
+    help="The command that answers a question. It is run without a shell, with the two items as "
+    "its last arguments, and prints 1 or 2 for the smaller, or tie. [default: ask at the terminal]",
 )
 @click.option(
     "--stream",
@@ -50,17 +50,20 @@ COUNT = click.IntRange(min=1)
     "--error-target",
     type=flags.PROBABILITY,
     metavar="CHANCE",
-    help="Of certifying a wrong order. [default: 0.01]",
+    help="The chance of certifying a wrong order that you can accept. [default: 0.01]",
 )
-@click.option("--budget", type=COUNT, metavar="N", help="Get the best order from N questions.")
+@click.option(
+    "--budget", type=COUNT, metavar="N", help="Get the best order from N questions, with no proof."
+)
 @click.option("--no-repeat", is_flag=True, help="Never ask a pair twice; proves nothing.")
 @click.option("--both-orders", is_flag=True, help="As --no-repeat, but once each way round.")
 @click.option(
     "-a",
     "--algorithm",
-    help=f"[default: {PROVING}; {BUDGETED} with a budget; {FOR_PEOPLE} at the terminal]",
+    help=f"The algorithm. [default: {PROVING}; {BUDGETED} with a budget; "
+    f"{FOR_PEOPLE} at the terminal]",
 )
-@click.option("--max-queries", type=COUNT, metavar="N", help="Never ask more than this.")
+@click.option("--max-queries", type=COUNT, metavar="N", help="Never ask more than N questions.")
 @click.option("--journal", type=flags.PATH, help="Keep every answer here, and carry on from it.")
 @click.option(
     "--reuse", type=flags.PATH, help="Use the answers in this other journal before asking."
@@ -70,7 +73,7 @@ COUNT = click.IntRange(min=1)
     "--jobs",
     default=1,
     callback=lambda context, parameter, jobs: limits.checked_jobs(jobs),
-    help="Judges to run at once.",
+    help="The number of judges to run at once.",
 )
 @click.option(
     "--timeout",
@@ -78,7 +81,7 @@ COUNT = click.IntRange(min=1)
     default=120,
     show_default=True,
     metavar="SECONDS",
-    help="For one answer of the judge.",
+    help="How long to wait for one answer of the judge.",
 )
 @click.option(
     "--retries",
@@ -86,17 +89,26 @@ COUNT = click.IntRange(min=1)
     default=7,
     show_default=True,
     metavar="N",
-    help="After the judge fails. The pauses double from 0.2 s, so 7 span 25 s.",
+    help="How often to try again when the judge fails. The pauses double from 0.2 s.",
 )
-@click.option("--seed", type=click.IntRange(0, limits.SEED), metavar="N", help="[default: random]")
+@click.option(
+    "--seed",
+    type=click.IntRange(0, limits.SEED),
+    metavar="N",
+    help="The random seed. [default: random]",
+)
 @click.option("-r", "--reverse", is_flag=True, help="Print the largest first.")
 @click.option(
     "--format",
     type=click.Choice(["text", "json"], case_sensitive=False),
     default="text",
-    help="text has the items alone; json has everything.",
+    help="text prints the items alone; json prints the whole result.",
 )
-@click.option("--save-answers", type=flags.PATH, help="Write the CSV that recorded noise reads.")
+@click.option(
+    "--save-answers",
+    type=flags.PATH,
+    help="Write the answers as CSV, for a sweep with recorded noise.",
+)
 def command(
     source: Path,
     encoding: str | None,
@@ -277,6 +289,6 @@ def _save(answers: Sequence[tuple[str, str, int]], n: int, path: Path) -> None:
     asked, pairs = len({frozenset(answer[:2]) for answer in answers}), math.comb(n, 2)
     if asked < pairs:
         say(
-            f"It has {asked:,} of the {pairs:,} pairs. Recorded noise estimates the rest with "
+            f"It has {asked:,} of the {pairs:,} pairs. Recorded noise fills in the rest with "
             f"`fill: true`, and --budget {pairs} --no-repeat asks for them all."
         )

@@ -18,10 +18,11 @@ if TYPE_CHECKING:
 @flags.filters
 @flags.table
 def command(paths: tuple[Path, ...], selection: "Selection", table_options: "TableOptions") -> None:
-    """Print one row a cell, from every run under the paths.
+    """Print a table of the results under the paths.
 
-    Seeds are pooled, and a trial found twice counts once. A cell that two series share has a row
-    in each. If a file is damaged, it is named, the rest is printed, and the exit status is 1.
+    There is a row for each cell, that is, for each algorithm, n, p and noise. A series is the cells
+    that differ only in n and p. Seeds are pooled, and a trial found twice counts once. If a file is
+    damaged, it is named, the rest is printed, and the exit status is 1.
 
     \b
     Example:

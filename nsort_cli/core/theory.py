@@ -24,7 +24,7 @@ class Bounds(NamedTuple):
         vlbz_rate: The rate proven for `vlbz`.
         bz_rate: The rate proven for `bz`.
         nst_rate: The rate proven for `nst`, at its best beta.
-        nst_beta: That beta: the votes in each check.
+        nst_beta: That beta: how many times each question of the walk is asked.
 
     Example:
         >>> import nsort_cli

@@ -43,9 +43,9 @@ def algorithm(
         version: Change it to start new cells, after a change that only rare trials would show.
             Editing the function starts new cells by itself.
         compiled: Compile the function with Numba, and the functions of yours that it calls.
-        budget: The name of a whole-number option that buys accuracy as it rises. `nsort calibrate`
-            searches it, and plots join its values into a curve. An option called `error_target`
-            is used in the same way without this.
+        budget: The name of a whole-number option that makes errors rarer as it rises.
+            `nsort calibrate` searches it, and plots join its values into a curve. An option called
+            `error_target` is used in the same way without this.
 
     Returns:
         A decorator, which returns the function itself.

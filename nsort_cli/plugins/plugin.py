@@ -40,7 +40,7 @@ def from_file(path: Path) -> list[Plugin]:
         raise InputError(f"cannot read the plugin {path}: {error.strerror}") from None
     functions = execute(str(path.resolve()), source)
     if not functions:
-        raise InputError(f'{path} marks no function with @nsort_cli.algorithm("name")')
+        raise InputError(f'{path} has no function decorated with @nsort_cli.algorithm("name")')
     file = SourceFile(source, str(path.resolve()))
     return [from_function(function, file) for function in functions.values()]
 

@@ -109,7 +109,7 @@ class SortReport:
         facts = [f"{result.queries:,} questions"]
         facts += [f"{result.replayed:,} from the journal"] if result.replayed else []
         facts += [f"{result.reused:,} more answers reused"] if result.reused else []
-        facts += [] if result.p_hat is None else [f"estimated noise {result.p_hat:.2f}"]
+        facts += [] if result.p_hat is None else [f"inferred noise {result.p_hat:.2f}"]
         bias = result.position_bias
         facts += [] if bias is None else [f"position bias {bias:+.2f}"]
         yield ", ".join([*facts, f"seed {result.seed}."])

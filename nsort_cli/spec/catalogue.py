@@ -83,7 +83,9 @@ def _load_installed(name: str) -> None:
         trace = plugin.own_traceback(error)
         raise InputError(f"the installed plugin {entry.value} failed to load:\n{trace}") from None
     if name not in marking.MARKED:
-        raise InputError(f'{entry.value} marks no function with @nsort_cli.algorithm("{name}")')
+        raise InputError(
+            f'{entry.value} has no function decorated with @nsort_cli.algorithm("{name}")'
+        )
 
 
 def _describe(found: Plugin) -> Algorithm:
@@ -132,7 +134,7 @@ def _budget(
     defaults, option = {each.name: each.default for each in keywords}, mark.budget
     if option is None or option == "error_target":
         return error_target_budget if option or "error_target" in defaults else None
-    where = f"the plugin {mark.name!r} is marked budget={option!r}"
+    where = f"the plugin {mark.name!r} is declared with budget={option!r}"
     if not isinstance(option, str) or not (option in defaults or open_ended):
         raise InputError(f"{where}, but its options are: {', '.join(defaults) or 'none'}")
     if isinstance(default := defaults.get(option), bool | float | str):

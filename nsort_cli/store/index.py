@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, Plan
-from nsort_cli.simulation.probes.refinement import REVISION
+from nsort_cli.simulation.probes.refinement import METHOD_VERSION
 from nsort_cli.store import layout, manifest, probe_file, trial_file
 from nsort_cli.store.layout import DamagedFile
 from nsort_cli.store.manifest import Manifest, Naming
@@ -148,7 +148,7 @@ class ResultsIndex:
         if isinstance(record, Segment):
             for new in self.trial_index.admit(record):
                 self.tallies[new.cell.id].add(new)
-        elif record.revision == REVISION:
+        elif record.revision == METHOD_VERSION:
             self._probed[record.cell].append(record)
 
     def incomplete(self) -> set[str]:

@@ -40,7 +40,7 @@ def test_the_error_is_within_the_target(n, p, target, count, known):
 
 
 @pytest.mark.parametrize("target", [0.02, 0.007])
-def test_the_lottery_makes_a_single_pairs_error_exactly_what_its_share_allows(target):
+def test_randomised_rounding_makes_a_single_pairs_error_exactly_what_its_share_allows(target):
     # The pair's first vote funds it with the fraction g / (1 + g); a level vote starts it afresh.
     generosity = 0.8 / (2 * 0.13 + 1)
     allowed = target * generosity / (1 + generosity)

@@ -64,18 +64,18 @@ def with_table(n, table, target):
     return Cell(NAME, n, 0.1, options, noise="recorded", noise_digest="x", noise_table=table)
 
 
-def test_the_wallet_holds_against_the_boldest_false_claims():
+def test_the_capital_holds_against_the_boldest_false_claims():
     # True claims are answered right and false ones by a coin. Each false claim is bet all in, so
     # the bound is nearly reached: 1/2 * 2^5 passes 1/0.07, and later halves add 1/64, 1/128, ...
     rng, ledger, runs, fooled = np.random.default_rng(1), empty_ledger(2), 6000, 0
     pair, ledger.handles[:] = ledger.pair_of(0, 1), [0, 1]
     judges = {True: ScriptedJudge(lambda a, b: 0, rng), False: ScriptedJudge(lambda a, b: 0.5, rng)}
     for _ in range(runs):
-        wallet = 1.0
+        capital = 1.0
         for claim in (True, False) * 4:
             belief = Stubborn(claim, 0.9999)
-            proven, lost, _ = back_claim(ledger, pair, judges[claim], 0.07, wallet / 2, belief)
-            wallet -= lost
+            proven, lost, _ = back_claim(ledger, pair, judges[claim], 0.07, capital / 2, belief)
+            capital -= lost
             if proven and not claim:
                 fooled += 1
                 break

@@ -136,7 +136,7 @@ def _settle(
 
 
 def _upcoming(work: CertifyWork) -> Iterator[tuple[int, int, int]]:
-    """The lead that each pair lacks, rounded down since the lottery may spare it a vote."""
+    """The lead that each pair lacks, rounded down since rounding the share may spare it a vote."""
     for pending in pending_pairs(work.draft):
         needed = work.target_nats - math.log(pending.share or 1 / work.draft.n)
         votes = int(work.lead_per_nat[0] * needed) - abs(pending.lead)
@@ -161,9 +161,9 @@ def _cost(n: int, p: float, options: Options) -> float:
 
 SORT = Algorithm(
     name="certify",
-    summary="sorts loosely, then proves only the final neighbours; near capacity with p unknown",
+    summary="sorts roughly, then proves the order of neighbours; meets its target with p unknown",
     revision="1",
-    options=(budgets.error_target_option("0.01", "for the whole sort"), P_KNOWN),
+    options=(budgets.error_target_option("0.01"), P_KNOWN),
     resolve=_resolve,
     cost=_cost,
     prepare=_prepare,

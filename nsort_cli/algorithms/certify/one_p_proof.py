@@ -63,8 +63,8 @@ def passes_rule(
 ) -> tuple[bool, float]:
     """Whether the side that leads is proven, and the nats that the pair needs from now on.
 
-    Leads are whole numbers, so a last vote would prove too much. One vote short, a fair lottery on
-    the share makes the pair proven either now or exactly at that vote.
+    Leads are whole numbers, so a last vote would prove too much. One vote short, randomised
+    rounding of the share makes the pair proven either now or exactly at that vote.
     """
     lead = abs(ledger.lead(pair))
     if lead == 0:

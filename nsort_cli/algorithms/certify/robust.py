@@ -1,6 +1,6 @@
 """`certify-robust`: proves the final neighbours, if each answer is right at least half the time.
 
-All that the guarantee asks of this file: a share is a part of the wallet, the wallet pays what
+All that the guarantee asks of this file: a share is a part of the capital, the capital pays what
 `back_claim` lost, and the sort is truncated unless that function proved all its neighbours.
 """
 
@@ -46,7 +46,7 @@ class RobustWork(NamedTuple):
 
 
 @compilable
-class Wallet(NamedTuple):
+class Capital(NamedTuple):
     funds: float
     withdrawn: int  # claims
 
@@ -89,11 +89,11 @@ def _prove_all(judge: Judge, rng: Random, work: RobustWork, stacks: Posterior) -
     work.wanted_lead[0] = 0
     for item in range(draft.n):
         work.tied_with[item] = -1
-    wallet, position = Wallet(1.0, 0), 1
+    capital, position = Capital(1.0, 0), 1
     while position < draft.n and not judge.exhausted():
         pair, reversed_ = draft.pair_before(position), False
         if not ledger.is_proven(pair.a, pair.b) and work.tied_with[pair.a] != pair.b:
-            reversed_, wallet = _prove(ledger, pair, judge, work, wallet, draft.n - 1 - position)
+            reversed_, capital = _prove(ledger, pair, judge, work, capital, draft.n - 1 - position)
         position = repair(position, judge, rng, draft, stacks) if reversed_ else position + 1
 
 
@@ -103,23 +103,23 @@ def _prove(
     pair: LedgerPair,
     judge: Judge,
     work: RobustWork,
-    wallet: Wallet,
+    capital: Capital,
     pairs_left: int,
-) -> tuple[bool, Wallet]:
+) -> tuple[bool, Capital]:
     """Vote until one side is proven or the pair is a tie. Say whether `b` was proven the lower."""
     belief, proven = pacing.pair_posterior(work.levels, ledger.lead(pair)), False
     while not (proven or belief.is_tied() or judge.exhausted()):
         work.levels.shortfall[0] = 1 / work.target
         if pacing.worth_a_claim(belief, pairs_left):
-            share = wallet.funds * pacing.wallet_part(wallet.withdrawn)
+            share = capital.funds * pacing.capital_part(capital.withdrawn)
             proven, lost, belief = back_claim(ledger, pair, judge, work.target, share, belief)
-            wallet = Wallet(wallet.funds - lost, wallet.withdrawn + int(not proven))
+            capital = Capital(capital.funds - lost, capital.withdrawn + int(not proven))
         else:
             belief = belief.updated(ledger.ask_about(pair, judge))
     pacing.update_levels(belief)
     if not proven:
         work.tied_with[pair.a] = pair.b
-    return proven and not belief.below, wallet
+    return proven and not belief.below, capital
 
 
 def _upcoming(work: RobustWork) -> Iterator[tuple[int, int, int]]:
@@ -152,7 +152,7 @@ SORT = Algorithm(
     name="certify-robust",
     summary="like certify, but assumes only that each answer is right at least half of the time",
     revision="1",
-    options=(budgets.error_target_option("0.01", "for the whole sort"),),
+    options=(budgets.error_target_option("0.01"),),
     resolve=budgets.resolve_error_target,
     cost=_cost,
     prepare=_prepare,

@@ -18,7 +18,7 @@ GUESS_PAIRS = 3.0  # the first estimate of p weighs as much as this many proven 
 GUESS_ANSWERS = 30.0  # and is never taken to be sharper than this many answers make it
 SURPRISE = 0.02  # the pairs' worth that each level has besides
 DOUBT = 0.3  # a claim waits until its chance of being false, times the pairs left, is below this
-CAUTION = 0.12  # the wallet's part held back from the first claim, over the part that backs it
+CAUTION = 0.12  # the capital's part held back from the first claim, over the part that backs it
 # The evidence for a coin over HIGHEST_P: what each vote adds, and what each vote of lead takes off.
 TIE_PER_VOTE = -0.5 * math.log(4 * HIGHEST_P * (1 - HIGHEST_P))
 TIE_PER_LEAD = 0.5 * math.log((1 - HIGHEST_P) / HIGHEST_P)
@@ -113,8 +113,8 @@ def worth_a_claim(belief: PairPosterior, pairs_left: int) -> bool:
 
 
 @compilable
-def wallet_part(withdrawn: int) -> float:
-    """Nearly all at first, then less and less, so that the wallet shrinks only polynomially."""
+def capital_part(withdrawn: int) -> float:
+    """Nearly all at first, then less and less, so that the capital shrinks only polynomially."""
     return 1 / (1 + CAUTION + withdrawn)
 
 

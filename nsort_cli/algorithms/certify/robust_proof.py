@@ -1,7 +1,7 @@
 """The whole guarantee of `certify-robust`. docs/certify.md has the proof.
 
 If a claim about a pair is false, each answer agrees with it with a chance of at most 1/2, so a bet
-on it cannot be expected to gain. A wallet starts with 1, and backs one claim at a time. It never
+on it cannot be expected to gain. The capital starts at 1, and backs one claim at a time. It never
 takes winnings, so that true claims cannot pay for a false one.
 """
 
@@ -20,9 +20,9 @@ def back_claim(
     share: float,
     belief: PairPosterior,
 ) -> tuple[bool, float, PairPosterior]:
-    """Bet a share of the wallet on the side that the belief favours, until proven or withdrawn.
+    """Bet a share of the capital on the side that the belief favours, until proven or withdrawn.
 
-    Return whether it was proven, and what the wallet lost. Any stakes in [0, 1) are safe.
+    Return whether it was proven, and what the capital lost. Any stakes in [0, 1) are safe.
     """
     claim, wealth = belief.below, share
     while wealth < 1 / target and belief.favours(claim) and not judge.exhausted():

@@ -8,14 +8,28 @@ from nsort_cli.core.options import Option, OptionError, Options, Scalar
 
 DEFAULT_FRACTION = 0.9
 RATE_OPTIONS = (
-    Option("rate", "number", "from rate_fraction", "the budget is n log n / rate", 1e-15, 1e6),
-    Option("rate_fraction", "number", "0.9", "rate over the proven rate at the true p", 1e-6, 1e6),
+    Option(
+        "rate",
+        "number",
+        "from rate_fraction",
+        "it may make n log2 n / rate comparisons",
+        1e-15,
+        1e6,
+    ),
+    Option(
+        "rate_fraction",
+        "number",
+        "0.9",
+        "the rate, as a share of the one that is proven at this p",
+        1e-6,
+        1e6,
+    ),
 )
 QUERIES = Option(
     "queries",
     "integer",
     "log n / proven sort rate",
-    "the budget of the search",
+    "comparisons to make",
     1,
     limits.QUERIES_PER_TRIAL,
 )
@@ -53,8 +67,9 @@ def resolve_rate(n: int, proven: float, given: Options) -> float:
 
 
 def error_target_option(
-    default: str, meaning: str, least: float = limits.SMALLEST_ERROR_TARGET
+    default: str, result: str = "order", least: float = limits.SMALLEST_ERROR_TARGET
 ) -> Option:
+    meaning = f"the chance of a wrong {result} to allow"
     allowed = f"a probability of at least {least:g} and below 1"
     return Option("error_target", "number", default, meaning, least, 1 - 1e-12, allowed)
 

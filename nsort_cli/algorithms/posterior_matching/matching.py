@@ -126,12 +126,14 @@ def _cost(n: int, p: float, options: Options) -> float:
 
 SORT = Algorithm(
     name="posterior-matching",
-    summary=f"asks the most even pair under the exact posterior; n up to {LARGEST_N}",
+    summary=f"asks about the pair in most doubt under the exact posterior; n up to {LARGEST_N}",
     revision="1",
     options=(
         # With p known the rule subtracts two weights, which leaves about four digits at 1e-12.
-        budgets.error_target_option("0.01", "for the whole sort", least=1e-12),
-        Option("p_known", "flag", "true", "use the true p; false meets the target at any p"),
+        budgets.error_target_option("0.01", least=1e-12),
+        Option(
+            "p_known", "flag", "true", "tell it the true p; with false it meets the target at any p"
+        ),
     ),
     resolve=_resolve,
     cost=_cost,

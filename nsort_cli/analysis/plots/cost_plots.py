@@ -21,7 +21,7 @@ from nsort_cli.analysis.tables.cells import spelt
 from nsort_cli.store.index import TrialIndex
 
 MEAN_QUERIES = AxisLabel("mean comparisons (fewer is better)", "comparisons")
-LEAST = "the limit: the fewest that any sort needs at that error"
+LEAST = "lower bound: no sort can take fewer at that error"
 THICKNESS = 0.62
 WIDEST_NAME = 1.5  # inches
 
@@ -53,7 +53,7 @@ def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
     if canvas.options.bounds and (least := row.least_queries):
         axes.plot([least, least], [y - 0.4, y + 0.4], color="black", lw=1.6, solid_capstyle="butt")
         canvas.keys.append(legend_key(LEAST, color="black", marker="|", markersize=10, mew=1.6))
-        words += f" = {cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the limit"
+        words += f" = {cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the bound"
     axes.annotate(
         f"{words}\n{_error(row)}{', truncated' if row.truncated else ''}",
         (cost.high or cost.value, y),

@@ -39,6 +39,11 @@ UNSETTLED = (
     "trunc: trials truncated because the answers never settled. They count as errors. "
     "The noise is too strong for the algorithm, or is not independent; try a lower p."
 )
+RATE_NOTES = {
+    "best_rate": "rate: n log2 n / queries, or log2 n / queries for a search. Higher is better.",
+    "proven_rate": "proven: the rate that the algorithm is proven to reach as n grows.",
+    "capacity": "capacity: the rate that no sort can exceed as n grows.",
+}
 UNASKED = "To estimate an error that is too rare to count, run the spec with {}."
 PLAIN = TableOptions()
 
@@ -160,6 +165,8 @@ def _notes(rows: Sequence[Row], table: Table) -> list[TableCell]:
     notes: list[TableCell] = [
         ("queries: mean comparisons a trial. ", cells.MARGIN, f": half of {whose} 95% interval.")
     ]
+    if MARGIN in table:  # only on screen; a paper defines its own terms
+        notes += [(note,) for name, note in RATE_NOTES.items() if name in table]
     kinds = {best(row).kind for row in rows for best in (best_error, best_queries)}
     notes += [digits.note_on(kind) for kind in (ESTIMATED, LIMIT) if kind in kinds]
     if any(row.error_caveat == FEW_TRIALS and best_error(row).kind == LIMIT for row in rows):

@@ -37,7 +37,7 @@ def require_fillable(
         by_size = np.argsort(np.bincount(group), kind="stable")
         few, many = (names[int(np.argmax(group == by_size[end]))][:60] for end in (0, -1))
         raise InputError(
-            f"{path}: no chain of answers joins {few!r} to {many!r}, so fill cannot estimate their "
+            f"{path}: no chain of answers joins {few!r} to {many!r}, so fill cannot infer their "
             f"order. The items fall into {groups:,} groups; add answers that link them"
         )
 

@@ -120,7 +120,7 @@ def _missing_pairs(path: Path, names: list[str], answered: set[tuple[int, int]])
     return InputError(
         f"{path}: the pair {names[a][:60]!r} and {names[b][:60]!r} has no answers{others}; "
         f"every pair of the {len(names):,} items needs at least one. Or add `fill: true`, "
-        "which estimates the missing pairs from the others"
+        "which fills in the missing pairs from the others"
     )
 
 
