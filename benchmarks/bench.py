@@ -1,4 +1,4 @@
-"""Prints each figure of docs/performance.md. Run it on an idle machine: `make bench`.
+"""Prints each figure of docs/measurements/performance.md. Run it on an idle machine: `make bench`.
 
 Name groups to run only those, as in `python benchmarks/bench.py kernels`.
 """

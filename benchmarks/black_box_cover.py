@@ -1,5 +1,6 @@
-"""How often `reliable` is false for the probes of any sort, for docs/rare-errors.md: `make cover`.
+"""How often `reliable` is false for the probes of any sort: `make cover`.
 
+The figures are in docs/measurements/validation.md.
 Name words to run only the cells that contain one, as in `python benchmarks/black_box_cover.py bz`.
 """
 

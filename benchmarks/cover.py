@@ -1,4 +1,4 @@
-"""How often nsort's 95% intervals hold the truth, for docs/rare-errors.md: `make cover`."""
+"""How often nsort's 95% intervals hold, for docs/measurements/validation.md: `make cover`."""
 
 import sys
 from typing import Any

@@ -1,4 +1,4 @@
-"""Runs the commands shown in docs/findings.md, and pastes what they print: `make findings`.
+"""Runs the commands in docs/measurements/findings.md, and pastes their output: `make findings`.
 
 A table that follows a block of commands is replaced, unchanged, by the output of its last one.
 Name words to run only the blocks that contain one, as in `python benchmarks/findings.py scaling`.
@@ -10,7 +10,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-PAGE = Path("docs/findings.md")
+PAGE = Path("docs/measurements/findings.md")
 BLOCK = re.compile(
     r"(?P<block>```sh\n(?P<commands>(?:(?!```).*\n)+)```\n)(?P<table>\n(?:\|.*\n)+)?"
 )

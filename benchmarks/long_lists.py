@@ -1,5 +1,6 @@
 """`gu-xu`, `vlbz` and `certify` where `nsort calibrate` cannot go. It prints two tables of
-docs/findings.md, in about a quarter of an hour and 2 GB: `python benchmarks/long_lists.py`.
+docs/measurements/findings.md, in about a quarter of an hour and 2 GB:
+`python benchmarks/long_lists.py`.
 
 Name `equal-error` or `beyond` to print only that one.
 """

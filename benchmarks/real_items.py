@@ -1,4 +1,4 @@
-"""The figures of docs/sorting.md, from simulated judges behind `nsort_cli.sort`.
+"""The figures of docs/measurements/real-items.md, from simulated judges behind `nsort_cli.sort`.
 
 python benchmarks/real_items.py [judges] [budgets] [intervals] [jobs]
     [model] [person] [reuse] [doubt]

@@ -1,4 +1,4 @@
-"""How often a replay finds that a plugin has changed. See docs/plugins.md."""
+"""How often a replay finds that a plugin has changed. See docs/measurements/validation.md."""
 
 import itertools
 import os

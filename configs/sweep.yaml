@@ -3,7 +3,7 @@
 #   nsort run configs/sweep.yaml
 #   nsort summarize results/sweep
 #
-# docs/spec.md describes every key, and `nsort algorithms` every option.
+# docs/reference/spec.md describes every key, and `nsort algorithms` every option.
 seed: 1
 
 algorithm:

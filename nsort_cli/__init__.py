@@ -1,4 +1,4 @@
-"""Monte Carlo measurements of sorting with noisy comparisons. See docs/python.md.
+"""Monte Carlo measurements of sorting with noisy comparisons. See docs/reference/python.md.
 
 The names in `__all__` are the whole public interface. They are imported on first use, so importing
 the package is quick. `__version__` is the release, as text.

@@ -57,7 +57,7 @@ def run(
     """Run the trials and probes of a spec that its folder lacks, and summarise the folder.
 
     Args:
-        spec: The path of a YAML spec, or a dict with the same keys. See docs/spec.md.
+        spec: The path of a YAML spec, or a dict with the same keys. See docs/reference/spec.md.
         out: The folder for the results; results/<the spec's name> by default.
         jobs: How many worker processes to use. None or -1 means all available cores.
         trials: The trials for each cell, in place of the spec's.
@@ -70,8 +70,8 @@ def run(
             half-width of the 95% interval as a share of the estimate, or "none" for no probes.
 
     Returns:
-        One row for each cell in the folder, those of earlier runs included. docs/results.md lists
-        the columns.
+        One row for each cell in the folder, those of earlier runs included.
+        docs/reference/columns.md lists the columns.
 
     Raises:
         InputError: The spec, a plugin or an argument cannot be used.
@@ -121,7 +121,7 @@ def summarize(
         by_series: Give a cell that several series share a row in each.
 
     Returns:
-        One row for each cell. docs/results.md lists the columns.
+        One row for each cell. docs/reference/columns.md lists the columns.
 
     Raises:
         InputError: There are no results at `path`, or a filter is malformed or matches nothing.
@@ -162,7 +162,7 @@ def plot(
 
     Args:
         path: A run's folder, a folder with runs under it, or several of either.
-        kind: What to draw against what. docs/plots.md and `nsort plot --help` list the kinds.
+        kind: What to draw against what. `nsort plot --help` lists the kinds.
         ax: Your own Axes to draw on: one for each panel, or one for all of them. By default a new
             Figure is made, outside pyplot.
         algorithm: Keep only this algorithm or label, or these.
@@ -214,8 +214,8 @@ def load_trials(path: Paths) -> pd.DataFrame:
         path: A run's folder, a folder with runs under it, or several of either.
 
     Returns:
-        One row for each trial, once, with its cell's parameters and options. docs/results.md lists
-        the columns.
+        One row for each trial, once, with its cell's parameters and options.
+        docs/reference/columns.md lists the columns.
 
     Raises:
         InputError: There are no results at `path`.

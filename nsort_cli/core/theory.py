@@ -86,7 +86,7 @@ def capacity(p: float) -> float:
 def least_queries(n: int, p: float, error: float) -> float:
     """The fewest mean comparisons of any sort that errs at most this often, even one told p.
 
-    It holds for an `error` from 0 to 1/2. docs/bounds.md derives it.
+    It holds for an `error` from 0 to 1/2. docs/methods/bounds.md derives it.
     """
     error = max(error, 1e-300)
     log_orders = math.lgamma(n + 1) / LN2

@@ -32,7 +32,7 @@ def algorithm(
     compiled: bool = False,
     budget: str | None = None,
 ) -> Callable[[_Function], _Function]:
-    """Mark a function `(n, less, rng, **options)` as a sorting algorithm. See docs/plugins.md.
+    """Mark a function `(n, less, rng, **options)` as a sort. See docs/guides/plugins.md.
 
     The function compares the indices 0 to n - 1 with `less(i, j)`, and returns them from smallest
     to largest. `rng` is a NumPy Generator for the trial.

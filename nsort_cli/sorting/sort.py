@@ -43,7 +43,7 @@ def sort(
     reuse: str | os.PathLike[str] | None = None,
     **options: Scalar,
 ) -> SortResult[Item]:
-    """Sort items with a comparison that is sometimes wrong. See docs/sorting.md.
+    """Sort items with a comparison that is sometimes wrong. See docs/guides/sorting.md.
 
     If `max_queries` is too low, or the answers never settle, the best order that they allow comes
     back as not certified.

@@ -1,1 +1,1 @@
-"""The only code that knows the format of a results folder. docs/results.md describes it."""
+"""The only code that knows the format of a results folder. See docs/reference/formats.md."""

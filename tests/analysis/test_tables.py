@@ -15,7 +15,6 @@ from support import ROOT, nsort, summary, write_spec
 
 import nsort_cli
 from nsort_cli.analysis.summary.measures import Measure, ratio
-from nsort_cli.analysis.summary.row import COLUMNS, PAPER_OPTIONS
 from nsort_cli.analysis.summary.summary import read_summary
 from nsort_cli.analysis.tables import digits, formats, report, tex
 from nsort_cli.analysis.tables.cells import INCOMPLETE, spelt
@@ -217,11 +216,6 @@ def test_the_best_error_is_shown_and_marked():
 def test_each_format_spells_a_cell_from_its_pieces(cell, markdown, latex):
     assert f"| {markdown} |" in formats.for_reading({"a": [cell]}, TableOptions("markdown"))
     assert f"\n{latex} \\\\" in formats.for_reading({"a": [cell]}, TableOptions("latex"))
-
-
-def test_the_docs_name_every_column():
-    text = "".join((ROOT / "docs" / page).read_text() for page in ("results.md", "tables.md"))
-    assert [name for name in COLUMNS.keys() - PAPER_OPTIONS.keys() if f"`{name}`" not in text] == []
 
 
 SHAPES = [

@@ -1,4 +1,4 @@
-# Crowd workers on which of 15 countries has more people. docs/findings.md says where the files are from.
+# Crowd workers on which of 15 countries has more people. docs/measurements/findings.md says where the files are from.
 seed: 2
 algorithm:
   - certify

@@ -1,7 +1,7 @@
 """The best order for a fixed budget, under noise of unknown kind and strength.
 
 Each round draws from a posterior over hidden scores, and asks the pairs that should do most to
-settle the ranks. docs/bayes-rank.md has the model.
+settle the ranks. docs/methods/bayes-rank.md has the model.
 """
 
 import math

@@ -1,4 +1,4 @@
-"""The guarantee of `certify`: this file and the ledger's shares. docs/certify.md has the proof.
+"""The guarantee of `certify`: this file and the ledger's shares. Proof: docs/methods/certify.md.
 
 With r = (1 - p)/p, a pair with a share w and a lead of k passes when, for every possible p,
 

@@ -1,4 +1,4 @@
-"""The whole guarantee of `certify-robust`. docs/certify.md has the proof.
+"""The whole guarantee of `certify-robust`. docs/methods/certify.md has the proof.
 
 If a claim about a pair is false, each answer agrees with it with a chance of at most 1/2, so a bet
 on it cannot be expected to gain. The capital starts at 1, and backs one claim at a time. It never

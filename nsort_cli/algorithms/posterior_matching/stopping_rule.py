@@ -1,4 +1,4 @@
-"""The guarantee of `posterior-matching` with p unknown. docs/posterior-matching.md has the proof.
+"""The guarantee of `posterior-matching` with p unknown. See docs/methods/posterior-matching.md.
 
 Let W(p) be the likelihood of the answers, summed over all orders but the output. Let Q(p) be the
 output's likelihood, averaged over a prior on the noise that was fixed beforehand for that p. The

@@ -1,7 +1,7 @@
 """A row of the summary, and the one table of its columns.
 
 The fields of `Row` are that table. Each gives a column's name, type and place, and a `Column` in
-its annotation says whatever else there is to know. docs/results.md says what the columns mean.
+its annotation says whatever else there is to know. docs/reference/columns.md has their meanings.
 """
 
 import math

@@ -2,5 +2,5 @@
 
 Whole sorts run under tilted noise (`tilts`, `judge`, `runs`). Each is scored by the posterior
 weight of the orders that rival its output (`rivals`), and divided by its likelihood ratio
-(`run_mean`, `estimate`). docs/rare-errors.md has the method, and what it cannot see.
+(`run_mean`, `estimate`). docs/methods/rare-errors.md has the method, and what it cannot see.
 """
