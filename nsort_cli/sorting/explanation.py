@@ -45,7 +45,7 @@ def _why(state: SortState, items: Sequence[object]) -> str:
         case "finished":
             return f"The order is a best guess: this algorithm proves nothing.{_unspent(state)}"
         case "max_queries":
-            rest = ", so the rest went on getting close" if state.handed_over else ""
+            rest = ", so it was spent on an approximate order" if state.handed_over else ""
             return f"Not certified: {argument('max_queries')} was too low to finish{rest}."
         case "tie":
             declined, others = state.vote_counts.declined, len(state.ties) - 1

@@ -26,7 +26,7 @@ class SortResult(Generic[Item]):
     Attributes:
         items: A new list, from smallest to largest.
         queries: The calls made to `less`, those in the journal included.
-        p_hat: The estimated chance of a wrong answer; None if the algorithm makes no estimate.
+        p_hat: The chance of a wrong answer, as the algorithm inferred it; None if it infers none.
         certified: Whether the order is proven to `error_target`, and passed the audit.
 
     Example:

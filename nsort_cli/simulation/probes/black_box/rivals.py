@@ -3,8 +3,7 @@
 An order's posterior weight is p / (1 - p) to the power of the answers that it contradicts. A
 *rival* of the output interleaves a prefix of it with the rest: the first item after the cut passes
 the top c1 items of the prefix, the second passes c2 <= c1 of them, and so on. With S the rivals'
-weight over the output's, a run scores S / (1 + S) if the
-truth is the output or a rival, or else 1.
+weight over the output's, a run scores S / (1 + S) if the truth is the output or a rival, or else 1.
 
 That is a conditional expectation of the error, so it is unbiased for any set of rivals that is
 chosen without a look at the truth. Here, the faint ones are left out.
