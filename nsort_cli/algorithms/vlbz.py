@@ -196,7 +196,7 @@ SEARCH = Algorithm(
     task="search",
     summary="one Bayesian search that stops when it is sure",
     revision="1",
-    options=(budgets.error_target_option("0.01", "slot"),),
+    options=(budgets.error_target_option(result="slot"),),
     resolve=budgets.resolve_error_target,
     cost=lambda n, p, options: _search_cost(n, p, options["error_target"]),
     prepare=_prepare_search,

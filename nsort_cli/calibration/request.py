@@ -86,7 +86,7 @@ def parse(
         raise InputError("name an algorithm with --algorithm, or a file of yours with --plugin")
     chosen = dict.fromkeys(map(canonical, names or catalogue.plugins))
     algorithms = [_with_budget(name, catalogue) for name in chosen]
-    option = error_target_option("", "", least=SMALLEST_TARGET)
+    option = error_target_option(least=SMALLEST_TARGET)
     target = values.scalar(flag("--error-target", error_target), option)
     assert isinstance(target, float)
     count = None if trials is None else values.integer(flag("--trials", trials), experiment.COUNT)

@@ -132,7 +132,7 @@ def checked_request(
 def _given_options(
     algorithm: Algorithm, error_target: float, options: dict[str, Scalar]
 ) -> dict[str, Scalar]:
-    values.scalar(from_python(error_target, "", "error_target"), error_target_option("", ""))
+    values.scalar(from_python(error_target, "", "error_target"), error_target_option())
     known = {option.name: option for option in algorithm.options}
     # max_queries is the cap here; the paper's would cut most short lists off.
     defaults: dict[str, Scalar] = {"error_target": error_target, "cap": "none"}

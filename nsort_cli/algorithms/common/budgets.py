@@ -7,6 +7,7 @@ from nsort_cli.core import limits
 from nsort_cli.core.options import Option, OptionError, Options, Scalar
 
 DEFAULT_FRACTION = 0.9
+DEFAULT_ERROR_TARGET = 0.01
 RATE_OPTIONS = (
     Option(
         "rate",
@@ -67,7 +68,9 @@ def resolve_rate(n: int, proven: float, given: Options) -> float:
 
 
 def error_target_option(
-    default: str, result: str = "order", least: float = limits.SMALLEST_ERROR_TARGET
+    default: str = str(DEFAULT_ERROR_TARGET),
+    result: str = "order",
+    least: float = limits.SMALLEST_ERROR_TARGET,
 ) -> Option:
     meaning = f"the chance of a wrong {result} to allow"
     allowed = f"a probability of at least {least:g} and below 1"
@@ -85,4 +88,4 @@ def error_target_budget(n: int, p: float, step: int) -> dict[str, Scalar]:
 
 
 def resolve_error_target(n: int, p: float, given: Options) -> dict[str, Scalar]:
-    return {"error_target": given.get("error_target", 0.01)}
+    return {"error_target": given.get("error_target", DEFAULT_ERROR_TARGET)}

@@ -130,7 +130,7 @@ SORT = Algorithm(
     revision="1",
     options=(
         # With p known the rule subtracts two weights, which leaves about four digits at 1e-12.
-        budgets.error_target_option("0.01", least=1e-12),
+        budgets.error_target_option(least=1e-12),
         Option(
             "p_known", "flag", "true", "tell it the true p; with false it meets the target at any p"
         ),
