@@ -11,15 +11,20 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, nsort, summary, write_spec
+from support import ROOT, cell, nsort, summary, write_spec
 
 import nsort_cli
+from nsort_cli.analysis.summary.cell_row import cell_row
 from nsort_cli.analysis.summary.measures import Measure, ratio
+from nsort_cli.analysis.summary.row import stored_columns
 from nsort_cli.analysis.summary.summary import read_summary
 from nsort_cli.analysis.tables import digits, formats, report, tex
 from nsort_cli.analysis.tables.cells import INCOMPLETE, spelt
 from nsort_cli.analysis.tables.formats import TableOptions
 from nsort_cli.core.intervals import error_lower, error_upper, mean_margin
+from nsort_cli.simulation.trials import blank
+from nsort_cli.store.tally import Tally
+from nsort_cli.store.trial_file import Segment
 
 OLD = ROOT / "tests/fixtures/format-1/run"
 LABELS = [
@@ -161,6 +166,39 @@ def test_digits_follow_the_interval(measure, plain, full):
     assert written == [plain, full]
 
 
+def row_of(algorithm, lengths, kendall=0):
+    trials, tally, measured = blank(len(lengths)), Tally(), cell(algorithm, 40, 0.1)
+    trials.queries[:], trials.kendall[:] = lengths, kendall
+    tally.add(Segment(measured, 0, 0, trials, 0))
+    return cell_row(measured, tally)
+
+
+def lines_of(rows, **options):
+    text = report.render_chosen(rows, stored_columns(), TableOptions(**options))
+    return [" ".join(line.split()) for line in text.splitlines()]
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "lengths", "shown"),
+    [
+        ("certify", [635] * 30, "635 0.3352 123"),
+        ("certify", [22_400] * 30, "22400 0.009503 123"),
+        ("vlbz", [635], "635 0.3352 123"),
+        ("certify", [635] * 29 + [641], "635.2 0.3351 123"),
+        ("certify", [635] * 29 + [9000], "910 0.23 123"),
+        ("vlbz", [634, 635, 636], "640 0.34 123"),  # too few to have met a costly trial
+    ],
+)
+def test_a_mean_without_an_interval_keeps_the_digits_its_trials_share(algorithm, lengths, shown):
+    rows = [row_of(algorithm, lengths, kendall=123)]
+    assert lines_of(rows, columns=["queries", "rate", "kendall"])[1] == shown
+
+
+def test_a_ratio_of_trials_that_are_alike_keeps_its_digits():
+    rows = [row_of("certify", [635] * 30), row_of("nst", [22_400]), row_of("vlbz", [900, 1100])]
+    assert lines_of(rows, relative_to="certify")[1] == "40 0.1 1 35.28? 1.6?"
+
+
 @given(st.floats(-300, 12), st.floats(1e-9, 0.9))
 def test_a_rounded_interval_holds_the_true_one(power, share):
     value = 10**power
@@ -197,7 +235,7 @@ def test_the_best_error_is_shown_and_marked():
 
 
 @pytest.mark.parametrize(
-    ("cell", "markdown", "latex"),
+    ("pieces", "markdown", "latex"),
     [
         (
             (*digits.figure(Measure(3e-9, 3e-9, 3e-9)), INCOMPLETE),
@@ -213,9 +251,9 @@ def test_the_best_error_is_shown_and_marked():
         (("1e-5 ~x",), r"1e-5 \~x", r"1e-5 \textasciitilde{}x"),
     ],
 )
-def test_each_format_spells_a_cell_from_its_pieces(cell, markdown, latex):
-    assert f"| {markdown} |" in formats.for_reading({"a": [cell]}, TableOptions("markdown"))
-    assert f"\n{latex} \\\\" in formats.for_reading({"a": [cell]}, TableOptions("latex"))
+def test_each_format_spells_a_cell_from_its_pieces(pieces, markdown, latex):
+    assert f"| {markdown} |" in formats.for_reading({"a": [pieces]}, TableOptions("markdown"))
+    assert f"\n{latex} \\\\" in formats.for_reading({"a": [pieces]}, TableOptions("latex"))
 
 
 SHAPES = [

@@ -12,7 +12,7 @@ from nsort_cli.analysis.summary.error_estimate import (
     precision_asked,
     reaches,
 )
-from nsort_cli.analysis.summary.row import Row, best_error, option_column
+from nsort_cli.analysis.summary.row import ALIKE, Row, best_error, option_column
 from nsort_cli.core import intervals, theory
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
 from nsort_cli.core.options import Options, Scalar, option_text
@@ -26,7 +26,6 @@ SKEWED = (
     "rare estimates of p cost so much that these few trials may miss them. "
     "Run more trials or, under flip noise, give a precision"
 )
-ALIKE = "too few trials differ in length from the rest to show how common that is"
 
 _Interval = tuple[float, float]
 

@@ -15,6 +15,7 @@ class Measure(NamedTuple):
     low: float | None = None
     high: float | None = None
     kind: str = ""
+    scatter: float = 1.0  # of a rough one: the share by which its trials differ, if they are alike
 
     def margin(self) -> float | None:
         if self.low is None or self.high is None:
@@ -44,7 +45,7 @@ def ratio(above: Measure | None, below: Measure | None) -> Measure | None:
     if above.low is None and below.low is None and ROUGH not in kinds:
         return Measure(value)
     if ROUGH in kinds or below.low == 0:
-        return Measure(value, kind=ROUGH)
+        return Measure(value, kind=ROUGH, scatter=math.hypot(_scatter(above), _scatter(below)))
     kind = ESTIMATED if ESTIMATED in kinds else above.kind
     if not value:
         return Measure(value, 0.0, (above.high or 0) / (below.low or below.value), kind)
@@ -55,6 +56,10 @@ def ratio(above: Measure | None, below: Measure | None) -> Measure | None:
 
 def has_kinds(measures: Iterable[Measure | None]) -> bool:
     return any(each and each.kind not in ("", ROUGH) for each in measures)
+
+
+def _scatter(of: Measure) -> float:
+    return of.scatter if of.kind == ROUGH else (of.margin() or 0) / (of.value or 1)
 
 
 def _log_distance(centre: Measure, end: float | None) -> float:

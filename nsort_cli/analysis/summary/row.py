@@ -28,6 +28,7 @@ from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
 from nsort_cli.simulation.probes.refinement import STANDARD_ERRORS
 
 NOISE_SETTINGS = (*NUMERIC_NOISE_OPTIONS, "answers")  # in the name of a series
+ALIKE = "too few trials differ in length from the rest to show how common that is"
 
 
 @dataclass(frozen=True)
@@ -83,14 +84,16 @@ def rate_measure(row: "Row") -> Measure | None:
     if row.rate is None:
         return None
     if row.rate_lo is None or row.rate_hi is None:
-        return Measure(row.rate, kind=ROUGH)
+        return queries_measure(row)._replace(value=row.rate)
     return Measure(row.rate, row.rate_lo, row.rate_hi)
 
 
 def queries_measure(row: "Row") -> Measure:
     mean, rate = row.mean_queries, row.rate
     if rate is None or row.rate_lo is None or row.rate_hi is None:
-        return Measure(mean, kind=ROUGH)
+        if row.sd_queries and row.rate_caveat != ALIKE:
+            return Measure(mean, kind=ROUGH)
+        return Measure(mean, kind=ROUGH, scatter=(row.sd_queries or 0) / (mean or 1))
     return Measure(mean, mean * (rate / row.rate_hi), mean * (rate / row.rate_lo))
 
 
@@ -107,7 +110,7 @@ def best_queries(row: "Row") -> Measure:
 
 
 def best_rate(row: "Row") -> Measure | None:
-    mean, low, high, kind = best_queries(row)
+    mean, low, high, kind, _ = best_queries(row)
     if kind != ESTIMATED or not (row.rate and low and high):
         return rate_measure(row)
     bits = row.rate * row.mean_queries
@@ -115,7 +118,8 @@ def best_rate(row: "Row") -> Measure | None:
 
 
 def kendall_measure(row: "Row") -> Measure:
-    deviation = row.sd_kendall
+    if (deviation := row.sd_kendall) is None:  # one trial
+        return Measure(row.mean_kendall, kind=ROUGH, scatter=0)
     return around(row.mean_kendall, deviation and intervals.mean_margin(deviation**2, row.trials))
 
 

@@ -3,7 +3,14 @@
 from collections.abc import Callable, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
-from nsort_cli.analysis.summary.measures import ESTIMATED, LIMIT, LOWER_LIMIT, ROUGH, Measure
+from nsort_cli.analysis.summary.measures import (
+    ESTIMATED,
+    LIMIT,
+    LOWER_LIMIT,
+    ROUGH,
+    Measure,
+    around,
+)
 from nsort_cli.analysis.summary.row import COLUMNS, Column, Row
 from nsort_cli.analysis.tables import cells
 from nsort_cli.analysis.tables.cells import NOTHING, Exponent, Number, Table, TableCell, X, number
@@ -88,14 +95,12 @@ def notes_on(measures: Iterable[Measure | None], table: Table) -> list[TableCell
 def figure(measure: Measure | None, interval: bool = False) -> TableCell:
     if measure is None:
         return NOTHING
-    value, low, high, kind = measure
+    value, low, high, kind, scatter = measure
     mark = MARKS.get(kind, ())
     if kind in (LIMIT, LOWER_LIMIT):
         return mark + significant(value, 2, UP if kind == LIMIT else DOWN)
     if kind == ROUGH:
-        small_and_whole = value < 100 and value == round(value)
-        rough = number(f"{value:.0f}") if small_and_whole else significant(value, 2)
-        return (*rough, cells.UNSURE) if interval else rough
+        return _rough(value, scatter) + (cells.UNSURE,) * interval
     margin = measure.margin()
     if not margin:
         return mark + _exact(value, 3 if margin is None or mark else 4)
@@ -135,6 +140,14 @@ def significant(value: float, digits: int, rounding: str = NEAREST) -> TableCell
 def parameter(value: float) -> TableCell:
     """A value that was set, not measured."""
     return number(f"{value:.12g}" if value == round(value) else f"{value:g}".replace("e-0", "e-"))
+
+
+def _rough(value: float, scatter: float) -> TableCell:
+    """Two digits, or as many as its trials share."""
+    if not scatter or (value < 100 and value == round(value)):
+        return _exact(value, 4)
+    shared = _last_place(around(value, scatter * value))
+    return _rounded(value, min(shared, _leading_place(value) - 1))
 
 
 def _last_place(measure: Measure) -> int:

@@ -132,7 +132,7 @@ def _usual_cell(name: str, options: TableOptions) -> Callable[[Row], TableCell]:
 
 
 def _error_interval(row: Row) -> TableCell:
-    _, low, high, _ = best_error(row)
+    _, low, high, *_ = best_error(row)
     if low is None or high is None or low == high:
         return (cells.EXACT,)
     return (*digits.chance(low), cells.TO, *digits.chance(high))
