@@ -71,6 +71,19 @@ def test_failing_and_truncated_cells_are_marked(results):
     assert {"most trials were wrong", "trials were truncated", "converse I(p)"} <= {*legend(figure)}
 
 
+@pytest.mark.parametrize("kind", KINDS)
+def test_an_incomplete_cell_is_marked(kind):
+    def says_so(summary):
+        texts = draw(kind, summary, PlotOptions()).findobj(Text)
+        return any("incomplete" in text.get_text() for text in texts)
+
+    summary = read_summary(OLD)
+    del summary.series_rows[1:]
+    assert not says_so(summary)
+    summary.series_rows[0] = summary.series_rows[0]._replace(complete=False)
+    assert says_so(summary)
+
+
 def test_a_series_keeps_its_style_whatever_else_is_drawn(results):
     def styles(figure):
         keys = legend(figure).items()

@@ -199,6 +199,25 @@ def test_a_ratio_of_trials_that_are_alike_keeps_its_digits():
     assert lines_of(rows, relative_to="certify")[1] == "40 0.1 1 35.28? 1.6?"
 
 
+@pytest.mark.parametrize("format", ["table", "markdown", "latex"])
+@pytest.mark.parametrize(
+    ("shape", "marks"),
+    [
+        ({"columns": ["series", "n", "queries", "error"]}, 2),
+        ({"columns": ["n", "series"]}, 1),
+        ({"pivot": ["rate"]}, 1),
+        ({"relative_to": "certify"}, 1),
+        ({"relative_to": "nst", "columns": ["certify"]}, 1),
+    ],
+)
+def test_what_rests_on_an_incomplete_cell_is_marked(format, shape, marks):
+    rows = [row_of("certify", [635] * 30), row_of("nst", [900])]
+    assert "*" not in "".join(lines_of(rows, format=format, **shape))
+    rows[1] = rows[1]._replace(complete=False)
+    text = "".join(lines_of(rows, format=format, **shape))
+    assert text.count("*") == marks + 1 and "the cell is incomplete" in text
+
+
 @given(st.floats(-300, 12), st.floats(1e-9, 0.9))
 def test_a_rounded_interval_holds_the_true_one(power, share):
     value = 10**power

@@ -54,8 +54,9 @@ def _draw_bar(canvas: Canvas, axes: Axes, series: Series, y: float) -> None:
         axes.plot([least, least], [y - 0.4, y + 0.4], color="black", lw=1.6, solid_capstyle="butt")
         canvas.keys.append(legend_key(LEAST, color="black", marker="|", markersize=10, mew=1.6))
         words += f" = {cost.value / least:,.1f} \N{MULTIPLICATION SIGN} the bound"
+    amiss = ", truncated" * bool(row.truncated) + ", incomplete" * (not row.complete)
     axes.annotate(
-        f"{words}\n{_error(row)}{', truncated' if row.truncated else ''}",
+        f"{words}\n{_error(row)}{amiss}",
         (cost.high or cost.value, y),
         (4, 0),
         textcoords="offset points",
@@ -108,7 +109,7 @@ def queries_distribution(summary: Summary, options: PlotOptions) -> Figure:
     for axes, series in canvas.panels(split_series(rows), by=["p", "n"]):
         for each in series:
             for row in each.rows:
-                _draw_curve(canvas, axes, each, counts[row.cell])
+                _draw_curve(canvas, axes, each, row, counts[row.cell])
         marks.use_comparisons(canvas, axes)
     canvas.keys.append(
         legend_key("99% band", color="0.8", linestyle="-", lw=6, solid_capstyle="butt")
@@ -116,7 +117,7 @@ def queries_distribution(summary: Summary, options: PlotOptions) -> Figure:
     return canvas.finish(QUERIES, SHARE)
 
 
-def _draw_curve(canvas: Canvas, axes: Axes, series: Series, counts: Counter[int]) -> None:
+def _draw_curve(canvas: Canvas, axes: Axes, series: Series, row: Row, counts: Counter[int]) -> None:
     values, times = np.array(sorted(counts.items())).T
     x, share = np.r_[values[0], values], np.r_[0, times.cumsum() / times.sum()]
     band = math.sqrt(math.log(2 / MISSED) / (2 * times.sum()))  # Dvoretzky et al.
@@ -125,6 +126,7 @@ def _draw_curve(canvas: Canvas, axes: Axes, series: Series, counts: Counter[int]
     axes.step(x, share, where="post", color=series.colour, linestyle=series.dashes, linewidth=1.2)
     median = values[np.searchsorted(share[1:], 0.5)]
     axes.plot(median, 0.5, color=series.colour, marker=series.marker, markersize=canvas.marker_size)
+    marks.note_incomplete(canvas, axes, row, median, 0.5)
 
 
 def _counts(folders: Sequence[Path], cells: Collection[str]) -> dict[str, Counter[int]]:

@@ -78,6 +78,7 @@ def _draw(
     marks.line(axes, series, xs, [math.nan if y.kind == LIMIT else y.value for y in points])
     for row, x, y in zip(rows, xs, points, strict=True):
         marks.point(canvas, axes, series, x, y, **MARKS[y.kind][1])
+        marks.note_incomplete(canvas, axes, row, x, y.value)
         if row.truncated:
             marks.warn(canvas, axes, x, y.value, marks.TRUNCATED)
     if canvas.options.bounds and any(row.task == "search" and row.error_bound for row in rows):
@@ -119,6 +120,7 @@ def kendall_against_queries(summary: Summary, options: PlotOptions) -> Figure:
             for x, row in zip(xs, cells, strict=True):
                 marks.point(canvas, axes, each, x, kendall_measure(row))
                 marks.note_estimated_mean(canvas, axes, row, x, row.mean_kendall)
+                marks.note_incomplete(canvas, axes, row, x, row.mean_kendall)
                 if row.truncated:
                     marks.warn(canvas, axes, x, row.mean_kendall, marks.TRUNCATED)
         _scale_distances(axes, [row.mean_kendall for each in series for row in each.rows])

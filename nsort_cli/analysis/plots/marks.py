@@ -14,8 +14,14 @@ from nsort_cli.analysis.summary.row import Row, best_rate
 CAPACITY: dict[str, Any] = {"color": "0.45", "linestyle": "-.", "lw": 1.2, "label": "capacity C(p)"}
 TRUNCATED, MOSTLY_WRONG = "trials were truncated", "most trials were wrong"
 ESTIMATED_MEAN = "mean comparisons estimated by probes"
+INCOMPLETE = "the cell is incomplete"
 # A marker, and its relative size.
-WARNINGS = {TRUNCATED: ("o", 2.2), MOSTLY_WRONG: ("x", 1.8), ESTIMATED_MEAN: ("_", 2.6)}
+WARNINGS = {
+    TRUNCATED: ("o", 2.2),
+    MOSTLY_WRONG: ("x", 1.8),
+    ESTIMATED_MEAN: ("_", 2.6),
+    INCOMPLETE: ("s", 2.5),
+}
 
 
 def line(axes: Axes, series: Series, xs: Sequence[float], ys: Sequence[float]) -> None:
@@ -47,6 +53,11 @@ def note_estimated_mean(canvas: Canvas, axes: Axes, row: Row, x: float, y: float
         warn(canvas, axes, x, y, ESTIMATED_MEAN)
 
 
+def note_incomplete(canvas: Canvas, axes: Axes, row: Row, x: float, y: float) -> None:
+    if not row.complete:
+        warn(canvas, axes, x, y, INCOMPLETE)
+
+
 def rates(canvas: Canvas, axes: Axes, series: Series, x_of: Callable[[Row], float]) -> None:
     points = [(row, y) for row in sorted(series.rows, key=x_of) if (y := best_rate(row))]
     line(axes, series, [x_of(row) for row, _ in points], [y.value for _, y in points])
@@ -55,6 +66,7 @@ def rates(canvas: Canvas, axes: Axes, series: Series, x_of: Callable[[Row], floa
         face = "white" if any(amiss.values()) else series.colour
         point(canvas, axes, series, x_of(row), y, markerfacecolor=face)
         note_estimated_mean(canvas, axes, row, x_of(row), y.value)
+        note_incomplete(canvas, axes, row, x_of(row), y.value)
         for what in filter(amiss.get, amiss):
             warn(canvas, axes, x_of(row), y.value, what)
 

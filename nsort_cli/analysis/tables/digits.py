@@ -56,6 +56,11 @@ def screen_cell(row: Row, column: Column) -> TableCell:
     return MARKS.get(found.kind, ()) + ON_SCREEN[column.on_screen](found.value)
 
 
+def marked(cell: TableCell, *sources: Row | None) -> TableCell:
+    """With a mark if a row that it rests on is incomplete."""
+    return cell + (cells.INCOMPLETE,) * any(row and not row.complete for row in sources)
+
+
 def chance(value: float) -> TableCell:
     if value == 0 or value >= 1e-3:
         return number(f"{value:.4f}" if 0.9995 <= value < 1 else f"{value:.3g}")

@@ -225,9 +225,11 @@ def _cell(pivot: Pivot, heading: str, place: Place, options: TableOptions) -> Ta
     if (row := pivot.columns[heading].get(place)) is None:
         return cells.NOTHING
     cell, *others = (digits.cell_of(row, figure, options.intervals) for figure in pivot.figures)
+    reference = None
     if pivot.reference is not None:
         cell = digits.figure(pivot.measure(heading, place, pivot.figures[0]), interval=True)
-    cell += () if row.complete else (cells.INCOMPLETE,)
+        reference = pivot.columns[pivot.reference].get(place)
+    cell = digits.marked(cell, row, reference)
     for other in others:
         cell += (cells.SPACE, cells.OPEN, *other, cells.CLOSE)
     return cell
@@ -252,7 +254,10 @@ def _notes(pivot: Pivot, table: Table) -> list[TableCell]:
         for place in column
         for figure in pivot.figures
     )
-    return [(f"Shown: {what}{brackets}.",), *_own_ps(pivot), *digits.notes_on(shown, table)]
+    notes = [(f"Shown: {what}{brackets}.",), *_own_ps(pivot), *digits.notes_on(shown, table)]
+    if pivot.reference is not None and digits.INCOMPLETE_NOTE in notes:
+        notes.append(("A ratio is also marked if its reference is incomplete.",))
+    return notes
 
 
 def _own_ps(pivot: Pivot) -> list[TableCell]:

@@ -82,6 +82,10 @@ def render_chosen(rows: Sequence[Row], stored: Columns, options: TableOptions) -
             table[heading] = [(series_name(row, shown),) for row in rows]
         else:
             table[heading] = [digits.cell_of(row, column, options.intervals) for row in rows]
+    # Each figure is marked, since a wide table is split.
+    figures = [name for name, x in picked.items() if x.kind in (int, float) and not x.setting]
+    for heading in figures or [*picked][-1:]:
+        table[heading] = [*map(digits.marked, table[heading], rows)]
     measures = (column.measure(row) for row in rows for column in picked.values())
     keys = list(takewhile(lambda column: column.setting, picked.values()))
     return formats.for_reading(table, options, digits.notes_on(measures, table), len(keys))
@@ -118,7 +122,7 @@ def _usual_table(rows: Sequence[Row], options: TableOptions) -> Table:
 def _usual_cell(name: str, options: TableOptions) -> Callable[[Row], TableCell]:
     on_screen = options.format == "table"
     own: dict[str, Callable[[Row], TableCell]] = {
-        "trials": lambda row: number(str(row.trials)) + (cells.INCOMPLETE,) * (not row.complete),
+        "trials": lambda row: digits.marked(number(str(row.trials)), row),
         "truncated": lambda row: number(str(row.truncated)) if row.truncated else NOTHING,
         INTERVAL: _error_interval if on_screen else lambda row: digits.span(best_error(row)),
         MARGIN: _rate_margin,
