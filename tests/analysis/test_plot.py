@@ -1,5 +1,6 @@
 import io
 import os
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -102,6 +103,23 @@ def test_upper_limits_show_when_no_cell_saw_an_error(results, kind):
     limit = 1 - 0.025 ** (1 / 20)
     assert {round(y, 9) for _, y in points(figure, "v")} == {round(limit, 9)}
     assert limit / 10 < low < limit / 1.2 and limit * 1.2 < high
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_extreme_cells_are_drawn_without_a_numerical_warning(tmp_path, kind):
+    grid = {"n": 2, "p": [0, 1e-30, 0.48], "trials": 10, "engine": "numpy"}
+    spec = write_spec(tmp_path, algorithm={"name": "vlbz", "p_known": True}, **grid)
+    nsort("run", spec, "-o", tmp_path, "-j", 1)
+    plot(tmp_path, kind)  # a RuntimeWarning fails any test
+
+
+@pytest.mark.parametrize("kind", ["kendall", "error-rate"])
+def test_a_lone_point_has_room_on_a_logarithmic_axis(results, kind):
+    summary = read_summary(results)
+    for row in summary.rows[:4]:
+        lone = replace(summary, series_rows=[row])
+        low, high = draw(kind, lone, PlotOptions(log_x=True, bounds=False)).axes[0].get_xlim()
+        assert high > 1.01 * low
 
 
 def test_estimates_are_hollow_and_legible_far_down(results):
@@ -260,5 +278,5 @@ def test_a_plugins_budgets_form_one_curve_without_its_file(kind):
     figure = plot(ROOT / "tests/fixtures/format-3/run", kind=kind, algorithm="leads")
     assert [text for text in legend(figure) if "leads" in text] == ["leads"]
     assert any(
-        len(line.get_xdata()) == 2 and line.get_color() != "black" for line in figure.axes[0].lines
+        len({*x.get_xdata()}) == 2 and x.get_color() != "black" for x in figure.axes[0].lines
     )

@@ -30,14 +30,15 @@ def line(axes: Axes, series: Series, xs: Sequence[float], ys: Sequence[float]) -
 
 def point(canvas: Canvas, axes: Axes, series: Series, x: float, y: Measure, **style: Any) -> None:
     """A marker with its interval."""
-    below = 0.0 if y.low is None else max(0.0, y.value - y.low)
-    above = 0.0 if y.high is None else max(0.0, y.high - y.value)
+    # Not errorbar: on a log axis it gives a lone point limits that differ by a rounding error.
+    if y.margin():
+        axes.plot([x, x], y[1:3], color=series.colour, lw=0.9, solid_capstyle="butt", zorder=2.9)
     usual: dict[str, Any] = {
         "marker": series.marker,
         "markersize": canvas.marker_size,
         "color": series.colour,
     }
-    axes.errorbar(x, y.value, [[below], [above]], elinewidth=0.9, zorder=3, **(usual | style))
+    axes.plot(x, y.value, zorder=3, **(usual | style))
 
 
 def warn(canvas: Canvas, axes: Axes, x: float, y: float, what: str) -> None:
