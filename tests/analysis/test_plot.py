@@ -1,5 +1,6 @@
 import io
 import os
+import pickle
 from dataclasses import replace
 
 import matplotlib
@@ -194,6 +195,14 @@ def test_it_draws_on_the_callers_axes_and_nowhere_else(results, kind):
     assert plot(results, kind=kind, ax=mine, algorithm="bz") is figure
     assert figure.axes == [mine, other] and tuple(figure.get_size_inches()) == (9, 4)
     assert mine.has_data() and not (other.has_data() or other.get_xlabel() or figure.legends)
+
+
+@pytest.mark.parametrize("kind", ["rate-p", "kendall"])
+def test_a_notebook_gets_a_picture_without_pyplot(results, kind):
+    drawn = plot(results, kind, where=POINT, size=(4, 3), dpi=50, log_x=True)
+    figure = pickle.loads(pickle.dumps(drawn))
+    assert isinstance(figure, Figure)
+    assert imread(io.BytesIO(figure._repr_png_())).shape[:2] == (150, 200)
 
 
 def test_a_second_plot_on_one_axes_adds_to_the_legend(results):

@@ -98,12 +98,19 @@ class AxisLabel(NamedTuple):
     brief: str  # where the full one has no room
 
 
+class Picture(Figure):
+    """A notebook shows a plain Figure only once pyplot has been used."""
+
+    def _repr_png_(self) -> bytes:
+        return encode(self, "png")
+
+
 class Canvas:
     """A figure in the making, on axes of its own or on the caller's."""
 
     def __init__(self, options: PlotOptions) -> None:
         self.options, given = options, options.axes
-        self.figure = _root(given[0]) if given else Figure(dpi=options.dpi, layout="constrained")
+        self.figure = _root(given[0]) if given else Picture(dpi=options.dpi, layout="constrained")
         self.axes: list[Axes] = []
         self.keys: list[Artist] = []  # of the legend, after those of the series
         self.series_keys: list[Artist] = []

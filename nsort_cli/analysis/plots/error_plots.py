@@ -142,4 +142,4 @@ def _scale_distances(axes: Axes, distances: Sequence[float]) -> None:
         linear_to = 10.0 ** math.floor(math.log10(least))
         axes.set_yscale("symlog", linthresh=linear_to, linscale=0.6)
         axes.set_ylim(-0.25 * linear_to, 1.4 * top)
-    axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,g}"))
+    axes.yaxis.set_major_formatter(FuncFormatter("{:,g}".format))

@@ -54,7 +54,7 @@ def logarithmic(axis: Axis, room: float) -> None:
     else:
         _decades(axis, room / 3)
         return
-    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:g}"))
+    axis.set_major_formatter(FuncFormatter("{:g}".format))
 
 
 def probabilities(axis: Axis, room: float) -> None:
