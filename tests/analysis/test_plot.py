@@ -1,7 +1,9 @@
 import io
 import os
 import pickle
+import warnings
 from dataclasses import replace
+from itertools import combinations
 
 import matplotlib
 import numpy as np
@@ -152,6 +154,35 @@ def test_bars_are_ranked_by_cost(results):
     [axes] = plot(results, "cost", where=POINT).axes
     rows = [row for row in read_summary(results).rows if (row.n, row.p) == (8, 0.1)]
     assert [bar.get_width() for bar in axes.patches] == sorted(row.mean_queries for row in rows)
+
+
+def many_series(results, count, name, panels=1):
+    summary = read_summary(results)
+    rows = summary.rows[:panels]
+    named = [row._replace(label=f"{name}{at}", variant="") for at in range(count) for row in rows]
+    return replace(summary, series_rows=named)
+
+
+@pytest.mark.parametrize(
+    ("count", "name", "panels"), [(18, "bz ", 1), (9, "a_name_with_no_space_in_it " * 3, 2)]
+)
+def test_the_cost_plot_grows_to_hold_its_labels(results, count, name, panels):
+    with warnings.catch_warnings(action="error", category=ResultsWarning):
+        figure = draw("cost", many_series(results, count, name, panels), PlotOptions())
+    figure.draw_without_rendering()
+    names = [text for axes in figure.axes for text in axes.get_yticklabels()]
+    assert all(text.get_text().split()[:-1] == name.split() for text in names)
+    texts = [*names, *(text for axes in figure.axes for text in axes.texts)]
+    boxes = [text.get_window_extent() for text in texts]
+    assert not any(one.overlaps(other) for one, other in combinations(boxes, 2))
+    assert all(is_inside(text, figure) for text in texts)
+
+
+@pytest.mark.parametrize(("count", "name"), [(18, "bz "), (2, "a_name_with_no_space_in_it" * 2)])
+def test_labels_of_bars_that_do_not_fit_bring_a_warning(results, count, name):
+    for options in (PlotOptions(size=(6, 4)), PlotOptions(axes=[Figure((6, 4)).subplots()])):
+        with pytest.warns(ResultsWarning, match="too small"):
+            draw("cost", many_series(results, count, name), options)
 
 
 @pytest.mark.parametrize(

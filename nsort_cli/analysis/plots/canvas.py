@@ -115,6 +115,7 @@ class Canvas:
         self.keys: list[Artist] = []  # of the legend, after those of the series
         self.series_keys: list[Artist] = []
         self.compact = False
+        self.crowded = False
         # Ticks and the like, which wait until the size of a panel is known.
         self.last_touches: list[Callable[[], None]] = []
 
@@ -153,6 +154,14 @@ class Canvas:
                 axes.set_title(_describe(point), **self._sized())
         return [(axes, _at(series, point)) for axes, point in zip(self.axes, points, strict=True)]
 
+    def grow_panels(self, width: float, height: float) -> None:
+        """To at least these inches each, labels included, unless the user has set the size."""
+        if not self.options.axes and self.options.size is None:
+            down, across = _spec(self.axes[0]).get_geometry()[:2]
+            usual = self.figure.get_size_inches()
+            wanted = max(usual[0], across * width), max(usual[1], down * height)
+            self.figure.set_size_inches(self.options.in_whole_pixels(*wanted))
+
     def fit_ticks(self, axis: Axis, place: Callable[[Axis, float], None]) -> None:
         """Have `place` called with the axis and its length in ems."""
 
@@ -180,6 +189,15 @@ class Canvas:
                 ticks.logarithmic(axes.xaxis, _inches(axes)[0] * 72 / self.font_size)
         for touch in self.last_touches:
             touch()
+        if self.crowded:
+            less = argument("algorithm, where or bounds=False", "-a, -n, -p or --no-bounds")
+            size = "ax" if self.options.axes else argument("size")
+            warnings.warn(
+                "the figure is too small for its panels and labels. "
+                f"Give a larger {size}, or draw less, with {less}",
+                ResultsWarning,
+                stacklevel=2,
+            )
         return self.figure
 
     def _sized(self) -> dict[str, Any]:
@@ -233,14 +251,7 @@ class Canvas:
         with warnings.catch_warnings(record=True, action="always") as caught:
             self.figure.draw_without_rendering()
         collapsed = any("collapsed" in str(each.message) for each in caught)
-        if collapsed or min(min(_inches(axes)) for axes in self.axes) < SMALLEST_PANEL:
-            less = argument("algorithm, where or bounds=False", "-a, -n, -p or --no-bounds")
-            warnings.warn(
-                "the figure is too small for its panels and legend. "
-                f"Give a larger {argument('size')}, or draw less, with {less}",
-                ResultsWarning,
-                stacklevel=2,
-            )
+        self.crowded |= collapsed or min(min(_inches(x)) for x in self.axes) < SMALLEST_PANEL
         for axes in self.axes:
             width, height = _inches(axes)
             if self.compact and not _spec(axes).is_last_row():

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Collection, Sequence
 from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -23,7 +24,10 @@ from nsort_cli.store.index import TrialIndex
 MEAN_QUERIES = AxisLabel("mean comparisons (fewer is better)", "comparisons")
 LEAST = "lower bound: no sort can take fewer at that error"
 THICKNESS = 0.62
-WIDEST_NAME = 1.5  # inches
+# In inches.
+NAME_ROOM = 1.5, 3.0  # a name wraps at the first, or nearer the second if that saves a third line
+LONGEST_BAR = 1.2  # at least
+LINE, BETWEEN_BARS, MARGINS = 0.17, 0.06, 0.8
 
 MISSED = 0.01  # the chance that a band leaves out some of the true curve
 QUERIES = AxisLabel("comparisons in a trial", "comparisons")
@@ -33,12 +37,14 @@ SHARE = AxisLabel("share of trials with at most as many", "share of trials")
 def cost_bars(summary: Summary, options: PlotOptions) -> Figure:
     rows = summary.series_rows
     canvas = Canvas(options)
-    for axes, series in canvas.panels(split_series(rows), by=["p", "n"], share_y=False):
+    panels = canvas.panels(split_series(rows), by=["p", "n"], share_y=False)
+    room = _room_for_names(canvas, {each.name for _, series in panels for each in series})
+    for axes, series in panels:
         ranked = sorted(series, key=lambda each: best_queries(each.rows[0]).value)
         for place, each in enumerate(ranked):
             _draw_bar(canvas, axes, each, -place)
-        _name_bars(canvas, axes, ranked)
-        canvas.last_touches.append(partial(_make_room, canvas, axes))
+        _name_bars(canvas, axes, ranked, room)
+        canvas.last_touches += [partial(touch, canvas, axes) for touch in (_make_room, _check_room)]
         canvas.fit_ticks(axes.xaxis, ticks.counts)
     canvas.series_keys.clear()
     return canvas.finish(MEAN_QUERIES, AxisLabel("", ""))
@@ -74,9 +80,19 @@ def _error(row: Row) -> str:
     return f"wrong in {row.errors:,} of {row.trials:,} trials"
 
 
-def _name_bars(canvas: Canvas, axes: Axes, ranked: Sequence[Series]) -> None:
+def _room_for_names(canvas: Canvas, names: Collection[str]) -> float:
+    size, math = canvas.font_size, canvas.options.math_labels
+    usual, most = (inches * (0.75 if canvas.compact else 1) for inches in NAME_ROOM)
+    word = max(labels.widest_word(name, size, math) for name in names)
+    room = max(word, min(most, 0.6 * max(labels.inches(name, size, math) for name in names)))
+    if canvas.options.size or canvas.options.axes:
+        room = min(room, 0.5 * _width(canvas, canvas.axes[0]))
+    canvas.crowded |= word > max(room, usual)
+    return max(room, usual)
+
+
+def _name_bars(canvas: Canvas, axes: Axes, ranked: Sequence[Series], room: float) -> None:
     math = canvas.options.math_labels
-    room = WIDEST_NAME * (0.75 if canvas.compact else 1)
     names = [
         labels.for_matplotlib(labels.wrapped(each.name, canvas.font_size, room, math), math)
         for each in ranked
@@ -87,18 +103,37 @@ def _name_bars(canvas: Canvas, axes: Axes, ranked: Sequence[Series]) -> None:
     axes.set_ylim(0.5 - len(ranked), 0.5)
     axes.tick_params(axis="y", length=0)
     axes.yaxis.grid(False)
+    lines = max(2, *(len(str(name["text"]).splitlines()) for name in names))
+    canvas.grow_panels(
+        room + LONGEST_BAR + _words_width(canvas, axes),
+        len(ranked) * (lines * LINE + BETWEEN_BARS) + MARGINS,
+    )
+
+
+def _width(canvas: Canvas, axes: Axes) -> float:
+    return axes.get_window_extent().width / canvas.figure.dpi
+
+
+def _words_width(canvas: Canvas, axes: Axes) -> float:
+    return 0.1 + max(labels.inches(text.get_text(), canvas.font_size - 1) for text in axes.texts)
 
 
 def _make_room(canvas: Canvas, axes: Axes) -> None:
     """For the words after the longest bar."""
     if canvas.options.xlim and canvas.options.xlim[1] is not None:
         return
-    width = axes.get_window_extent().width / canvas.figure.dpi
-    words = max(labels.inches(text.get_text(), canvas.font_size - 1) for text in axes.texts)
-    stretch = 1 / max(0.3, 1 - (words + 0.1) / width)
+    share = 1 - _words_width(canvas, axes) / _width(canvas, axes)  # that is left for the bars
+    canvas.crowded |= share < 0.2
+    stretch = 1 / max(0.2, share)
     low, longest = axes.get_xlim()[0], axes.dataLim.xmax
     logarithmic = axes.get_xscale() == "log"
     axes.set_xlim(low, low * (longest / low) ** stretch if logarithmic else longest * stretch or 1)
+
+
+def _check_room(canvas: Canvas, axes: Axes) -> None:
+    for texts in (axes.get_yticklabels(), axes.texts):
+        boxes = [text.get_window_extent().padded(-canvas.figure.dpi / 144) for text in texts]
+        canvas.crowded |= any(upper.overlaps(lower) for upper, lower in pairwise(boxes))
 
 
 def queries_distribution(summary: Summary, options: PlotOptions) -> Figure:

@@ -40,6 +40,12 @@ def wrapped(text: str, size: float, room: float, math: bool = False) -> str:
     return "\n".join(lines)
 
 
+def widest_word(text: str, size: float, math: bool) -> float:
+    """The least room in which `wrapped` breaks no word."""
+    words = _pieces(" ".join(text.split()), size, np.inf, math)
+    return max((inches(word.rstrip(), size, math) for word in words), default=0)
+
+
 def for_matplotlib(text: str, math: bool) -> dict[str, object]:
     """The properties of a Text that shows just this."""
     if not math or not MATH.search(text):

@@ -31,8 +31,9 @@ def line(axes: Axes, series: Series, xs: Sequence[float], ys: Sequence[float]) -
 def point(canvas: Canvas, axes: Axes, series: Series, x: float, y: Measure, **style: Any) -> None:
     """A marker with its interval."""
     # Not errorbar: on a log axis it gives a lone point limits that differ by a rounding error.
-    if y.margin():
-        axes.plot([x, x], y[1:3], color=series.colour, lw=0.9, solid_capstyle="butt", zorder=2.9)
+    if y.low is not None and y.high is not None:
+        ends = [y.low, y.high]
+        axes.plot([x, x], ends, color=series.colour, lw=0.9, solid_capstyle="butt", zorder=2.9)
     usual: dict[str, Any] = {
         "marker": series.marker,
         "markersize": canvas.marker_size,
