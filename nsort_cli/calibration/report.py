@@ -9,8 +9,9 @@ from nsort_cli.analysis.tables import cells, digits, formats
 from nsort_cli.analysis.tables.cells import Table, TableCell
 from nsort_cli.analysis.tables.formats import TableOptions
 from nsort_cli.analysis.tables.report import render_chosen
+from nsort_cli.calibration.driver import Calibrated
 from nsort_cli.calibration.request import CalibrationRequest
-from nsort_cli.calibration.search import Calibrated
+from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.trials import blank
 from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
@@ -22,12 +23,13 @@ OWN = (
     extra_column("method", str),
     extra_column("setting", str),
     extra_column("given", str, Column(setting=True, words="the setting")),
+    extra_column("not_ruled_out", str),
 )
 KNOWN = stored_columns() | {column.name: column for column in OWN}
 FOR_PROGRAMS = (
     *("algorithm", "n", "p", "options", "target_rate", "mean_queries", "rate", "capacity"),
     *("trials", "errors", "error_prob", "error_limit", "goal", "confidence", "method", "setting"),
-    "error_estimate",
+    *("error_estimate", "not_ruled_out"),
 )
 
 
@@ -54,6 +56,7 @@ def render(found: Sequence[Calibrated], request: CalibrationRequest, options: Ta
     if any(each.method == "estimated" for each in found):
         meaning = ": estimated from probes, and not counted."
         notes.append((cells.ABOUT, cells.X, meaning))
+    notes += [(f"{doubt}.",) for doubt in _doubts(found)]
 
     def column(name: str) -> list[TableCell]:
         write = digits.screen_cell if options.format == "table" else digits.cell_of
@@ -69,18 +72,43 @@ def render(found: Sequence[Calibrated], request: CalibrationRequest, options: Ta
     return formats.for_reading(table, options, notes, keys=3)
 
 
+def warnings(found: Sequence[Calibrated], options: TableOptions) -> list[str]:
+    """What the notes would say of cheaper settings, for a table that has none."""
+    bare = options.pivots() or options.columns or options.format in formats.FOR_PROGRAMS
+    return _doubts(found) if bare or not options.notes else []
+
+
+def entry(of: Cell | Row) -> str:
+    """As a spec names an algorithm with its options."""
+    return f"{{name: {of.algorithm}, {_given(of)}}}"
+
+
+def _given(of: Cell | Row) -> str:
+    return ", ".join(word.replace("=", ": ", 1) for word in of.variant.split())
+
+
+def _doubts(found: Sequence[Calibrated]) -> list[str]:
+    """Not as entries, so that nobody pastes a setting that was not confirmed."""
+    return [
+        f"{cell.algorithm} at n={cell.n}, p={cell.p:g}: the cheaper {cell.variant} "
+        "was neither confirmed nor ruled out"
+        for each in found
+        if (cell := each.not_ruled_out)
+    ]
+
+
 def _row(found: Calibrated, request: CalibrationRequest) -> Row:
     """Each algorithm is one series, whatever setting it needs at each n and p."""
     row = found.row
-    given = ", ".join(word.replace("=", ": ", 1) for word in row.variant.split())
     extra = {
         **row.extra,
         "error_limit": found.error_limit,
         "goal": request.target,
         "confidence": request.confidence,
         "method": found.method,
-        "setting": f"{{name: {row.algorithm}, {given}}}",
-        "given": given,
+        "setting": entry(row),
+        "given": _given(row),
+        "not_ruled_out": entry(found.not_ruled_out) if found.not_ruled_out else None,
     }
     return row._replace(variant="", extra=extra)
 

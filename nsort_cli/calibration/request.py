@@ -1,6 +1,7 @@
 """What is to be calibrated, read from the flags."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import product
@@ -10,6 +11,7 @@ from typing import NamedTuple
 from nsort_cli.algorithms.common.budgets import error_target_option
 from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
+from nsort_cli.core import limits
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import InputError, unknown
 from nsort_cli.core.options import Scalar
@@ -25,6 +27,7 @@ SMALLEST_COUNTED = 1e-9
 SMALLEST_COUNTED_INSTEAD = 1e-6  # where probes have failed, and --trials is not given
 ESTIMATED_BELOW = 0.01  # a looser target is counted about as fast
 COST_TRIALS = 400  # that measure the comparisons of a budget whose error is estimated
+MOST_STEPS = 2**24
 
 
 class Problem(NamedTuple):
@@ -34,15 +37,33 @@ class Problem(NamedTuple):
     p_known: bool | None  # None leaves the algorithm to its default
 
     def cell(self, step: int) -> Cell:
-        """The cell with the step-th smallest budget."""
+        """The cell with the step-th smallest budget. Raises InputError where a spec would."""
         assert self.algorithm.budget is not None
         given: dict[str, Scalar] = self.algorithm.budget(self.n, self.p, step)
         usual = self.algorithm.knows_p_by_default
         if self.algorithm.offers("p_known") and self.p_known not in (None, usual):
             given["p_known"] = self.p_known
+        for option in self.algorithm.options:
+            if option.name in given:
+                values.scalar(from_python(given[option.name], "", option.name), option)
         nowhere, axes = Node("", ""), {name: [value] for name, value in given.items()}
         entry = AlgorithmEntry(self.algorithm, "", axes, nowhere)
         return next(entry.cells(self.n, self.p, FLIP, "numba"))
+
+    def towards(self, step: int, wanted: int) -> int:
+        """The higher step that is wanted, or else the last one that can be tried."""
+        return step + bisect_left(range(step + 1, wanted + 1), True, key=self._out_of_reach)
+
+    def _out_of_reach(self, step: int) -> bool:
+        assert self.algorithm.budget is not None
+        try:
+            self.cell(step)
+        except InputError:
+            return True
+        # A plugin's options have no bounds of their own.
+        tightest = self.algorithm.budget(self.n, self.p, step).get("error_target")
+        too_tight = isinstance(tightest, float) and tightest < limits.SMALLEST_ERROR_TARGET
+        return too_tight or step > MOST_STEPS
 
 
 @dataclass(frozen=True)
@@ -55,7 +76,10 @@ class CalibrationRequest:
     catalogue: Catalogue = field(default_factory=Catalogue)
 
     def counted_trials(self) -> int:
-        return self.trials or math.ceil(ERRORS_AT_TARGET / self.target)
+        """Too few --trials to show the target are meant for measuring the cost."""
+        if self.trials and self.trials >= self.trials_needed():
+            return self.trials
+        return math.ceil(ERRORS_AT_TARGET / self.target)
 
     def trials_needed(self) -> int:
         """The fewest that can show the target, if they make no error."""
@@ -108,6 +132,13 @@ def parse(
 def _with_budget(name: str, catalogue: Catalogue) -> Algorithm:
     algorithm = catalogue.find(name)
     if algorithm is not None and algorithm.budget is not None:
+        searched = algorithm.budget_option or "error_target"
+        for option in algorithm.options:
+            if option.default == "required" and option.name != searched:
+                raise InputError(
+                    f"calibrate sets only {searched}, so the option {option.name} of the plugin "
+                    f"{name!r} needs a default"
+                )
         return algorithm
     if algorithm is None or name not in catalogue.plugins:
         known = [each for each, found in built_in().items() if found.budget]
@@ -128,7 +159,7 @@ def _require_countable(request: CalibrationRequest, problem: Problem) -> None:
             f"--error-target: the errors of {problem.algorithm.name} can only be counted here, "
             f"so the target must be at least {SMALLEST_COUNTED:g}"
         )
-    if request.counted_trials() < needed:
+    if request.trials and request.trials < needed:
         raise InputError(
             f"--trials: {request.trials} cannot show an error of {target:g}; it takes {needed}"
         )

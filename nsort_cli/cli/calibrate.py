@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from nsort_cli.cli import flags
-from nsort_cli.cli.output import say
+from nsort_cli.cli.output import say, warn
 
 if TYPE_CHECKING:
     from nsort_cli.analysis.tables.formats import TableOptions
@@ -93,13 +93,15 @@ def command(
     Example:
       nsort calibrate --algorithm bz -a nst -n 256 -p 0.1 --error-target 0.01
     """
-    from nsort_cli.calibration import report, request, search
+    from nsort_cli.calibration import driver, report, request
     from nsort_cli.runner.executors.pool import Resources
 
     asked = request.parse(
         names, sizes, chances, error_target, confidence, trials, p_known, seed, plugins
     )
     report.check(asked, table_options)
-    rows = search.calibrate(asked, out, Resources(jobs, scheduler, progress=True))
+    rows = driver.calibrate(asked, out, Resources(jobs, scheduler, progress=True))
     click.echo(report.render(rows, asked, table_options))
+    for message in report.warnings(rows, table_options):
+        warn(message)
     say(f"\nThe trials are in {out}")

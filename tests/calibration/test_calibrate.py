@@ -1,13 +1,17 @@
 import json
+import re
 
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import ROOT, assert_frequency_at_most, cell, nsort, simulate, trial_files
+from support import ROOT, assert_frequency_at_most, cell, nsort, simulate, summary, trial_files
 
 from nsort_cli.algorithms.common.budgets import per_insertion, rate_for
+from nsort_cli.algorithms.registry import built_in
+from nsort_cli.calibration import report, request
 from nsort_cli.simulation.probes import refinement
 from nsort_cli.simulation.probes.registry import probe
+from nsort_cli.spec.experiment import load
 
 EXAMPLE = ROOT / "examples/my_sort.py"
 
@@ -137,6 +141,10 @@ def test_an_error_target_needs_no_mark(tmp_path):
         ({}, '@nsort_cli.algorithm("mine", budget="lead")'),
         ({"mark": "budget='led'"}, "its options are: lead"),
         ({"mark": "budget='lead'", "parameters": "lead=0.5"}, "must be a whole number"),
+        (
+            {"mark": "budget='lead'", "parameters": "lead, depth"},
+            "depth of the plugin 'mine' needs",
+        ),
     ],
 )
 def test_a_plugin_without_a_sound_budget_is_told_what_to_add(tmp_path, settings, cause):
@@ -151,3 +159,39 @@ def test_where_probes_cannot_tell_it_counts_or_says_why_not(tmp_path, monkeypatc
     assert (row["options"], row["method"]) == ("repeats=7", "counted")
     message = nsort("calibrate", *flags, 1e-8, "-o", tmp_path, status=1).stderr
     assert "cannot be estimated: the probes cannot run" in message and "--trials 29957" in message
+    assert not re.search("precision|spec", message)
+
+
+def test_scratch_shows_the_settings_that_were_only_probed(tmp_path):
+    calibrate(tmp_path, "-a", "merge-vote", "-n", 2, "-p", 0.1, "--error-target", 1e-4, "-j", 1)
+    rows = {row["repeats"]: row for row in summary(tmp_path, "--scratch")}
+    assert {1, 3, 7, 11, 13} <= rows.keys()
+    assert rows[7]["trials"] == 10
+    assert rows[7]["error_estimate"] == pytest.approx(0.002728, rel=0.2)
+
+
+def test_a_plugin_may_fail_at_a_setting_that_is_only_probed(tmp_path):
+    plugin = write_plugin(tmp_path, "budget='lead'", setup="assert lead > 1 or rng.random() < 0.4")
+    flags = ("--plugin", plugin, "-n", 2, "-p", 0.1, "--error-target", 2e-3, "-j", 1)
+    assert calibrate(tmp_path / "out", *flags)[0]["options"] == "lead=3"
+    assert "incomplete" not in nsort("summarize", tmp_path / "out").stderr
+
+
+def test_it_goes_past_settings_that_ask_nothing_and_stops_where_a_spec_would(tmp_path):
+    flags = ("-a", "posterior-matching", "-n", 2, "-p", 0.1, "-j", 1, "--error-target")
+    # The loosest setting that takes a lead of 10, which errs 1 / (1 + 9^10) of the time.
+    assert calibrate(tmp_path, *flags, 1e-9)[0]["options"] == "error_target=2.4e-09"
+    message = nsort("calibrate", *flags, 1e-20, "-o", tmp_path, status=1).stderr
+    assert "The last that can be tried is error_target=1e-12" in message
+
+
+@pytest.mark.parametrize("name", [*(x for x, each in built_in().items() if each.budget), "my-sort"])
+def test_every_setting_within_reach_loads_in_a_spec(tmp_path, name):
+    asked = request.parse([name], [2, 16], [0, 0.1, 0.49], "0.1", 0.95, None, False, "0", [EXAMPLE])
+    for problem in asked.problems:
+        last = problem.towards(1, 2 * request.MOST_STEPS)
+        for wanted in map(problem.cell, (1, 1 + last // 2, last)):
+            spec = tmp_path / "spec.yaml"
+            entry = report.entry(wanted)
+            spec.write_text(f"algorithm: {entry}\nn: {wanted.n}\np: {wanted.p}\ntrials: 1\n")
+            assert [each.id for each in load(spec, asked.catalogue).cells] == [wanted.id]
