@@ -82,6 +82,21 @@ def find_runs(paths: Paths) -> FoundRuns:
     return FoundRuns(list(runs.values()), list(dict.fromkeys(dead_links)))
 
 
+def runs_of(part: Path) -> list[Path]:
+    """The runs that a file or trials/ is a part of, itself or through any chain of links."""
+    folder, runs = part.parent, []
+    if part.name.startswith(OWN_PREFIX) and folder.resolve().name in (TRIALS, PROBES):
+        runs = [*filter(is_run, [folder.resolve().parent])]
+    elif part.name in (SUMMARY, MANIFEST, TRIALS) and is_run(folder):
+        runs = [folder]
+    # A folder of staged links can pass for a run, but only one with its own trials/ is whole.
+    whole = any((run / TRIALS).is_dir() and not (run / TRIALS).is_symlink() for run in runs)
+    if not whole and os.access(part, os.F_OK) and part.is_symlink():
+        behind = runs_of(folder / part.readlink())
+        runs += [run for run in behind if not runs or (run / MANIFEST).is_file()]
+    return runs
+
+
 def _files(folder: Path, ending: str) -> list[Path]:
     names = (name for name in retry.names_in(folder) if not name.startswith("."))
     paths = (folder / name for name in names if name.endswith(ending))
@@ -93,10 +108,8 @@ def _runs_under(path: Path) -> FoundRuns:
         raise error
 
     path.stat()
-    if path.name in (SUMMARY, MANIFEST, TRIALS) and is_run(path.parent):
-        return FoundRuns([path.parent], [])
-    found, seen = FoundRuns([], []), set()
-    if not path.is_dir():
+    found, seen = FoundRuns(runs_of(path), []), set()
+    if found.folders or not path.is_dir():
         return found
     for top, folders, files in os.walk(path, onerror=fail, followlinks=True):
         folder = Path(top)
@@ -107,12 +120,14 @@ def _runs_under(path: Path) -> FoundRuns:
         folders[:] = sorted(name for name in folders if not name.startswith("."))
         if is_run(folder):
             found.folders.append(folder)
-        others = (folder / name for name in sorted(files) if not name.startswith("."))
+        entries = (folder / name for name in (*sorted(files), *folders) if not name.startswith("."))
+        links = [*filter(Path.is_symlink, entries)]
+        found.folders.extend(run for link in links for run in runs_of(link))
         found.dead_links.extend(
             f"the link {link} leads to {link.readlink()}, which is not there or cannot be reached, "
             "so any results behind it are left out"
-            for link in others
-            if link.is_symlink() and not os.access(link, os.F_OK)
+            for link in links
+            if not os.access(link, os.F_OK)
         )
     return found
 

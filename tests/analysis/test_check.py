@@ -1,6 +1,7 @@
 import csv
 import io
 import math
+import shutil
 from fractions import Fraction
 from xml.etree import ElementTree
 
@@ -9,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
-from support import ROOT, nsort, start, write_spec
+from support import ROOT, nsort, start, summary, trial_files, write_spec
 
 import nsort_cli
 from nsort_cli.analysis.check import findings, length_significance, tails
@@ -95,6 +96,29 @@ def test_a_link_to_nowhere_is_named_and_fails_a_strict_check(runs, tmp_path, tar
             read(tmp_path)
     (tmp_path / "new").unlink()
     assert named in nsort("summarize", tmp_path, status=2).stderr
+
+
+@pytest.mark.parametrize("part", ["summary.parquet", "nsort-run.json", "trials", "a trial file"])
+@pytest.mark.parametrize("renamed", [False, True])
+def test_a_link_to_a_part_of_a_run_stands_for_the_run(tmp_path, part, renamed):
+    run = ROOT / "tests/fixtures/format-2/run"
+    target = trial_files(run)[0] if part == "a trial file" else run / part
+    staged = tmp_path / "staged"
+    staged.mkdir()
+    (tmp_path / "between").symlink_to(target)
+    link = staged / ("input.1" if renamed else target.name)
+    link.symlink_to("../between")
+    assert summary(link) == summary(staged) == summary(tmp_path, link, run) == summary(run)
+    assert read_baseline(link).cells == read_baseline(run).cells
+
+
+def test_a_run_whose_files_are_links_is_read_where_it_is(tmp_path):
+    """As under git-annex, or with the trials on another disk."""
+    run = shutil.copytree(ROOT / "tests/fixtures/format-2/run", tmp_path / "run")
+    before = summary(run)
+    for name in ("summary.parquet", "trials"):
+        (run / name).symlink_to((run / name).rename(tmp_path / name))
+    assert summary(run) == summary(run / "summary.parquet") == before
 
 
 def test_the_junit_file_is_written_though_nobody_reads_the_report(runs, tmp_path):

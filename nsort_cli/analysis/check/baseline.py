@@ -24,7 +24,7 @@ from nsort_cli.files.spreadsheet import CsvRecord
 from nsort_cli.files.text import read_text
 from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
 from nsort_cli.store import manifest
-from nsort_cli.store.layout import MANIFEST, SUMMARY, Paths, find_runs
+from nsort_cli.store.layout import MANIFEST, SUMMARY, Paths, find_runs, runs_of
 
 MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
 REQUIRED = ("algorithm", "options", *MEASURES)
@@ -138,7 +138,7 @@ class Baseline(NamedTuple):
 
 
 def read_baseline(path: Path) -> Baseline:
-    if path.is_dir() or path.name in (SUMMARY, MANIFEST):
+    if path.is_dir() or path.name in (SUMMARY, MANIFEST) or runs_of(path):
         summary, _ = latest_summary(path)
         if summary.damaged:
             raise InputError(f"the baseline cannot be used: {summary.damaged[0]}")
