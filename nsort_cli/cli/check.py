@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from nsort_cli.cli import flags
-from nsort_cli.cli.output import say, write_file
+from nsort_cli.cli.output import say, warn, write_file
 
 MOST_TOLERANCE = 1000
 
@@ -75,6 +75,11 @@ def command(
         say(f"Left out: {earlier} cell(s) of other revisions than the one that ran last.")
     if expected is not None:
         summary = replace(summary, omissions=[*summary.omissions, *expected.omissions])
+        if shared := expected.shared_with(summary):
+            warn(
+                f"{len(shared)} run(s) (first: {shared[0]}) are in both the results and the "
+                "baseline, so those results are compared with themselves"
+            )
     found = findings.check(summary, expected.cells if expected else None, alpha, tolerance)
     report = CheckReport(found, alpha, tolerance, strict)
     try:

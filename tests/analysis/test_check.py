@@ -121,6 +121,13 @@ def test_a_run_whose_files_are_links_is_read_where_it_is(tmp_path):
     assert summary(run) == summary(run / "summary.parquet") == before
 
 
+def test_results_that_are_their_own_baseline_pass_with_a_warning(runs, tmp_path):
+    (tmp_path / "link").symlink_to(runs / "new/summary.parquet")
+    for baseline in (runs / "new", tmp_path / "link", runs, runs / "old"):
+        said = nsort("check", runs / "new", "--baseline", baseline, "--strict").stderr
+        assert ("compared with themselves" in said) == (baseline != runs / "old")
+
+
 def test_the_junit_file_is_written_though_nobody_reads_the_report(runs, tmp_path):
     process = start("check", runs / "new", "--junit", tmp_path / "a.xml")
     process.stdout.close()

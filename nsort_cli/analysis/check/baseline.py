@@ -24,7 +24,7 @@ from nsort_cli.files.spreadsheet import CsvRecord
 from nsort_cli.files.text import read_text
 from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
 from nsort_cli.store import manifest
-from nsort_cli.store.layout import MANIFEST, SUMMARY, Paths, find_runs, runs_of
+from nsort_cli.store.layout import MANIFEST, SUMMARY, Paths, find_runs, runs_of, trial_files
 
 MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
 REQUIRED = ("algorithm", "options", *MEASURES)
@@ -135,6 +135,12 @@ def _distance(one: CellName, other: CellName) -> float:
 class Baseline(NamedTuple):
     cells: list[Observed]
     omissions: Sequence[str] = ()  # as in a Summary
+    folders: Sequence[Path] = ()
+
+    def shared_with(self, results: Summary) -> list[Path]:
+        """Its runs whose trials are among the results too."""
+        theirs = {file.resolve() for run in results.folders for file in trial_files(run)}
+        return [run for run in self.folders if theirs & {*map(Path.resolve, trial_files(run))}]
 
 
 def read_baseline(path: Path) -> Baseline:
@@ -142,7 +148,7 @@ def read_baseline(path: Path) -> Baseline:
         summary, _ = latest_summary(path)
         if summary.damaged:
             raise InputError(f"the baseline cannot be used: {summary.damaged[0]}")
-        return Baseline([*map(Observed.of, summary.rows)], summary.omissions)
+        return Baseline([*map(Observed.of, summary.rows)], summary.omissions, summary.folders)
     records = _records(read_text(path, spreadsheet.MOST_BYTES), str(path))
     added = added_rows(records)
     rows = [_row(record) for index, record in enumerate(records) if index not in added]
