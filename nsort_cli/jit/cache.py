@@ -43,6 +43,8 @@ def compiled(name: str, function: _Function, *idle_arguments: Any) -> _Function:
 
 def entry_point(name: str, function: _Function, *idle_arguments: Any) -> _Function:
     """Like `compiled`, but a call skips the check of its arguments' types, which takes longest."""
+    if _switched_off():
+        return function
     dispatcher: Any = compiled(name, function, *idle_arguments)
     [only] = dispatcher.overloads.values()
     return cast(_Function, only.entry_point)
@@ -56,6 +58,13 @@ def uncached(function: _Function) -> _Function:
 
     lowering.teach()
     return cast(_Function, njit(function, nogil=True, **lowering.OPTIONS))
+
+
+def _switched_off() -> bool:
+    """By NUMBA_DISABLE_JIT, under which `njit` hands back the function itself."""
+    from numba import config
+
+    return bool(config.DISABLE_JIT)
 
 
 def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
@@ -117,7 +126,10 @@ def native(step: _Step[_Record]) -> _Step[_Record]:
     @compilable_call
     @wraps(step)
     def anywhere(record: _Record, amount: int) -> None:
-        compiled(f"native_{step.__name__}", _entries[step], record, 0)(record, amount)
+        if _switched_off():  # `entry` would only lead back here
+            step(record, amount)
+        else:
+            compiled(f"native_{step.__name__}", _entries[step], record, 0)(record, amount)
 
     def entry(record: Any, amount: int) -> None:
         anywhere(pointers(record), amount)

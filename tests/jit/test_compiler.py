@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, cell
+from support import ROOT, cell, finish, simulate, start, stored, summary, write_spec
 
 from nsort_cli.algorithms import bz
 from nsort_cli.core import source_digest
@@ -71,6 +71,31 @@ def test_processors_that_share_a_cache_share_no_file(package):
     both = files_after_running(NUMBA_CPU_NAME="generic")
     assert len(own) == 2 and len(both) == 4 and own.items() <= both.items()
     assert files_after_running() == both
+
+
+def run_without_jit(folder, *flags, **keys):
+    spec = write_spec(folder, trials=2, seed=1, **keys)
+    environment = os.environ | {"NUMBA_DISABLE_JIT": "1", "PYTHONWARNINGS": "error::RuntimeWarning"}
+    finish(start("run", spec, "-o", folder, "-j", 1, *flags, env=environment))
+
+
+def test_native_steps_give_the_same_trials_with_numba_switched_off(tmp_path):
+    algorithm = "posterior-matching"
+    run_without_jit(tmp_path, algorithm=algorithm, n=3, precision="none")
+    assert stored(tmp_path)["queries"].tolist() == simulate(algorithm, 3, 0.1, 2).queries.tolist()
+
+
+def test_a_plugin_is_probed_with_numba_switched_off(tmp_path):
+    plugin = tmp_path / "votes.py"
+    plugin.write_text(
+        "import nsort_cli\n"
+        "@nsort_cli.algorithm('votes')\n"
+        "def votes(n, less, rng):\n"
+        "    return [0, 1] if sum(less(0, 1) for _ in range(3)) > 1 else [1, 0]\n"
+    )
+    run_without_jit(tmp_path, "--plugin", plugin, algorithm="votes", n=2, precision=0.1)
+    [row] = summary(tmp_path)
+    assert row["error_estimate"] == pytest.approx(0.028, rel=0.25)
 
 
 @pytest.mark.parametrize(
