@@ -16,6 +16,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from nsort_cli.core import source_digest
+from nsort_cli.files import locks
 from nsort_cli.jit.marks import compilable_call, pointers
 
 LOCK_SECONDS = 120
@@ -106,7 +107,8 @@ def _turn(lock: Path) -> Iterator[None]:
 
     with contextlib.ExitStack() as held:
         with contextlib.suppress(OSError, NotImplementedError):  # a timeout is an OSError too
-            held.enter_context(FileLock(lock, timeout=LOCK_SECONDS))
+            if locks.has_flock(lock):
+                held.enter_context(FileLock(lock, timeout=LOCK_SECONDS))
         yield
 
 

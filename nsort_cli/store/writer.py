@@ -4,10 +4,8 @@ The lock only saves work. Every run writes files of its own, and readers count a
 two runs that do get in together lose nothing.
 """
 
-import errno
 import json
 import secrets
-import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -18,7 +16,7 @@ from filelock import FileLock, LeaseSettingsMismatch, SoftFileLease, Timeout
 
 from nsort_cli.core.errors import InputError, RunError, argument
 from nsort_cli.core.options import Scalar
-from nsort_cli.files import atomic, retry
+from nsort_cli.files import atomic, locks, retry
 from nsort_cli.store import arrow, layout, probe_file, trial_file
 from nsort_cli.store.probe_file import ProbeRecord
 from nsort_cli.store.trial_file import Segment
@@ -160,7 +158,7 @@ def _refuse_foreign_summary(folder: Path) -> None:
 @contextmanager
 def exclusive(folder: Path) -> Iterator[None]:
     lock: FileLock | SoftFileLease
-    if _has_flock(folder / layout.LOCK):
+    if locks.has_flock(folder / layout.LOCK):
         lock, patience = FileLock(folder / layout.LOCK), 0.2
     else:
         path, renewal = folder / layout.LEASE, LEASE_SECONDS / RENEWALS
@@ -177,17 +175,3 @@ def exclusive(folder: Path) -> Iterator[None]:
         yield
     finally:
         lock.release()
-
-
-def _has_flock(path: Path) -> bool:
-    """Lustre and some NFS mounts answer ENOLCK, ENOSYS or the like."""
-    if sys.platform == "win32":
-        return True
-    import fcntl
-
-    with path.open("ab") as file:
-        try:
-            fcntl.flock(file.fileno(), fcntl.LOCK_EX | fcntl.LOCK_NB)
-        except OSError as error:
-            return error.errno in (errno.EAGAIN, errno.EACCES)
-    return True

@@ -1,14 +1,18 @@
 import ast
+import errno
+import fcntl
 import os
 import shutil
 import subprocess
 import sys
+import time
 
 import pytest
 from support import ROOT, cell, finish, simulate, start, stored, summary, write_spec
 
 from nsort_cli.algorithms import bz
 from nsort_cli.core import source_digest
+from nsort_cli.jit import cache
 from nsort_cli.simulation.engines.compiled import context_for
 from nsort_cli.simulation.engines.loops import sort_loop
 
@@ -71,6 +75,18 @@ def test_processors_that_share_a_cache_share_no_file(package):
     both = files_after_running(NUMBA_CPU_NAME="generic")
     assert len(own) == 2 and len(both) == 4 and own.items() <= both.items()
     assert files_after_running() == both
+
+
+def test_without_flock_a_compile_takes_no_lock_that_could_outlive_it(tmp_path, monkeypatch):
+    def refuse(descriptor, operation):
+        raise OSError(errno.ENOSYS, os.strerror(errno.ENOSYS))
+
+    monkeypatch.setattr(fcntl, "flock", refuse)
+    monkeypatch.setattr(time, "sleep", lambda seconds: pytest.fail("it waited"))
+    lock = tmp_path / "x.lock"
+    lock.write_text("1\nanother-node\n")  # as a killed compile leaves a soft lock
+    with cache._turn(lock):
+        pass
 
 
 def run_without_jit(folder, *flags, **keys):

@@ -140,7 +140,7 @@ HOLDER = f"""
 import pathlib, socket, sys
 from nsort_cli.store import writer
 socket.gethostname = (lambda: "elsewhere") if sys.argv[2] == "True" else socket.gethostname
-writer._has_flock, writer.LEASE_SECONDS = lambda path: False, {LEASE}
+writer.locks.has_flock, writer.LEASE_SECONDS = lambda path: False, {LEASE}
 with writer.exclusive(pathlib.Path(sys.argv[1])):
     print(flush=True)
     sys.stdin.read()
