@@ -20,7 +20,7 @@ from nsort_cli.core.errors import RunError
 SEARCH_PRECISION = 0.1
 CONFIRMING_PRECISION = 0.05
 THOROUGH = 16  # times the search's trials, which makes a count about as precise as that
-AFFORDABLE_SECONDS = 30  # for a count that nobody asked for
+AFFORDABLE_SECONDS = 60  # for a count that nobody asked for; probes that confirm may take as long
 
 MOST_CONFIRMATIONS = 30
 MOST_BLIND = 3  # budgets in a row of which the probes tell nothing
