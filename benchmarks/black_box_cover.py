@@ -59,10 +59,11 @@ def probed(cell: Cell, seed: int, trials: int | None) -> ErrorEstimate:
     return estimate.probe(cell, Effort(cell, seed, 0.1), plugin, trials)
 
 
-def verdict(found: list[ErrorEstimate], truth: float) -> str:
-    claims = [(x.error, x.standard_error or 0) for x in found if x.reliable and x.error]
-    held = sum(abs(error - truth) <= STANDARD_ERRORS * deviation for error, deviation in claims)
-    worst = max((max(error / truth, truth / error) for error, _ in claims), default=1)
+def verdict(found: list[tuple[ErrorEstimate, float]]) -> str:
+    """Of estimates, each with its truth."""
+    claims = [(x.error, x.standard_error or 0, y) for x, y in found if x.reliable and x.error]
+    held = sum(abs(x - truth) <= STANDARD_ERRORS * deviation for x, deviation, truth in claims)
+    worst = max((max(x / truth, truth / x) for x, _, truth in claims), default=1)
     return f"{held} held of {len(claims)} reliable of {len(found)}, at worst {worst:.2f} times off"
 
 
@@ -80,7 +81,7 @@ def main(words: list[str]) -> None:
                     delayed(black_box_cover.probed)(cell, x, trials) for x in range(count)
                 )
                 asked = "precision 0.1" if trials is None else f"{trials} trials"
-                print(f"  {asked}: {verdict(found, truth)}", flush=True)
+                print(f"  {asked}: {verdict([(x, truth) for x in found])}", flush=True)
 
 
 if __name__ == "__main__":

@@ -13,6 +13,7 @@ from nsort_cli.analysis.summary.row import best_error
 from nsort_cli.simulation.probes.black_box import estimate, judge, run_mean
 from nsort_cli.simulation.probes.black_box.rivals import RivalScorer, Transcripts
 from nsort_cli.simulation.probes.black_box.runs import Runner
+from nsort_cli.simulation.probes.black_box.spoiling import Spoiling
 from nsort_cli.simulation.probes.black_box.tilts import Mixture
 from nsort_cli.simulation.probes.refinement import Effort, ErrorEstimate
 from nsort_cli.simulation.probes.registry import probe
@@ -29,6 +30,17 @@ VOTES = {"name": "merge-vote", "repeats": 21}
 @pytest.fixture(scope="module")
 def known():
     return Catalogue([ROOT / "benchmarks/known_sorts.py"])
+
+
+@pytest.fixture(scope="module")
+def composed():
+    catalogue = Catalogue([ROOT / "benchmarks/composed_sort.py"])
+
+    def cell_of(n, p, **parts):
+        spec = {"algorithm": {"name": "composed", **parts}, "n": n, "p": p, "trials": 1}
+        return load(spec, catalogue).cells[0], catalogue.plugins["composed"]
+
+    return cell_of
 
 
 @given(st.lists(st.integers(-3, 9), min_size=10, max_size=10), st.sampled_from([0.01, 0.1, 0.4]))
@@ -48,21 +60,25 @@ def test_the_score_is_unbiased_for_any_answers(leads, p):
             rows += row
     ends = len(asked) * np.arange(1, 121)
     runs = Transcripts(np.int32(truths).ravel(), np.zeros(120, bool), ends, np.int32([*rows, 0]))
-    scores, _ = RivalScorer(5, p, 10).scores(runs)
+    scores, _, _ = RivalScorer(5, p, 10).scores(runs)
     assert scores @ chances == pytest.approx(math.fsum(chances[1:]), rel=1e-9, abs=0)
 
 
-def test_every_likelihood_ratio_is_that_of_the_answers_drawn():
+@pytest.mark.parametrize("parts", [{"rule": 1, "size": 5}, {"vote": 2}, {"search": 2}])
+def test_every_likelihood_ratio_is_that_of_the_answers_drawn(composed, parts):
     """Under the mixture, a tilt's ratio times the weight has a mean of 1."""
-    small = cell("merge-vote", 5, 0.2, {"repeats": 5})
+    small, plugin = composed(5, 0.2, **{"check": 5, "tries": 3} | parts)
     effort = Effort(small, 1, 0.1)
-    runner = Runner(small, effort, None)
-    mixture = Mixture(5, 0.2, runner.plain(12, 250))
+    runner = Runner(small, effort, plugin)
+    plain = runner.plain(12, 250)
+    mixture = Mixture(5, 0.2, plain, Spoiling(0.2, plain, runner))
     runner.allow(10**6, mixture.streaks)
     chunks = (runner.run(mixture.draw(1000, effort.rng)) for _ in range(100))
     ratios = np.vstack([mixture.ratios(chunk) for chunk in chunks])
     terms = ratios * mixture.weights(ratios)[:, None]
-    assert {tilt.scope for tilt in mixture.tilts} == set(range(judge.OPENING + 1))
+    tilts = [*mixture.tilts, *mixture.spoiling.tilts]
+    assert {tilt.scope for tilt in tilts} == set(range(judge.SOME_STREAKS + 1))
+    assert "rule" in parts or any(tilt.kind == "checked" for tilt in mixture.spoiling.tilts)
     assert all(abs(terms.mean(0) - 1) <= SIGMAS * terms.std(0) / math.sqrt(len(terms)))
 
 
@@ -96,11 +112,42 @@ def test_an_estimate_that_misses_most_of_the_error_is_not_reliable(name, n, opti
     hard, caveats = cell(name, n, 0.1, options | {"p_known": True}), set()
     for seed in range(4):
         effort = Effort(hard, seed, 0.1)
-        effort.steps_left = 2_500_000 if name == "bz" else 60_000
+        effort.steps_left = 2_500_000 if name == "bz" else 150_000
         found = estimate.probe(hard, effort)
         assert not found.reliable
         caveats.add(found.caveat)
     assert reason in caveats
+
+
+# The true errors are from benchmarks/composed_error.py.
+@pytest.mark.parametrize(
+    ("n", "parts", "truth"),
+    [
+        (20, {"size": 7, "sort": 1}, 3.394e-10),  # the best of three sorts
+        (16, {"size": 4, "search": 3, "tries": 4}, 5.533e-6),  # a search until two agree
+        (16, {"size": 2, "vote": 2, "check": 12, "tries": 5}, 1.214e-8),  # a vote gives up
+    ],
+)
+def test_an_error_that_needs_several_faults_is_found(composed, n, parts, truth):
+    one, plugin = composed(n, 0.1, **parts)
+    found = probe(one, 1, 0.1, plugin)
+    assert found.reliable and abs(found.error - truth) <= 3.5 * found.standard_error
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "parts"),
+    [
+        (60, 0.05, {"size": 1, "search": 2, "check": 11, "tries": 20}),
+        (30, 0.2, {"size": 4, "search": 2, "check": 24, "tries": 8}),
+    ],
+)
+def test_a_sort_that_gives_up_out_of_reach_is_not_reliable(composed, n, p, parts):
+    """The runs agree on a hundredth of the error, which is that of a fooled check."""
+    one, plugin = composed(n, p, **parts)
+    effort = Effort(one, 0, 0.1)
+    effort.steps_left = 12_000_000
+    found = estimate.probe(one, effort, plugin)
+    assert not found.reliable and found.caveat == run_mean.UNSETTLED
 
 
 @pytest.mark.parametrize("p", [1e-30, 0.49])

@@ -8,8 +8,10 @@ import numpy as np
 from nsort_cli.algorithms.registry import built_in
 from nsort_cli.core.cell import Cell
 from nsort_cli.plugins.plugin import Plugin
+from nsort_cli.simulation.probes.black_box.endings import Endings
 from nsort_cli.simulation.probes.black_box.run_mean import FEW_RUNS, FEWEST_RUNS, RunMean
 from nsort_cli.simulation.probes.black_box.runs import Runner, step_costs
+from nsort_cli.simulation.probes.black_box.spoiling import Spoiling
 from nsort_cli.simulation.probes.black_box.tilts import FitSample, Mixture
 from nsort_cli.simulation.probes.refinement import (
     LOOSEST,
@@ -19,10 +21,12 @@ from nsort_cli.simulation.probes.refinement import (
     OutOfSteps,
 )
 
+REVISION = 2  # the first missed the errors that need several faults
 PLAIN_RUNS = 12
 FIRST_ROUND = 48
 FRUITLESS_RUNS = 3000  # after which an estimate of 0 is left at that
 FEWEST_STEPS = 4_000_000  # short runs go on this long, as they may yet meet a rare way to fail
+INTRICATE = 5  # times as long
 SHARE_OF_TRIALS = 0.45  # of their comparisons, as far as the plain runs can tell
 USUAL_RUNS = 1000  # for a forecast
 
@@ -54,12 +58,13 @@ def probe(
     runner = Runner(cell, effort, plugin)
     try:
         plain = runner.plain(PLAIN_RUNS, FEWEST_RUNS)
-        mixture = Mixture(cell.n, cell.p, plain)
-        runner.allow(4 * int(plain.queries.max()) + 200, mixture.streaks)
         if trials is not None:
             usual = min(plain.queries.mean(), np.quantile(plain.queries, 0.25))
             runner.most_queries = int(SHARE_OF_TRIALS * trials * usual)
-        mean = RunMean(can_be_truncated=cell.p > 0 and runner.is_truncated_by_coins())
+        mixture = Mixture(cell.n, cell.p, plain, Spoiling(cell.p, plain, runner))
+        runner.allow(4 * int(plain.queries.max()) + 200, mixture.streaks)
+        endings = Endings(plain, mixture.spoiling.failed_scouts, len(mixture.shares))
+        mean = RunMean(endings, can_be_truncated=cell.p > 0 and runner.is_truncated_by_coins())
         found = _refined(runner, mixture, mean, effort)
     except OutOfSteps:
         found = ErrorEstimate(caveat=FEW_RUNS)
@@ -79,7 +84,8 @@ def _run_steps(cell: Cell, plugin: Plugin | None) -> float:
 
 
 def _refined(runner: Runner, mixture: Mixture, mean: RunMean, effort: Effort) -> ErrorEstimate:
-    sample, count, thorough = FitSample(effort.rng), FIRST_ROUND, effort.steps_left - FEWEST_STEPS
+    sample, count, began = FitSample(effort.rng), FIRST_ROUND, effort.steps_left
+    thorough = began - FEWEST_STEPS * INTRICATE**mixture.spoiling.is_intricate
     while True:
         mean.begin_round(count)
         try:
@@ -89,6 +95,7 @@ def _refined(runner: Runner, mixture: Mixture, mean: RunMean, effort: Effort) ->
                 weights = mixture.weights(ratios)
                 mean.add(chunk.scores, weights, mixture.kinds(ratios), chunk.truncated)
                 sample.add(chunk.scores * weights, chunk.scores, ratios)
+                mean.endings.add(chunk, weights, mixture.credits(ratios))
                 count -= len(weights)
         except OutOfSteps:
             return mean.estimate(effort.precision, cut_short=True)
@@ -96,13 +103,14 @@ def _refined(runner: Runner, mixture: Mixture, mean: RunMean, effort: Effort) ->
         fruitless = found.error is None and mean.runs >= FRUITLESS_RUNS
         if fruitless or (not found.caveat and effort.steps_left <= thorough):
             return found
-        mixture.fit(sample)
-        count = math.ceil(mean.runs * _growth(found, effort.precision))
+        mixture.fit(sample, mean.endings.wanted_shares())
+        spent = (began - effort.steps_left) / (began - thorough)
+        growth = _growth(found, effort.precision) if found.caveat else 1 / spent - 1
+        count = math.ceil(mean.runs * min(max(growth, 0.15), 1.0))
 
 
 def _growth(found: ErrorEstimate, precision: float) -> float:
     """The next round, as a share of the runs so far: about half of what is still needed."""
-    if not found.caveat or not found.error or not found.standard_error:
+    if not found.error or not found.standard_error:
         return 1.0
-    needed = (STANDARD_ERRORS * found.standard_error / (precision * found.error)) ** 2 - 1
-    return min(max(needed / 2, 0.15), 1.0)
+    return ((STANDARD_ERRORS * found.standard_error / (precision * found.error)) ** 2 - 1) / 2

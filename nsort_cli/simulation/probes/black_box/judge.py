@@ -1,7 +1,7 @@
 """A judge that gives some answers another noise, and counts all that a likelihood ratio needs.
 
 A run's *scope* and *unit* say which answers those are, such as the answers about item 7. An item's
-handle is its true rank.
+handle is its true rank. A *vote* is a stretch of consecutive questions on one pair.
 """
 
 from collections.abc import Callable
@@ -10,8 +10,18 @@ from typing import NamedTuple
 
 from nsort_cli.algorithms.common.posterior import Belief, Posterior
 from nsort_cli.jit.cache import entry_point
-from nsort_cli.jit.marks import Ints, Items, compilable, pick, pointers, signed
-from nsort_cli.simulation.streams import Stream
+from nsort_cli.jit.marks import (
+    Ints,
+    Items,
+    compilable,
+    compilable_call,
+    pick,
+    pointers,
+    rarely,
+    signed,
+    word,
+)
+from nsort_cli.simulation.streams import Stream, mix
 
 # The scopes. Each comment says what a unit k stands for.
 PAIR = 0  # the k-th distinct pair that is asked
@@ -21,13 +31,24 @@ STREAK = 3  # the k-th stretch of consecutive questions with an item in common, 
 LEADING = 4  # every pair that the truth already leads by k or more
 LEADING_NEIGHBOURS = 5  # those of them that are true neighbours
 OPENING = 6  # the first k + 1 answers of the run
+# In these two, each unit is chosen by chance, and so is each vote of a chosen unit, to be spoiled.
+SOME_PAIRS = 7
+SOME_STREAKS = 8
 OPENING_ANSWERS = 48  # the most
 LEADS = 8  # that are told apart; a lower one counts as 0, and a higher one as the last
 
-# The places in `TiltedJudge.state`.
-QUERIES, LIMIT, SCOPE, UNIT, TILTED_FLIPS, FIRST_PAIR, PAIRS, LAST_PAIR, TALLY = range(9)
-STREAKS, ONE_END, OTHER_END = range(9, 12)
-STATE_SIZE = 12
+# The places in `TiltedJudge.state`. The first are a run's plan. Chances are in units of 2^-53.
+SCOPE, UNIT, TILTED_FLIPS, UNIT_CHANCE, VOTE_CHANCE, STYLE = range(6)
+PLAN_SIZE = 6
+QUERIES, LIMIT, FIRST_PAIR, PAIRS, LAST_PAIR, TALLY, LOGGED = range(6, 13)
+STREAKS, ONE_END, OTHER_END = range(13, 16)
+SALT, VOTE_STYLE, CHECKING, LEAD_BEFORE, QUERIES_BEFORE = range(16, 21)  # before this ballot
+STATE_SIZE = 21
+ANY_STYLE = -1  # in a plan
+UNDECIDED = -2  # as the style of a new vote; NONE if it is not spoiled
+# The columns of `TiltedJudge.styles`, as in `styles.Style`.
+BALLOT_FLIPS, BALLOT_CHANCE, ENDING_CHANCE, PER_LEAD, PER_ANSWER, BALLOT_SIZE = range(6)
+CHECK_LEAD, CHECK_LENGTH, STYLE_SIZE = range(6, 9)
 # The columns of `TiltedJudge.pairs`. LEAD is the net vote for the truth, over all answers.
 LOW, HIGH, LEAD, RIGHT, WRONG, NEXT = range(6)
 PAIR_SIZE = 6
@@ -39,28 +60,35 @@ BY_STREAK = BY_ANSWER + OPENING_ANSWERS
 
 @compilable
 class TiltedJudge(NamedTuple):
-    """Only a run's first `tilted_for` answers are tilted or tallied, so that no tilt traps a sort.
+    """So that no tilt traps a sort, only a run's first `tilted_for` answers are tilted and tallied,
+    and only its first `spoiled_for` are spoiled and logged.
 
     A run's row of `tallies` counts right and wrong answers: by their pair's lead, then the same
     for neighbours, then the opening ones singly, and then by their streak, with one last place for
-    all later streaks.
+    all later streaks. An entry of `answers` is its pair's number in the run, times 4, plus 2 if
+    its streak's number is odd, plus 1 if it is wrong.
     """
 
     rng: Stream
     state: Ints
     flips: int  # p, in units of 2^-53
     tilted_for: int
+    spoiled_for: int
     most_streaks: int
     most_pairs: int  # the rows of `pairs`, which has those of one run after another
     pairs: Items
     mask: int  # one less than the number of buckets
     buckets: Items  # a hash table: the latest pair of each chain
     tallies: Items
+    answers: Items  # of one run after another
+    unchecked: int  # how many styles have no check; they come first
+    styles: Ints
 
     def begin(self) -> None:
         state = self.state
         state[QUERIES], state[FIRST_PAIR], state[STREAKS] = 0, state[PAIRS], 0
         state[LAST_PAIR] = state[ONE_END] = state[OTHER_END] = NONE
+        state[SALT] = signed(self.rng.bits() >> 2)
 
     def less(self, a: int, b: int) -> bool:
         return _answer(self, signed(a), signed(b))
@@ -101,7 +129,7 @@ def _answer(judge: TiltedJudge, a: int, b: int) -> bool:
     if row < 0 or pairs[row + LOW] != low or pairs[row + HIGH] != high:
         row = _turn_to(judge, low, high) * PAIR_SIZE
     state[QUERIES] += 1
-    early = state[QUERIES] <= judge.tilted_for
+    early, logged = state[QUERIES] <= judge.tilted_for, state[QUERIES] <= judge.spoiled_for
     lead, adjacent = min(max(signed(pairs[row + LEAD]), 0), LEADS - 1), high == low + 1
     scope, unit, streak = state[SCOPE], state[UNIT], state[STREAKS] - 1
     scopes = (
@@ -114,8 +142,14 @@ def _answer(judge: TiltedJudge, a: int, b: int) -> bool:
         | (state[QUERIES] <= unit + 1) << OPENING
     )
     flips = pick(early & (scopes >> scope & 1 == 1), state[TILTED_FLIPS], judge.flips)
+    if rarely(logged & (state[VOTE_STYLE] != NONE)):
+        flips = _spoiled_flips(judge, signed(pairs[row + LEAD]))
     wrong = signed(judge.rng.bits() >> 11) < flips
     pairs[row + LEAD] += 1 - 2 * wrong
+    if logged:
+        pair = state[LAST_PAIR] - state[FIRST_PAIR]
+        judge.answers[state[LOGGED]] = 4 * pair + 2 * (streak & 1) + wrong
+        state[LOGGED] += 1
     if early:
         pairs[row + RIGHT + wrong] += 1
         judge.tallies[state[TALLY] + 2 * (lead + LEADS * adjacent) + wrong] += 1
@@ -123,6 +157,33 @@ def _answer(judge: TiltedJudge, a: int, b: int) -> bool:
     if state[QUERIES] <= OPENING_ANSWERS:
         judge.tallies[state[TALLY] + 2 * (BY_ANSWER + state[QUERIES] - 1) + wrong] = 1
     return bool((a < b) != wrong)
+
+
+@compilable_call
+def _spoiled_flips(judge: TiltedJudge, lead: int) -> int:
+    """The noise of the next answer, in a vote that is new or spoiled."""
+    state, styles, is_new = judge.state, judge.styles, judge.state[VOTE_STYLE] == UNDECIDED
+    if is_new:
+        unit = state[LAST_PAIR] if state[SCOPE] == SOME_PAIRS else state[STREAKS]
+        chosen = signed(mix(word(state[SALT] + unit)) >> 11) < state[UNIT_CHANCE]
+        if not chosen or signed(judge.rng.bits() >> 11) >= state[VOTE_CHANCE]:
+            state[VOTE_STYLE] = NONE
+            return judge.flips
+        state[VOTE_STYLE] = state[STYLE]
+        if state[STYLE] == ANY_STYLE:
+            state[VOTE_STYLE] = int(judge.rng.random() * judge.unchecked)
+    row = state[VOTE_STYLE] * STYLE_SIZE
+    gained, length = abs(lead - state[LEAD_BEFORE]), state[QUERIES] - state[QUERIES_BEFORE]
+    size = styles[row + PER_LEAD] * gained + styles[row + PER_ANSWER] * length
+    is_full = size >= styles[row + BALLOT_SIZE]
+    if state[CHECKING]:
+        is_full = gained >= styles[row + CHECK_LEAD] or length >= styles[row + CHECK_LENGTH]
+    if is_new or is_full or signed(judge.rng.bits() >> 11) < styles[row + ENDING_CHANCE]:
+        state[CHECKING] = styles[row + CHECK_LEAD] > 0 and not (is_new or state[CHECKING] == 1)
+        state[LEAD_BEFORE], state[QUERIES_BEFORE] = lead, state[QUERIES]
+        noisy = signed(judge.rng.bits() >> 11) < styles[row + BALLOT_CHANCE] * (1 - state[CHECKING])
+        state[TILTED_FLIPS] = styles[row + BALLOT_FLIPS] if noisy else judge.flips
+    return int(state[TILTED_FLIPS])
 
 
 @compilable
@@ -134,6 +195,7 @@ def _turn_to(judge: TiltedJudge, low: int, high: int) -> int:
     state[STREAKS] += not (low_stays | high_stays)
     state[ONE_END] = pick(high_stays, NONE, low)
     state[OTHER_END] = pick(low_stays, NONE, high)
+    state[VOTE_STYLE] = pick(state[SCOPE] >= SOME_PAIRS, UNDECIDED, NONE)
 
     bucket = (low * 0x9E3779B1 + high) & judge.mask
     pair = signed(judge.buckets[bucket])

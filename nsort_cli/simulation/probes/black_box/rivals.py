@@ -73,29 +73,32 @@ class RivalScorer:
             steps=np.zeros(1, np.int64),
         )
 
-    def scores(self, runs: Transcripts) -> tuple[Floats, int]:
-        """Each run's score, and the work that they took."""
-        scores, work = np.zeros(len(runs.truncated)), self._work
+    def scores(self, runs: Transcripts) -> tuple[Floats, Floats, int]:
+        """Each run's score, each one's S, and the work that they took."""
+        (scores, odds), work = np.zeros((2, len(runs.truncated))), self._work
         work.steps[0] = 0
-        compiled("rivals", _score_all, work, runs, 0, scores)(work, runs, len(scores), scores)
-        return scores, int(work.steps[0])
+        score_all = compiled("rivals", _score_all, work, runs, 0, scores, odds)
+        score_all(work, runs, len(scores), scores, odds)
+        return scores, odds, int(work.steps[0])
 
 
-def _score_all(held: RivalWork, transcripts: Transcripts, count: int, scores: Floats) -> None:
+def _score_all(
+    held: RivalWork, transcripts: Transcripts, count: int, scores: Floats, odds: Floats
+) -> None:
     work, runs = pointers(held), pointers(transcripts)
     for run in range(count):
-        scores[run] = 1.0 if runs.truncated[run] else _score(work, runs, run)
+        scores[run], odds[run] = (
+            (1.0, SURELY_WRONG) if runs.truncated[run] else _score(work, runs, run)
+        )
 
 
 @compilable
-def _score(work: RivalWork, runs: Transcripts, run: int) -> float:
+def _score(work: RivalWork, runs: Transcripts, run: int) -> tuple[float, float]:
     n, position, descents, true_cut = work.n, work.position, 0, -1
     for place in range(n):
         position[runs.orders[run * n + place]] = place
         if place and runs.orders[run * n + place] < runs.orders[run * n + place - 1]:
             descents, true_cut = descents + 1, place
-    if descents > 1:
-        return 1.0
     first, stop = runs.pair_ends[run - 1] if run else 0, runs.pair_ends[run]
     _index_pairs(work, runs.pairs, first, stop)
     swaps = 0.0
@@ -103,14 +106,15 @@ def _score(work: RivalWork, runs: Transcripts, run: int) -> float:
         last = work.starts[place + 1] - 1
         asked = last >= work.starts[place] and work.earlier[last] == place - 1
         swaps += _weight(work, signed(work.lead[last]) if asked else 0)
-    odds, faint = 0.0, max(FAINT * swaps / n, SMALLEST)
+    odds, faint, lacks_truth = 0.0, max(FAINT * swaps / n, SMALLEST), descents > 1
     for cut in range(1, n):
         weight, has_truth = _rivals_at(work, cut, faint, runs.orders, run * n)
         odds += weight
-        if odds > SURELY_WRONG or (cut == true_cut and not has_truth):
-            return 1.0
+        lacks_truth |= cut == true_cut and not has_truth
+        if odds > SURELY_WRONG:
+            return 1.0, SURELY_WRONG
     trusted = min(1.0, CROWDED * max(1.0, (stop - first) / n) * swaps / max(odds, SMALLEST))
-    return trusted * odds / (1 + odds) + (1 - trusted) * descents
+    return 1.0 if lacks_truth else trusted * odds / (1 + odds) + (1 - trusted) * descents, odds
 
 
 @compilable

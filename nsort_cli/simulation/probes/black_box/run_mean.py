@@ -9,6 +9,7 @@ import math
 import numpy as np
 
 from nsort_cli.jit.marks import Flags, Floats, Ints
+from nsort_cli.simulation.probes.black_box.endings import Endings
 from nsort_cli.simulation.probes.black_box.tilts import KINDS
 from nsort_cli.simulation.probes.refinement import (
     FAINTEST,
@@ -38,6 +39,10 @@ FEW_RUNS = (
     "0.03 raises that limit, and a plugin takes far fewer steps with compiled=True"
 )
 UNEVEN = "a few runs of the probes hold much of the estimate, so it may be far too low"
+UNSETTLED = (
+    "the probes met a way to fail, such as giving up after many tries, too seldom to tell its "
+    "chance, so the estimate may be far too low"
+)
 RARE_TRUNCATION = "a run can be truncated, or can fail, but too rarely to estimate how often"
 
 
@@ -48,8 +53,8 @@ class RunMean:
     mixture, and count for more. Both are settled before a round begins, and so add no bias.
     """
 
-    def __init__(self, can_be_truncated: bool) -> None:
-        self.runs, self._can_be_truncated = 0, can_be_truncated
+    def __init__(self, endings: Endings, can_be_truncated: bool) -> None:
+        self.runs, self.endings, self._can_be_truncated = 0, endings, can_be_truncated
         self._importance, self._slope, self._largest = 1.0, 0.0, 0.0
         self._totals = np.zeros(3)  # of 1, the value and the controlled value
         self._products = np.zeros((4, 4))  # of each two of those and the weight
@@ -106,4 +111,6 @@ class RunMean:
         part, part_squares = self._parts[:, KINDS]
         negligible = self.runs >= AMPLE_RUNS and part < NEGLIGIBLE_TRUNCATED * total
         known = negligible or part**2 >= FEWEST_TRUNCATED * part_squares
-        return RARE_TRUNCATION if self._can_be_truncated and not (part and known) else None
+        if self._can_be_truncated and not (part and known):
+            return RARE_TRUNCATION
+        return None if self.endings.are_settled() else UNSETTLED

@@ -1,6 +1,6 @@
 """Runs a sort against the tilted judge, a chunk of runs at a time."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +14,7 @@ from nsort_cli.jit.marks import Flags, Floats, Ints, Items, compilable, copy, po
 from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.simulation.engines.compiled import context_for
 from nsort_cli.simulation.engines.loops import TrialContext
+from nsort_cli.simulation.engines.plugin import query_limit
 from nsort_cli.simulation.engines.plugin_adapter import (
     PluginWork,
     compiled_loop,
@@ -23,46 +24,58 @@ from nsort_cli.simulation.engines.plugin_adapter import (
 from nsort_cli.simulation.probes.black_box import judge as tilted
 from nsort_cli.simulation.probes.black_box.judge import TiltedJudge
 from nsort_cli.simulation.probes.black_box.rivals import RivalScorer, Transcripts
+from nsort_cli.simulation.probes.black_box.styles import Style
 from nsort_cli.simulation.probes.refinement import STEP_NANOSECONDS, Effort, OutOfSteps
 from nsort_cli.simulation.streams import NATURE, shuffle, start, stream
 
 MOST_PAIRS = 2**21  # that one run may ask about
 CHUNK_PAIRS = 2**16  # a chunk ends after the run that passes this many, so as to stay in the cache
+CHUNK_ANSWERS = 2**20
 CHUNK_ITEMS = 2**15
+MOST_SPOILED = 2**26  # answers of one run
 JUDGE_NANOSECONDS = 15  # for a comparison
-
-
-class RunPlan(NamedTuple):
-    """How each of some runs is to be tilted."""
-
-    scope: Ints
-    unit: Ints
-    q: Floats
+CERTAIN = 2**53  # as the judge writes a chance
 
 
 class Chunk(NamedTuple):
-    """Finished runs. The next chunk overwrites `pairs`."""
+    """Finished runs. The next chunk overwrites `pairs` and `answers`."""
 
     queries: Ints
     scores: Floats
+    odds: Floats  # against its order, given its answers
     truncated: Flags
     streaks: Ints
     pair_ends: Ints
     pairs: Items  # a row each
     tallies: Items  # by run, then place, then right or wrong
+    answer_ends: Ints
+    answers: Items
+
+    def stretches(self, labels: Items) -> tuple[Ints, Ints]:
+        """Given a label for each answer, the start and length of a run's stretches with one."""
+        is_start = np.ones(len(labels) + 1, np.bool_)
+        is_start[1:-1] = labels[1:] != labels[:-1]
+        is_start[self.answer_ends] = True
+        starts = np.flatnonzero(is_start)
+        return starts[:-1], np.diff(starts)
+
+    def lengths(self) -> Ints:
+        """A row for those of the runs, and one for those of their longest streaks."""
+        (starts, lengths), longest = self.stretches(self.answers & 2), np.zeros_like(self.queries)
+        np.maximum.at(longest, np.searchsorted(self.answer_ends, starts, "right"), lengths)
+        return np.array([self.queries, longest])
 
 
 @compilable
 class RunLog(NamedTuple):
-    scope: Ints
-    unit: Ints
-    flips: Ints
+    plans: Ints  # how each run is to be tilted, one after another
     tally_size: int
     most_queries: int  # of all the runs together
     limit: int  # and of one
     done: Ints  # the runs that have ended, and their comparisons
     queries: Ints
     streaks: Ints
+    answer_ends: Ints
     transcripts: Transcripts
 
 
@@ -77,16 +90,17 @@ def run_loop(sort: Callable[..., Any]) -> Callable[[TrialContext, int, int, RunL
                 rng.restart(key, first + row)
                 shuffle(judge.rng, items, n)
                 judge.begin()
-                state[tilted.SCOPE], state[tilted.UNIT] = out.scope[row], out.unit[row]
-                state[tilted.TILTED_FLIPS] = out.flips[row]
+                for place in range(tilted.PLAN_SIZE):
+                    state[place] = out.plans[row * tilted.PLAN_SIZE + place]
                 state[tilted.TALLY] = row * out.tally_size
                 state[tilted.LIMIT] = min(out.limit, out.most_queries - out.done[1])
                 truncated[row] = sort(items, n, judge, rng, work).truncated | judge.exhausted()
             copy(out.transcripts.orders, row * n, items, 0, n)
             out.queries[row], out.streaks[row] = judge.spent(), state[tilted.STREAKS]
             out.transcripts.pair_ends[row] = state[tilted.PAIRS]
+            out.answer_ends[row] = state[tilted.LOGGED]
             out.done[0], out.done[1] = row + 1, out.done[1] + judge.spent()
-            if state[tilted.PAIRS] >= CHUNK_PAIRS:
+            if state[tilted.PAIRS] >= CHUNK_PAIRS or state[tilted.LOGGED] >= CHUNK_ANSWERS:
                 break
 
     return tilted_runs
@@ -106,9 +120,16 @@ def step_costs(cell: Cell, plugin: Plugin | None) -> StepCosts:
     return StepCosts(query=(own + JUDGE_NANOSECONDS) / STEP_NANOSECONDS, run=30 + cell.n)
 
 
-def untilted(count: int) -> RunPlan:
+def plan(
+    scope: int, unit: int = 0, q: float = 0, units: float = 0, votes: float = 0, style: int = 0
+) -> Ints:
+    """How a run is to be tilted. `units` and `votes` are the chances that each is spoiled."""
+    return np.array([scope, unit, q * CERTAIN, units * CERTAIN, votes * CERTAIN, style], np.int64)
+
+
+def untilted(count: int) -> Ints:
     """No run has a pair with a negative number."""
-    return RunPlan(np.full(count, tilted.PAIR), np.full(count, tilted.NONE), np.zeros(count))
+    return np.tile(plan(tilted.PAIR, tilted.NONE), (count, 1))
 
 
 class Runner:
@@ -124,18 +145,23 @@ class Runner:
         self._judge = TiltedJudge(
             rng=stream(),
             state=np.zeros(tilted.STATE_SIZE, np.int64),
-            flips=int(cell.p * 2**53),
-            tilted_for=2**31 - 1,
+            flips=int(cell.p * CERTAIN),
+            tilted_for=2**62,
+            spoiled_for=MOST_SPOILED,
             most_streaks=0,
             most_pairs=CHUNK_PAIRS + most_pairs,
             pairs=np.zeros((CHUNK_PAIRS + most_pairs) * tilted.PAIR_SIZE, np.int32),
             mask=buckets - 1,
             buckets=np.zeros(buckets, np.int32),
             tallies=np.zeros(0, np.int32),
+            answers=np.zeros(CHUNK_ANSWERS + MOST_SPOILED, np.int32),  # unused pages cost nothing
+            unchecked=0,
+            styles=np.zeros(0, np.int64),
         )
         self._scorer = RivalScorer(n, cell.p, CHUNK_PAIRS + most_pairs)
-        self._costs = step_costs(cell, plugin)
+        self.costs = step_costs(cell, plugin)
         self._limit = limits.trial_queries(n)
+        self.longest_run = query_limit(cell, plugin) if plugin else self._limit
         idle = 0, 0, self._log(untilted(0), 0)
         if plugin is None:
             algorithm = built_in()[cell.algorithm]
@@ -154,7 +180,7 @@ class Runner:
     def plain(self, count: int, out_of: int) -> Chunk:
         """Up to `count` runs under the true noise, unless the steps would not last for `out_of`."""
         steps = self._effort.steps_left
-        self.most_queries = int(steps / self._costs.query * count / out_of)
+        self.most_queries = int(steps / self.costs.query * count / out_of)
         chunk, self.most_queries = self.run(untilted(count)), 2**62
         if self.failures == len(chunk.queries):
             raise RunError(self._failure)
@@ -164,24 +190,44 @@ class Runner:
 
     def is_truncated_by_coins(self) -> bool:
         """Whether a run that begins with mere coins for answers is truncated, or fails."""
+        return bool(self.scout(np.tile(plan(tilted.LEADING, q=0.5), (3, 1))).truncated.any())
+
+    def scout(self, plans: Ints) -> Chunk:
+        """Runs that are no part of the estimate, so a plugin's failures in them do not count."""
         failures = self.failures
-        coins = RunPlan(np.full(3, tilted.LEADING), np.zeros(3, np.int64), np.full(3, 0.5))
-        truncated, self.failures = self.run(coins).truncated, failures
-        return bool(truncated.any())
+        chunk, self.failures = self.run(plans), failures
+        return chunk
 
     def allow(self, tilted_for: int, most_streaks: int) -> None:
         self._judge = self._judge._replace(tilted_for=tilted_for, most_streaks=most_streaks)
 
+    def allow_spoiling(self, spoiled_for: int, styles: Sequence[Style]) -> None:
+        table = np.array(styles, np.float64)
+        table[:, : tilted.PER_LEAD] *= CERTAIN
+        self._judge = self._judge._replace(
+            spoiled_for=min(spoiled_for, MOST_SPOILED),
+            unchecked=sum(not style.check_lead for style in styles),
+            styles=table.astype(np.int64).ravel(),
+        )
+
+    def charge(self, steps: int) -> None:
+        """For work that others do on its runs."""
+        self._effort.steps_left -= steps
+
+    def queries_left(self) -> int:
+        return min(
+            int(self._effort.steps_left / self.costs.query), self.most_queries - self.queries
+        )
+
     def largest_chunk(self) -> int:
         return max(1, CHUNK_ITEMS // max(self._n, self._judge.most_streaks, 32))
 
-    def run(self, plan: RunPlan) -> Chunk:
+    def run(self, plans: Ints) -> Chunk:
         """The first of these runs, as many as fit in a chunk and can be afforded."""
-        left = int(self._effort.steps_left / self._costs.query)
-        log = self._log(plan, min(left, self.most_queries - self.queries))
-        tallies = np.zeros(len(plan.q) * log.tally_size, np.int32)
+        log = self._log(plans, self.queries_left())
+        tallies = np.zeros(len(plans) * log.tally_size, np.int32)
         judge = self._judge._replace(tallies=tallies)
-        judge.buckets[:], judge.state[tilted.PAIRS] = tilted.NONE, 0
+        judge.buckets[:], judge.state[[tilted.PAIRS, tilted.LOGGED]] = tilted.NONE, 0
         self._fill(self._context._replace(judge=judge), log)
         done, spent = log.done.tolist()
         self._next, self.queries = self._next + done, self.queries + spent
@@ -190,24 +236,27 @@ class Runner:
         if done < 1:
             raise OutOfSteps
         runs = log.transcripts._replace(truncated=log.transcripts.truncated[:done])
-        scores, weights = self._scorer.scores(runs)
+        scores, odds, weights = self._scorer.scores(runs)
         pairs = judge.pairs.reshape(-1, tilted.PAIR_SIZE)[: runs.pair_ends[done - 1]]
-        others = done * self._costs.run + len(pairs) + weights // 20
-        self._effort.steps_left -= int(spent * self._costs.query) + others
+        others = done * self.costs.run + len(pairs) + weights // 20
+        self._effort.steps_left -= int(spent * self.costs.query) + others
         return Chunk(
             queries=log.queries[:done],
             scores=scores,
+            odds=odds,
             truncated=runs.truncated,
             streaks=log.streaks[:done],
             pair_ends=runs.pair_ends[:done],
             pairs=pairs,
-            tallies=tallies.reshape(len(plan.q), -1, 2)[:done],
+            tallies=tallies.reshape(len(plans), -1, 2)[:done],
+            answer_ends=log.answer_ends[:done],
+            answers=judge.answers[: log.answer_ends[done - 1]],
         )
 
     def _fill(self, context: TrialContext, log: RunLog) -> None:
         while True:
             try:
-                return self._loop(context, self._next, len(log.scope), log)
+                return self._loop(context, self._next, len(log.queries), log)
             except Exception as error:
                 if isinstance(error, MemoryError) or not isinstance(context.work, PluginWork):
                     raise
@@ -217,19 +266,18 @@ class Runner:
                     explained = isinstance(error, RunError)
                     self._failure = str(error) if explained else f"the plugin failed: {error!r}"
 
-    def _log(self, plan: RunPlan, most_queries: int) -> RunLog:
-        count = len(plan.q)
-        queries, streaks, pair_ends = np.zeros((3, count), np.int64)
+    def _log(self, plans: Ints, most_queries: int) -> RunLog:
+        count = len(plans)
+        queries, streaks, pair_ends, answer_ends = np.zeros((4, count), np.int64)
         orders, truncated = np.zeros(count * self._n, np.int32), np.zeros(count, np.bool_)
         return RunLog(
-            scope=plan.scope,
-            unit=plan.unit,
-            flips=(plan.q * 2**53).astype(np.int64),
+            plans=plans.ravel(),
             tally_size=tilted.tally_size(self._judge.most_streaks),
             most_queries=most_queries,
             limit=self._limit,
             done=np.zeros(2, np.int64),
             queries=queries,
             streaks=streaks,
+            answer_ends=answer_ends,
             transcripts=Transcripts(orders, truncated, pair_ends, self._judge.pairs),
         )

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -24,20 +24,22 @@ from nsort_cli.simulation.probes.black_box.judge import (
     PAIR,
     RIGHT,
     STREAK,
+    UNIT,
     WRONG,
 )
-from nsort_cli.simulation.probes.black_box.runs import Chunk, RunPlan
+from nsort_cli.simulation.probes.black_box.runs import Chunk, plan
+from nsort_cli.simulation.probes.black_box.spoiling import Spoiling
+from nsort_cli.simulation.probes.black_box.styles import MOST_NATS, SUREST
 
 NOISIER = (2, 4, 6, 8, 11, 15)  # standard errors by which a unit's share of wrong answers is moved
 QUIETER = (1.5, 3, 4.5, 6)
 LEAST_LEADS = (0, 2, 4, 6)
-MOST_NATS = 600.0
-SUREST = 1 - 1e-9  # a chance of 1 would have no likelihood ratio
-KINDS = 16  # at most
-WRONG_PAIR = 5  # times the first share of another kind: one wrong pair can lead to any order
+KINDS = 20  # at most
+VOTES_CLAIM = 5  # times the first share of another kind: one wrong vote can lead to any order
 EXPLORING = 0.4  # of the runs keep to the first shares, whatever has been found
 FITTED_RUNS = 1000
 PLAIN_SHARE = 0.2  # at first
+KNOWN_COUNTS = 64  # a unit's ratio is kept, if it has fewer answers of each kind
 
 
 class NoiseTilt(NamedTuple):
@@ -52,18 +54,21 @@ class NoiseTilt(NamedTuple):
 class Mixture:
     """Its first tilt is the true noise, which bounds every run's weight."""
 
-    def __init__(self, n: int, p: float, plain: Chunk) -> None:
+    def __init__(self, n: int, p: float, plain: Chunk, spoiling: Spoiling) -> None:
         """`plain` runs show how many units the sort has, and how many answers each gets."""
         self.n, self.p = n, p
         self.streaks = _most(plain.streaks)
         tilts = [*dict.fromkeys(tilt for tilt in self._tilts(plain) if p and tilt.q != p)]
         self.tilts = [NoiseTilt(LEADING, p), *tilts]
+        self.spoiling = spoiling
+        plans = [plan(tilt.scope, tilt.first, tilt.q) for tilt in self.tilts]
+        self._plans = np.array([*plans, *(x.plan() for x in self.spoiling.tilts)])
+        self._units = np.array([x.units for x in self.tilts] + [1] * len(self.spoiling.tilts))
         # Each kind of tilt has its share, however many strengths it has.
-        kinds = [(tilt.scope, tilt.q > p, tilt.units > 1) for tilt in tilts]
-        sizes = Counter(kinds)
-        claims = np.array(
-            [(WRONG_PAIR if x == (PAIR, True, True) else 1) / sizes[x] for x in kinds]
-        )
+        kinds: list[Hashable] = [(tilt.scope, tilt.q > p, tilt.units > 1) for tilt in tilts]
+        kinds += [tilt.kind for tilt in self.spoiling.tilts]
+        sizes, larger = Counter(kinds), {(PAIR, True, True): VOTES_CLAIM, **self.spoiling.claims}
+        claims = np.array([larger.get(kind, 1) / sizes[kind] for kind in kinds])
         shares = (1 - PLAIN_SHARE) * claims / claims.sum()
         self.shares = self.first_shares = np.array([1 - shares.sum(), *shares])
         self._kinds = np.array([0, *(1 + [*sizes].index(kind) for kind in kinds)])
@@ -77,12 +82,16 @@ class Mixture:
         kinds: Ints = self._kinds[ratios.argmax(axis=1)]
         return kinds
 
-    def draw(self, count: int, rng: np.random.Generator) -> RunPlan:
-        chosen = rng.choice(len(self.tilts), count, p=self.shares)
-        scopes, chances, units, firsts = (
-            np.array(x)[chosen] for x in zip(*self.tilts, strict=True)
-        )
-        return RunPlan(scopes, firsts + rng.integers(units), chances)
+    def credits(self, ratios: Floats) -> Floats:
+        """For each run, the chance that each tilt drew it, had they their first shares."""
+        credits: Floats = ratios * self.first_shares / _mixed(ratios, self.first_shares)[:, None]
+        return credits
+
+    def draw(self, count: int, rng: np.random.Generator) -> Ints:
+        chosen = rng.choice(len(self.shares), count, p=self.shares)
+        plans: Ints = self._plans[chosen]
+        plans[:, UNIT] += rng.integers(self._units[chosen])
+        return plans
 
     def ratios(self, chunk: Chunk) -> Floats:
         """For each run and tilt, the chance of the run's answers under it, over their true one."""
@@ -92,9 +101,9 @@ class Mixture:
         ratios = np.ones((len(chunk.queries), len(self.tilts)))
         for column, tilt in enumerate(self.tilts[1:], 1):
             ratios[:, column] = counts[tilt.scope].mean_ratio(tilt, self.p)
-        return ratios
+        return np.hstack([ratios, self.spoiling.ratios(chunk)])
 
-    def fit(self, sample: "FitSample") -> None:
+    def fit(self, sample: "FitSample", wanted: Floats | None) -> None:
         """Choose the shares that would have given the earlier runs the least variance."""
         moments, ratios = sample.moments(), sample.ratios
         if not moments.any():
@@ -104,6 +113,7 @@ class Mixture:
             mixed = _mixed(ratios, kept + (1 - EXPLORING) * best)
             best = best * np.sqrt(_mixed(ratios.T, moments / mixed / mixed) + 1e-300)
             best /= best.sum()
+        best = best if wanted is None else (best + wanted) / 2
         self.shares = kept + (1 - EXPLORING) * best
 
     def _tilts(self, plain: Chunk) -> Iterator[NoiseTilt]:
@@ -179,38 +189,52 @@ def _moved(p: float, standard_errors: float, answers: float) -> float:
 class _UnitCounts(NamedTuple):
     """The answers of each run, in rows, and of each unit of one scope, in columns."""
 
-    right: Floats
-    wrong: Floats
+    right: Items
+    wrong: Items
 
     def mean_ratio(self, tilt: NoiseTilt, p: float) -> Floats:
-        right, wrong = (counts[:, tilt.first : tilt.first + tilt.units] for counts in self)
-        nats = right * math.log((1 - tilt.q) / (1 - p))
-        nats += wrong * math.log(tilt.q / p)
-        unasked = tilt.units - nats.shape[1]
-        ratios: Floats = np.exp(np.clip(nats, -MOST_NATS, MOST_NATS, out=nats), out=nats)
-        mean: Floats = (ratios.sum(axis=1) + unasked) / tilt.units
-        return mean
+        means, nats = np.zeros(len(self.right)), np.log([(1 - tilt.q) / (1 - p), tilt.q / p])
+        fixed = *self, nats, tilt.first, tilt.units
+        compiled("unit_ratios", _mean_ratios, *fixed, means[:0])(*fixed, means)
+        return means
+
+
+def _mean_ratios(
+    right: Items, wrong: Items, nats: Floats, first: int, units: int, means: Floats
+) -> None:
+    stop, known = min(first + units, right.shape[1]), np.zeros(1 + KNOWN_COUNTS**2)
+    for run in range(len(means)):
+        total = float(first + units - stop)  # for the units that were never asked about
+        for unit in range(first, stop):
+            rights, wrongs = right[run, unit], wrong[run, unit]
+            place = 1 + rights * KNOWN_COUNTS + wrongs if max(rights, wrongs) < KNOWN_COUNTS else 0
+            if not known[place] or not place:
+                exponent = rights * nats[0] + wrongs * nats[1]
+                known[place] = math.exp(min(max(exponent, -MOST_NATS), MOST_NATS))
+            total += known[place]
+        means[run] = total / units
 
 
 def _unit_counts(scope: int, n: int, chunk: Chunk) -> _UnitCounts:
     if scope == STREAK:
-        by_streak = chunk.tallies[:, BY_STREAK:-1].astype(np.float64)
-        return _UnitCounts(by_streak[:, :, 0], by_streak[:, :, 1])
+        return _split(chunk.tallies[:, BY_STREAK:-1])
     if scope == OPENING:
-        so_far = chunk.tallies[:, BY_ANSWER:BY_STREAK].cumsum(axis=1, dtype=float)
-        return _UnitCounts(so_far[:, :, 0], so_far[:, :, 1])
+        return _split(chunk.tallies[:, BY_ANSWER:BY_STREAK].cumsum(axis=1, dtype=np.int32))
     if scope in (LEADING, LEADING_NEIGHBOURS):
         by_lead = chunk.tallies[:, LEADS:BY_ANSWER] + chunk.tallies[:, :LEADS] * (scope == LEADING)
-        at_least = by_lead[:, ::-1].cumsum(axis=1, dtype=float)[:, ::-1]
-        return _UnitCounts(at_least[:, :, 0], at_least[:, :, 1])
+        return _split(by_lead[:, ::-1].cumsum(axis=1, dtype=np.int32)[:, ::-1])
     width = int(np.diff(chunk.pair_ends, prepend=0).max()) if scope == PAIR else n
-    counts = _UnitCounts(*np.zeros((2, len(chunk.pair_ends), width)))
+    counts = _UnitCounts(*np.zeros((2, len(chunk.pair_ends), width), np.int32))
     add = compiled("unit_counts", _add_pairs, scope, chunk.pairs, chunk.pair_ends[:0], *counts)
     add(scope, chunk.pairs, chunk.pair_ends, *counts)
     return counts
 
 
-def _add_pairs(scope: int, pairs: Items, pair_ends: Ints, right: Floats, wrong: Floats) -> None:
+def _split(tallies: Items) -> _UnitCounts:
+    return _UnitCounts(*np.ascontiguousarray(np.moveaxis(tallies, 2, 0)))
+
+
+def _add_pairs(scope: int, pairs: Items, pair_ends: Ints, right: Items, wrong: Items) -> None:
     for run in range(len(pair_ends)):
         first = pair_ends[run - 1] if run else 0
         for pair in range(first, pair_ends[run]):
