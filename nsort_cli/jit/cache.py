@@ -10,16 +10,18 @@ index and number their files in turn, so two nodes that wrote at once could swap
 import contextlib
 import hashlib
 import threading
+import zlib
 from collections.abc import Callable, Iterator
 from functools import wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 from nsort_cli.core import source_digest
-from nsort_cli.files import locks
+from nsort_cli.files import atomic, locks
 from nsort_cli.jit.marks import compilable_call, pointers
 
 LOCK_SECONDS = 120
+CHECKSUM = ".crc32"  # is added to the name of each of Numba's files
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _compiled: dict[str, Any] = {}
@@ -87,9 +89,14 @@ def _load_or_compile(name: str, function: Callable[..., Any], arguments: tuple[A
         cached = njit(function, nogil=True, cache=True, **lowering.OPTIONS)
         folder = Path(cached.stats.cache_path)
         with _turn(folder / f"{name}.lock"):
+            if not all(map(_is_sound, _files(folder, name, digest))):
+                for path in _files(folder, name, digest):
+                    path.unlink()
             loaded = ready(cached)
             if cached.stats.cache_misses:
                 _discard(folder, name, keep=digest)
+                for path in _files(folder, name, digest):
+                    atomic.replace_file(Path(f"{path}{CHECKSUM}"), _checksum(path))
         return loaded
     except Exception:  # no writable folder, a full disk, or a damaged cache file
         if folder is not None:
@@ -112,11 +119,28 @@ def _turn(lock: Path) -> Iterator[None]:
         yield
 
 
+def _files(folder: Path, name: str, digest: str = "?" * source_digest.DIGITS) -> list[Path]:
+    return [*folder.glob(f"*.{name}_{digest}-*.nb[ci]")]
+
+
+def _checksum(path: Path) -> bytes:
+    return b"%08x" % zlib.crc32(path.read_bytes())
+
+
+def _is_sound(path: Path) -> bool:
+    """Numba would run damaged machine code, and crash or give wrong results."""
+    try:
+        return Path(f"{path}{CHECKSUM}").read_bytes() == _checksum(path)
+    except OSError:
+        return False
+
+
 def _discard(folder: Path, name: str, keep: str | None) -> None:
     with contextlib.suppress(OSError):
-        for path in folder.glob(f"*.{name}_{'?' * source_digest.DIGITS}-*.nb[ci]"):
+        for path in _files(folder, name):
             if keep is None or keep not in path.name:
                 path.unlink()
+                Path(f"{path}{CHECKSUM}").unlink(missing_ok=True)
 
 
 def native(step: _Step[_Record]) -> _Step[_Record]:

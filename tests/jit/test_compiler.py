@@ -49,7 +49,12 @@ def test_the_cache_is_used_but_never_stale_and_may_be_damaged(package):
     judges.write_text(judges.read_text().replace("[QUERIES] += votes", "[QUERIES] += 2 * votes"))
     assert queries(package) == 6
     [code] = cached()
-    code.write_bytes(b"junk")
+    sound = code.read_bytes()
+    start = sound.index(b"\x7fELF") if b"\x7fELF" in sound else len(sound) // 4
+    code.write_bytes(sound[: start + 64] + bytes(4096) + sound[start + 64 + 4096 :])
+    assert queries(package) == 6 and bytes(4096) not in code.read_bytes()
+    [index] = package.rglob("*.nbi")
+    index.write_bytes(b"junk")
     assert queries(package) == 6
 
 
