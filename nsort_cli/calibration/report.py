@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from nsort_cli.analysis.summary.cell_row import cell_row
+from nsort_cli.analysis.summary.error_estimate import BLACK_BOX
 from nsort_cli.analysis.summary.row import DERIVED, Column, Row, extra_column, stored_columns
 from nsort_cli.analysis.summary.summary import values_of
 from nsort_cli.analysis.tables import cells, digits, formats
@@ -29,7 +30,7 @@ KNOWN = stored_columns() | {column.name: column for column in OWN}
 FOR_PROGRAMS = (
     *("algorithm", "n", "p", "options", "target_rate", "mean_queries", "rate", "capacity"),
     *("trials", "errors", "error_prob", "error_limit", "goal", "confidence", "method", "setting"),
-    *("error_estimate", "not_ruled_out"),
+    *("error_estimate", "not_ruled_out", "probe_method"),
 )
 
 
@@ -73,7 +74,7 @@ def render(found: Sequence[Calibrated], request: CalibrationRequest, options: Ta
 
 
 def warnings(found: Sequence[Calibrated], options: TableOptions) -> list[str]:
-    """What the notes would say of cheaper settings, for a table that has none."""
+    """The doubts that the notes would give, for a table that has none."""
     bare = options.pivots() or options.columns or options.format in formats.FOR_PROGRAMS
     return _doubts(found) if bare or not options.notes else []
 
@@ -88,8 +89,10 @@ def _given(of: Cell | Row) -> str:
 
 
 def _doubts(found: Sequence[Calibrated]) -> list[str]:
-    """Not as entries, so that nobody pastes a setting that was not confirmed."""
-    return [
+    """A setting that was not confirmed is no entry here, so that nobody pastes it."""
+    probed = [x.row for x in found if x.method == "estimated" and x.row.probe_method == BLACK_BOX]
+    names = ", ".join(dict.fromkeys(row.algorithm for row in probed))
+    return [digits.BLACK_BOX_NOTE.format(names).rstrip(".")] * bool(names) + [
         f"{cell.algorithm} at n={cell.n}, p={cell.p:g}: the cheaper {cell.variant} "
         "was neither confirmed nor ruled out"
         for each in found

@@ -132,3 +132,10 @@ class Plan:
     seed: int
     trials: range
     max_errors: int | None = None
+
+
+def changed_by_compiling(cell: CellName, difference: str) -> str:
+    return (
+        f"compiling changes what {cell.text()} does: {difference}. The figures are those of the "
+        "compiled code. Change the lines that lead there, or drop compiled=True"
+    )

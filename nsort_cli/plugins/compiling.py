@@ -35,11 +35,13 @@ def require_compilable(function: SortFunction) -> None:
 class CompiledCopy:
     """`function` takes every parameter by position, and is compiled when it is first called.
 
-    It works on copies, so the user's modules stay as they are.
+    It works on copies, so the user's modules stay as they are. With `as_python`, those are never
+    compiled, even where the user has put one under Numba.
     """
 
-    def __init__(self, function: SortFunction) -> None:
+    def __init__(self, function: SortFunction, as_python: bool = False) -> None:
         self._name, self._home = required_mark(function).name, origin.home_package(function)
+        self._as_python = as_python
         self._copies: dict[FunctionType, Any] = {}
         self._code: CodeType = plain(function).__code__
         count = self._code.co_argcount + self._code.co_kwonlyargcount
@@ -72,7 +74,8 @@ class CompiledCopy:
             copy.__kwdefaults__ = function.__kwdefaults__
         elif function.__kwdefaults__:
             copy.__defaults__ = None  # they would now fall to the wrong parameters
-        compiled = self._copies[function] = njit(copy, **OPTIONS)  # first, in case it is recursive
+        compiled = copy if self._as_python else njit(copy, **OPTIONS)
+        self._copies[function] = compiled  # first, in case it is recursive
         names = bytecode.names(code)
         scope |= {name: self.converted(scope[name], names) for name in names & scope.keys()}
         for cell, original in zip(cells, function.__closure__ or (), strict=True):

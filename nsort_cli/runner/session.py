@@ -10,12 +10,13 @@ from contextlib import contextmanager, nullcontext
 from functools import partial
 from pathlib import Path
 
-from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, Plan
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, Plan, changed_by_compiling
 from nsort_cli.core.errors import ResultsWarning, RunError
 from nsort_cli.runner.executors.pool import Pool, Resources
 from nsort_cli.runner.interruptions import StopRequests, stop_requests
 from nsort_cli.runner.memory import memory_need
 from nsort_cli.runner.progress import Progress, Reporter
+from nsort_cli.runner.scheduling.cross_check_schedule import CrossCheckSchedule
 from nsort_cli.runner.scheduling.dispatcher import Dispatcher
 from nsort_cli.runner.scheduling.probe_schedule import ProbePlan, ProbeSchedule
 from nsort_cli.runner.scheduling.replay_schedule import ReplaySchedule
@@ -47,6 +48,7 @@ class Session:
         self.progress = Progress(resources.progress)
         self.pool = Pool(resources, catalogue.plugins.values())
         self.trials_kept = 0
+        self._warned_of: set[str] = set()  # the plugins that compiling changes
         if writer is not None:
             self._set_damaged_aside(writer)
 
@@ -69,11 +71,13 @@ class Session:
         if self.writer is None:
             trials.stop_when_timed()
         probing = ProbeSchedule(probes, plans, self.results, self.catalogue.plugins)
-        return Workload(trials, probing, forecast)
+        every: list[Plan | ProbePlan] = [*plans, *probes]
+        seeds = {plan.cell.id: (plan.cell, plan.seed) for plan in every}
+        return Workload(trials, probing, forecast, [*seeds.values()])
 
     def run(self, workload: Workload) -> None:
         """Run the trials, and then the probes. A cell that fails holds up no other."""
-        trials, probes, forecast = workload
+        trials, probes, forecast, seeds = workload
         reporter = Reporter(self.progress, workload, self.pool)
         if not trials.finished():
             brief = _is_brief(trials)
@@ -88,6 +92,7 @@ class Session:
         if self.writer is not None:
             self._keep(probes.release(trials.failed))
             self.writer.save()
+            self._cross_check([each for each in seeds if each[0].id not in trials.failed])
         if probes.estimator.cells_left:
             executor = self.pool.executor(_is_brief(probes))
             if forecast:
@@ -105,6 +110,23 @@ class Session:
     def close(self) -> None:
         self.progress.close()
         self.pool.close()
+
+    def _cross_check(self, seeds: Sequence[tuple[Cell, int]]) -> None:
+        """Compare each cell of a compiled plugin with plain Python, once."""
+        plugins, known = self.catalogue.plugins, self.results.trial_index.cross_checks
+        compiled = {name for name, plugin in plugins.items() if plugin.mark.compiled}
+        new = [x for x in seeds if x[0].algorithm in compiled and x[0].id not in known]
+        if new:
+            schedule = CrossCheckSchedule(new, plugins)
+            self._drive(schedule, self.pool.executor(brief=False), lambda: None)
+            known |= schedule.differences
+            manifest.add_cross_checks(self.folder, schedule.differences)
+            for failure in schedule.failures[:1]:
+                warnings.warn(failure, ResultsWarning, 2)
+        for cell, _ in seeds:
+            if known.get(cell.id) and cell.algorithm not in self._warned_of:
+                self._warned_of.add(cell.algorithm)
+                warnings.warn(changed_by_compiling(cell.name, known[cell.id]), ResultsWarning, 2)
 
     def _set_damaged_aside(self, writer: FolderWriter) -> None:
         for path, problem in self.results.trial_index.damaged.items():

@@ -3,6 +3,7 @@
 from bisect import bisect_left, insort
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -10,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, Plan
-from nsort_cli.simulation.probes.refinement import METHOD_VERSION
+from nsort_cli.simulation.probes.registry import revision_of
 from nsort_cli.store import layout, manifest, probe_file, trial_file
 from nsort_cli.store.layout import DamagedFile
 from nsort_cli.store.manifest import Manifest, Naming
@@ -19,6 +20,7 @@ from nsort_cli.store.tally import Tally
 from nsort_cli.store.trial_file import Segment
 
 COMPARED = 1000  # trials, at the start of a plugin's segment that is found twice
+OUTDATED = "it is from the probes of an earlier release, which could miss most of the error"
 
 
 class TrialSpan(NamedTuple):
@@ -69,6 +71,7 @@ class TrialIndex:
         self.manifests: dict[Path, Manifest] = {}
         self.names_in_files: dict[Path, Naming] = {}  # as they were when the trials ran
         self.conflicts: dict[tuple[str, str], str] = {}  # a message, by plugin and revision
+        self.cross_checks: dict[str, str] = {}  # as in a manifest
         self._openings: dict[tuple[str, int, int], tuple[Path, NDArray[np.int64]]] = {}
 
     def of(self, plan: Plan) -> Coverage:
@@ -77,6 +80,8 @@ class TrialIndex:
     def adopt(self, folder: Path, declared: Manifest) -> None:
         """Take note of what a folder is meant to hold."""
         self.manifests[folder] = declared
+        for cell_id, difference in declared.cross_checks.items():
+            self.cross_checks[cell_id] = self.cross_checks.get(cell_id) or difference
         for plan in declared.plans:
             self.plans.append(plan)
             self.cells[plan.cell.id] = plan.cell  # a label follows the latest spec
@@ -142,16 +147,29 @@ class ResultsIndex:
                 self.trial_index.damaged[path] = str(error)
 
     def probed(self, cell_id: str) -> Sequence[ProbeRecord]:
-        return self._probed.get(cell_id, ())
+        """Estimates by an earlier method are unreliable, and stand only until there is another."""
+        if (cell := self.trial_index.cells.get(cell_id)) is None:
+            return ()
+        records, revision = self._probed.get(cell_id, ()), revision_of(cell)
+        current = [x for x in records if x.revision == revision or x.estimate is None]
+        if any(x.estimate and x.estimate.error is not None for x in current):
+            return current
+        return current + [_outdated(x) for x in records if x.revision < revision and x.estimate]
 
     def add(self, record: Segment | ProbeRecord) -> None:
         if isinstance(record, Segment):
             for new in self.trial_index.admit(record):
                 self.tallies[new.cell.id].add(new)
-        elif record.revision == METHOD_VERSION:
+        else:
             self._probed[record.cell].append(record)
 
     def incomplete(self) -> set[str]:
         """The cells that lack some of the trials their spec asked for."""
         trial_index = self.trial_index
         return {plan.cell.id for plan in trial_index.plans if trial_index.of(plan).missing(plan)}
+
+
+def _outdated(record: ProbeRecord) -> ProbeRecord:
+    if (found := record.estimate) and found.reliable:
+        return replace(record, estimate=replace(found, reliable=False, caveat=OUTDATED))
+    return record

@@ -4,7 +4,7 @@ import json
 import platform
 from collections import defaultdict
 from collections.abc import Container, Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any, TypeVar
@@ -60,6 +60,8 @@ class Manifest:
     calibrated: bool = False  # cells without a name are then a calibration's scratch work
     revisions: Mapping[str, str] = field(default_factory=dict)  # last run, by "task algorithm"
     first_names_only: bool = False  # format 1 kept one name for each cell
+    # By cell id, how a compiled plugin differed from plain Python; empty where it did not.
+    cross_checks: Mapping[str, str] = field(default_factory=dict)
 
 
 def write(
@@ -74,9 +76,13 @@ def write(
     latest = {} if calibrating else naming_of(named or (plan.cell for plan in wanted))
     namings = still_in_use([latest, *earlier.namings])
     revisions = {**earlier.revisions, **_revisions(wanted)}
-    manifest = Manifest(spec, wanted, namings, calibrating or earlier.calibrated, revisions)
-    atomic.write_if_changed(folder / layout.MANIFEST, _encode(manifest))
-    return manifest
+    calibrated, checks = calibrating or earlier.calibrated, earlier.cross_checks
+    return _save(folder, Manifest(spec, wanted, namings, calibrated, revisions, False, checks))
+
+
+def add_cross_checks(folder: Path, found: Mapping[str, str]) -> None:
+    earlier = _read_if_sound(folder)
+    _save(folder, replace(earlier, cross_checks={**earlier.cross_checks, **found}))
 
 
 def read(folder: Path) -> Manifest:
@@ -106,6 +112,11 @@ def only_scratch(folder: Path) -> bool:
     return manifest.calibrated and not manifest.namings
 
 
+def _save(folder: Path, manifest: Manifest) -> Manifest:
+    atomic.write_if_changed(folder / layout.MANIFEST, _encode(manifest))
+    return manifest
+
+
 def _read_if_sound(folder: Path) -> Manifest:
     try:
         return read(folder)
@@ -120,6 +131,7 @@ def _encode(manifest: Manifest) -> bytes:
         "spec": manifest.spec,
         "calibrated": manifest.calibrated,
         "revisions": dict(sorted(manifest.revisions.items())),
+        "cross_checks": dict(sorted(manifest.cross_checks.items())),
     }
     plans = [
         {
@@ -148,10 +160,10 @@ def _decode(data: bytes, path: Path) -> Manifest:
     spec = _typed(record["spec"], dict)
     plans = [_plan(entry) for entry in _typed(record["plans"], list)]
     if "series" in record:
-        revisions = _typed(record.get("revisions", {}), dict)
-        _text(*revisions, *revisions.values())
-        calibrated = _typed(record["calibrated"], bool)
-        return Manifest(spec, plans, _namings(record["series"]), calibrated, revisions)
+        revisions, checks = (_typed(record.get(x, {}), dict) for x in ("revisions", "cross_checks"))
+        _text(*revisions, *revisions.values(), *checks.values())
+        namings, calibrated = _namings(record["series"]), _typed(record["calibrated"], bool)
+        return Manifest(spec, plans, namings, calibrated, revisions, cross_checks=checks)
     if CALIBRATION in spec:
         return Manifest(spec, plans, calibrated=True, revisions=_revisions(plans))
     namings = [naming_of(plan.cell for plan in plans)]

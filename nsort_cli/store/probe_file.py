@@ -9,7 +9,7 @@ from typing import Any
 
 from nsort_cli.core.errors import NsortError
 from nsort_cli.files import retry
-from nsort_cli.simulation.probes.refinement import METHOD_VERSION, ErrorEstimate
+from nsort_cli.simulation.probes.refinement import REVISION, ErrorEstimate
 from nsort_cli.store import layout
 from nsort_cli.store.layout import DamagedFile, checksum
 
@@ -22,7 +22,7 @@ class ProbeRecord:
     seed: int
     precision: float
     estimate: ErrorEstimate | None  # None if the trials' own count was that precise
-    revision: int = METHOD_VERSION
+    revision: int = REVISION  # of the method
     trials: int | None = None  # if it was given only half the work of so many
 
 

@@ -5,6 +5,7 @@ those. A cell taken for one could go missing unnoticed, so each sign of one must
 """
 
 import json
+import math
 import re
 import warnings
 from collections import Counter, defaultdict
@@ -23,16 +24,17 @@ from nsort_cli.files import spreadsheet
 from nsort_cli.files.spreadsheet import CsvRecord
 from nsort_cli.files.text import read_text
 from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
+from nsort_cli.simulation.probes.registry import method_named
 from nsort_cli.store import manifest
 from nsort_cli.store.layout import MANIFEST, SUMMARY, Paths, find_runs, runs_of, trial_files
 
 MEASURES = ("p", "n", "trials", "errors", "mean_queries", "sd_queries")
 REQUIRED = ("algorithm", "options", *MEASURES)
 ESTIMATE = ("error_estimate", "error_estimate_se")
-RELIABLE, PROBED = "error_estimate_reliable", "precision_reached"
+RELIABLE, PROBED, METHOD = "error_estimate_reliable", "precision_reached", "probe_method"
 QUANTILES = ("queries_median", "queries_max")
 TEXTS = ("task", "noise", "noise_digest", "engine", "revision", "cell")
-OPTIONAL = (*TEXTS, *ESTIMATE, *NUMERIC_NOISE_OPTIONS, RELIABLE, PROBED, *QUANTILES)
+OPTIONAL = (*TEXTS, *ESTIMATE, *NUMERIC_NOISE_OPTIONS, RELIABLE, PROBED, METHOD, *QUANTILES)
 NUMERIC = (*MEASURES, *ESTIMATE, *NUMERIC_NOISE_OPTIONS)
 TRUE = ("true", "1", "yes", "wahr", "vrai", "verdadero", "verdadeiro", "vero", "waar", "prawda")
 REMEDY = "write a baseline with `nsort summarize RESULTS --format csv`"
@@ -158,7 +160,25 @@ def read_baseline(path: Path) -> Baseline:
         first = records[min(added)].error("left out as a total or a remark, since it is no cell")
         more = f", like {len(added) - 1} more" if len(added) > 1 else ""
         warnings.warn(f"{first}{more}", ResultsWarning, stacklevel=2)
-    return Baseline(rows)
+    return Baseline(rows if METHOD in records[0].fields else _without_black_boxes(rows, path))
+
+
+def _without_black_boxes(rows: Sequence[Observed], path: Path) -> list[Observed]:
+    """Releases that wrote no `probe_method` could put their errors far too low."""
+    doubted = [
+        row.error_estimate is not None
+        and not math.isclose(row.error_estimate, row.errors / row.trials, rel_tol=1e-4)
+        and not method_named(row.name.task, row.name.algorithm)
+        for row in rows
+    ]
+    if any(doubted):
+        message = (
+            f"{path}: {sum(doubted)} black-box estimate(s) are ignored, and the counts used. The "
+            f"baseline has no {METHOD}, so its probes may be those of an earlier release, which "
+            f"could miss most of the error. Run its spec again, and {REMEDY}"
+        )
+        warnings.warn(message, ResultsWarning, stacklevel=3)
+    return [x._replace(error_estimate=None) if y else x for x, y in zip(rows, doubted, strict=True)]
 
 
 def _records(text: str, source: str) -> list[CsvRecord]:

@@ -54,6 +54,9 @@ def check(
     findings += _cut_short(summary.incomplete, rows)
     matching, tests = match(rows, baseline or ()), []
     for row, bases in matching.pairs:
+        if row.plugin_caveat:
+            detail = f"compiling changes what it does: {row.plugin_caveat}"
+            findings.append(Finding(_name(row), "as plain Python", "note", detail))
         tests += (proven := list(_against_theory(row)))
         for base in bases:
             name = _name(row) + (f" against {_origin(base)}" if len(bases) > 1 else "")

@@ -10,6 +10,7 @@ from nsort_cli.analysis.summary.error_estimate import (
     is_counted,
     one_for_each_seed,
     precision_asked,
+    probe_method,
     reaches,
 )
 from nsort_cli.analysis.summary.row import ALIKE, Row, best_error, option_column
@@ -97,6 +98,7 @@ def cell_row(
         error_caveat=_caveat(found.caveat, reached),
         queries_estimate=probed_mean and _rounded(sum(probed_mean) / 2, 8),
         queries_estimate_se=probed_mean and _rounded(_width(probed_mean) / 2 / STANDARD_ERRORS, 4),
+        probe_method=probe_method(cell, tally, probed),
         budget=cell.budget,
     )
     # The bound falls as the error rises, so the interval's upper end is the safe one.

@@ -15,6 +15,7 @@ from nsort_cli.store.tally import Tally
 FEWEST_EFFECTIVE_TRIALS = 50
 REFUTING_TAIL = 1e-4
 REFUTED = "the trials had more errors than the probes' estimate allows, so the probes missed some"
+OWN, BLACK_BOX = "own", "black-box"  # methods of probing
 
 _Probes = Sequence[tuple[float, ErrorEstimate]]  # each with the precision that was asked of it
 
@@ -29,6 +30,13 @@ def best_estimate(cell: Cell, tally: Tally, probed: Sequence[ProbeRecord]) -> Er
         return replace(found, reliable=False, caveat=REFUTED)
     caveats = [x.caveat for _, x in probes if x.caveat and (x.reliable or not found.reliable)]
     return replace(found, caveat=caveats[0]) if caveats else found
+
+
+def probe_method(cell: Cell, tally: Tally, probed: Sequence[ProbeRecord]) -> str | None:
+    """None unless the best estimate is from probes."""
+    if is_counted(tally, probed) or _pooled(one_for_each_seed(probed)) is None:
+        return None
+    return OWN if method_of(cell) else BLACK_BOX
 
 
 def is_counted(tally: Tally, probed: Sequence[ProbeRecord]) -> bool:
@@ -48,7 +56,7 @@ def reaches(found: ErrorEstimate, precision: float) -> bool:
 
 def one_for_each_seed(probed: Sequence[ProbeRecord]) -> _Probes:
     """Two records from one seed share their randomness, so only that of more work counts."""
-    ranked = sorted(probed, key=lambda x: (x.seed, x.trials or math.inf, -x.precision))
+    ranked = sorted(probed, key=lambda x: (x.seed, x.trials or math.inf, -x.precision, x.revision))
     return list({x.seed: (x.precision, x.estimate) for x in ranked if x.estimate}.values())
 
 

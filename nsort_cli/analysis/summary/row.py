@@ -196,6 +196,8 @@ class Row(NamedTuple):
     queries_estimate: Annotated[float | None, Column(interval=estimated_queries)] = None
     queries_estimate_se: Annotated[float | None, Column(rounding="up")] = None
     noise_label: Annotated[str | None, SETTING] = None
+    probe_method: str | None = None
+    plugin_caveat: str | None = None
     budget: str = ""  # no column: the option that a plugin names as its budget
     distinction: tuple[str, ...] = ()  # no column: what tells its series from others of its name
 

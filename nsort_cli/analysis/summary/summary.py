@@ -1,6 +1,7 @@
 """The rows of all the cells under some folders, in order, and what is amiss with them."""
 
 import math
+import shlex
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -21,14 +22,14 @@ from nsort_cli.analysis.summary.row import (
 )
 from nsort_cli.analysis.summary.selection import Condition, Selection, condition
 from nsort_cli.analysis.summary.series import Member, members_of
-from nsort_cli.core.cell import PLUGIN_ENGINE, Cell
+from nsort_cli.core.cell import PLUGIN_ENGINE, Cell, changed_by_compiling
 from nsort_cli.core.errors import InputError, argument
 from nsort_cli.core.options import Scalar, scalar_text
 from nsort_cli.simulation.noise.registry import NUMERIC_NOISE_OPTIONS
 from nsort_cli.simulation.probes.black_box.estimate import FAILED
 from nsort_cli.spec import stored_names
 from nsort_cli.store import manifest
-from nsort_cli.store.index import ResultsIndex
+from nsort_cli.store.index import OUTDATED, ResultsIndex
 from nsort_cli.store.layout import Paths, as_paths, find_runs
 
 USUAL = Selection()
@@ -44,6 +45,7 @@ class Summary:
     series_rows: list[Row] = field(default_factory=list)  # a cell once for each of its series
     folders: Sequence[Path] = ()
     omissions: Sequence[str] = ()  # a message for anything else that was, or may be, left out
+    plugin_caveats: Sequence[str] = ()  # one for each plugin; a run has given its own already
 
     def kinds(self) -> dict[str, type]:
         return {name: column.kind for name, column in self.columns.items()}
@@ -53,13 +55,13 @@ class Summary:
             f"{text}; its contents are left out, and `nsort run` redoes them"
             for text in self.damaged
         ]
-        notes += self.omissions
+        notes += [*self.omissions, *self.plugin_caveats]
         if self.incomplete:
             notes.append(
                 f"{_some_cells(self.incomplete)} incomplete: a run is still going, was stopped, or "
                 "has shards that are not here. The same `nsort run` command adds what is missing"
             )
-        return [*notes, *_caveats(self.rows, of_rates)]
+        return [*notes, *_caveats(self.rows, of_rates, self.folders)]
 
 
 def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
@@ -74,7 +76,9 @@ def read_summary(paths: Paths, selection: Selection = USUAL) -> Summary:
     if results.tallies and not summary.rows and not summary.incomplete:
         raise InputError(f"no cell matches the filter; {_contents(results)}")
     dead_links = dict.fromkeys(link for runs in found for link in runs.dead_links)
-    return replace(summary, omissions=[*dead_links, *summary.omissions])
+    changed = {row.algorithm: row for row in summary.rows[::-1] if row.plugin_caveat}
+    caveats = [changed_by_compiling(x.name, x.plugin_caveat or "") for x in changed.values()]
+    return replace(summary, omissions=[*dead_links, *summary.omissions], plugin_caveats=caveats)
 
 
 def summarize_index(
@@ -97,6 +101,7 @@ def summarize_index(
             label=cell.label,
             variant=cell.variant,
             noise_label=cell.noise_label or None,
+            plugin_caveat=results.trial_index.cross_checks.get(cell.id) or None,
             distinction=distinction,
             extra=_as_kinds({**defaults.get(cell.algorithm, {}), **row.extra}, kinds),
         )
@@ -231,7 +236,7 @@ def _as_kinds(values: Mapping[str, Scalar], kinds: Mapping[str, type]) -> dict[s
     }
 
 
-def _caveats(rows: Sequence[Row], of_rates: bool) -> list[str]:
+def _caveats(rows: Sequence[Row], of_rates: bool, folders: Sequence[Path]) -> list[str]:
     """What a reader must know about these rows' estimates and intervals."""
     missed = "the precision was not reached in {}: "
     known = ". error_estimate_se says how well the error is known"
@@ -239,10 +244,17 @@ def _caveats(rows: Sequence[Row], of_rates: bool) -> list[str]:
         "error_estimate rests on the trials alone in {}, and may be far too low. Run the spec "
         f"again with a precision, such as {argument('precision=0.1', '--precision 0.1')}"
     )
+    folder = shlex.quote(str(folders[0])) if len(folders) == 1 else "FOLDER"
+    outdated = (
+        f"the error estimate is not reliable in {{}}: {OUTDATED}. To probe again, repeat the "
+        f"command that made it, as in `nsort run SPEC -o {folder} --precision 0.1`"
+    )
     groups: dict[str, list[Row]] = defaultdict(list)
     for row in rows:
         caveat = row.error_caveat
-        if row.precision_reached is False:
+        if caveat == OUTDATED:
+            groups[outdated].append(row)
+        elif row.precision_reached is False:
             outcome = known if row.error_estimate_reliable else ". The table shows the count"
             groups[f"{missed}{caveat}{outcome}"].append(row)
         elif caveat in (FAILED, REFUTED):
@@ -252,7 +264,7 @@ def _caveats(rows: Sequence[Row], of_rates: bool) -> list[str]:
         if of_rates and row.rate_caveat:
             groups["the rate has no interval in {}: " + row.rate_caveat].append(row)
     return [
-        text.replace("{}", f"{len(found)} cell(s) (first: {found[0].name.text()})")
+        text.replace("{}", f"{len(found)} cell(s) (first: {found[0].name.text()})", 1)
         for text, found in groups.items()
     ]
 

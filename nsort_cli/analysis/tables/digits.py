@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
+from nsort_cli.analysis.summary.error_estimate import BLACK_BOX
 from nsort_cli.analysis.summary.measures import (
     ESTIMATED,
     LIMIT,
@@ -11,7 +12,7 @@ from nsort_cli.analysis.summary.measures import (
     Measure,
     around,
 )
-from nsort_cli.analysis.summary.row import COLUMNS, Column, Row
+from nsort_cli.analysis.summary.row import COLUMNS, Column, Row, best_error
 from nsort_cli.analysis.tables import cells
 from nsort_cli.analysis.tables.cells import NOTHING, Exponent, Number, Table, TableCell, X, number
 from nsort_cli.core.options import scalar_text
@@ -28,6 +29,10 @@ MEANINGS: dict[str, TableCell] = {
     LIMIT: (": no error was seen, and ", X, " is the upper end of the 95% interval."),
     LOWER_LIMIT: (": no error was seen in the reference, so ", X, " is a lower limit."),
 }
+BLACK_BOX_NOTE = (
+    "The estimated errors of {} are from black-box probes, which can be too low only by missing "
+    "a way to fail."
+)
 INCOMPLETE_NOTE = ("*: the cell is incomplete.",)
 
 
@@ -95,6 +100,18 @@ def notes_on(measures: Iterable[Measure | None], table: Table) -> list[TableCell
     notes += [note_on(kind) for kind in MARKS if kind in kinds]
     notes += [("?: no interval can be trusted there.",)] if cells.UNSURE in used else []
     return notes + ([INCOMPLETE_NOTE] if cells.INCOMPLETE in used else [])
+
+
+def note_on_black_boxes(rows: Iterable[Row], columns: Iterable[Column]) -> list[TableCell]:
+    """If these columns show an estimate that such probes made."""
+    shown = {part for column in columns for part in column.name.split("/")}
+    names = dict.fromkeys(
+        row.label or row.algorithm
+        for row in rows
+        if row.probe_method == BLACK_BOX
+        and ("error_estimate" in shown or ("error" in shown and best_error(row).kind == ESTIMATED))
+    )
+    return [(BLACK_BOX_NOTE.format(", ".join(names)),)] if names else []
 
 
 def figure(measure: Measure | None, interval: bool = False) -> TableCell:

@@ -257,7 +257,8 @@ def _notes(pivot: Pivot, table: Table) -> list[TableCell]:
     notes = [(f"Shown: {what}{brackets}.",), *_own_ps(pivot), *digits.notes_on(shown, table)]
     if pivot.reference is not None and digits.INCOMPLETE_NOTE in notes:
         notes.append(("A ratio is also marked if its reference is incomplete.",))
-    return notes
+    rows = (row for column in pivot.columns.values() for row in column.values())
+    return notes + digits.note_on_black_boxes(rows, pivot.figures)
 
 
 def _own_ps(pivot: Pivot) -> list[TableCell]:

@@ -88,7 +88,8 @@ def render_chosen(rows: Sequence[Row], stored: Columns, options: TableOptions) -
         table[heading] = [*map(digits.marked, table[heading], rows)]
     measures = (column.measure(row) for row in rows for column in picked.values())
     keys = list(takewhile(lambda column: column.setting, picked.values()))
-    return formats.for_reading(table, options, digits.notes_on(measures, table), len(keys))
+    notes = digits.notes_on(measures, table) + digits.note_on_black_boxes(rows, picked.values())
+    return formats.for_reading(table, options, notes, len(keys))
 
 
 def _values(rows: Sequence[Row], picked: dict[str, Column], intervals: bool) -> Values:
@@ -173,6 +174,7 @@ def _notes(rows: Sequence[Row], table: Table) -> list[TableCell]:
         notes += [(note,) for name, note in RATE_NOTES.items() if name in table]
     kinds = {best(row).kind for row in rows for best in (best_error, best_queries)}
     notes += [digits.note_on(kind) for kind in (ESTIMATED, LIMIT) if kind in kinds]
+    notes += digits.note_on_black_boxes(rows, [COLUMNS["error"]])
     if any(row.error_caveat == FEW_TRIALS and best_error(row).kind == LIMIT for row in rows):
         notes.append((UNASKED.format(argument("precision=0.1", "--precision 0.1")),))
     if any((rate := best_rate(row)) and rate.margin() is None for row in rows):

@@ -23,6 +23,7 @@ from nsort_cli.simulation.probes.registry import (
     method_of,
     probe,
     reason_to_skip,
+    revision_of,
     seconds_guessed,
 )
 from nsort_cli.store.index import ResultsIndex
@@ -184,9 +185,8 @@ class ProbeSchedule:
         return min(len(within.trials), stored.count()) if ended else len(within.trials)
 
     def _record(self, plan: ProbePlan, found: ErrorEstimate | None) -> ProbeRecord:
-        return ProbeRecord(
-            plan.cell.id, plan.seed, plan.precision, found, trials=self._trials(plan)
-        )
+        revision, trials = revision_of(plan.cell), self._trials(plan)
+        return ProbeRecord(plan.cell.id, plan.seed, plan.precision, found, revision, trials)
 
     def _stored(self, plan: ProbePlan) -> list[ProbeRecord]:
         """The records that were given at least as much work as the plan would be."""
@@ -206,7 +206,7 @@ class ProbeSchedule:
         return not can_probe(plan.cell) or tally.trials >= fewest_fair_trials(plan.cell)
 
     def _is_probed(self, plan: ProbePlan) -> bool:
-        return any(each.estimate for each in self._stored(plan))
+        return any(x.estimate and x.revision == revision_of(plan.cell) for x in self._stored(plan))
 
     def _reason_to_skip(self, plan: ProbePlan) -> str | None:
         return reason_to_skip(plan.cell, plan.precision, self._plugin(plan), self._trials(plan))

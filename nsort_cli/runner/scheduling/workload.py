@@ -1,5 +1,6 @@
 """All the work of one run, and the time that it has left."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 from nsort_cli.core.cell import Cell
@@ -14,6 +15,7 @@ class Workload(NamedTuple):
     trials: TrialSchedule
     probes: ProbeSchedule
     forecast: bool  # whether to spend some time on measuring for one
+    seeds: Sequence[tuple[Cell, int]] = ()  # every cell that was asked for, stored or not
 
     def failures(self) -> list[str]:
         return self.trials.failures + self.probes.failures

@@ -4,7 +4,7 @@ from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import RunError
 from nsort_cli.plugins.plugin import Plugin, own_traceback
 from nsort_cli.simulation.engines import plugin as interpreter
-from nsort_cli.simulation.engines.loops import TrialContext, sort_loop
+from nsort_cli.simulation.engines.loops import Loop, TrialContext, sort_loop
 from nsort_cli.simulation.engines.plugin_adapter import (
     compiled_loop,
     interpreted_sort,
@@ -19,10 +19,14 @@ UNFINISHED = -2  # in a row's queries
 LONGEST_RERUN = 500_000  # comparisons; some seconds when interpreted
 
 
-def sampler(cell: Cell, seed: int, plugin: Plugin) -> Sampler:
+def prepared(cell: Cell, seed: int, plugin: Plugin) -> tuple[TrialContext, Loop]:
     judge = simulated_judge(noise_of(cell), 1, interpreter.query_limit(cell, plugin) + 1)
     context = plugin_context(cell, plugin, stream_key(seed, cell.parameters), judge)
-    loop = compiled_loop(plugin, sort_loop, context, 0, 0, blank(0))
+    return context, compiled_loop(plugin, sort_loop, context, 0, 0, blank(0))
+
+
+def sampler(cell: Cell, seed: int, plugin: Plugin) -> Sampler:
+    context, loop = prepared(cell, seed, plugin)
 
     def sample(first: int, count: int) -> Trials:
         trials = blank(count)

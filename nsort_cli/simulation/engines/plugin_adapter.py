@@ -20,6 +20,7 @@ from nsort_cli.core.errors import InputError
 from nsort_cli.jit.cache import uncached
 from nsort_cli.jit.marks import Flags, Items, Words, compilable, compilable_call, rarely, signed
 from nsort_cli.plugins.compiling import CompiledCopy, plain
+from nsort_cli.plugins.marking import SortFunction
 from nsort_cli.plugins.plugin import Plugin
 from nsort_cli.plugins.serialization import PLUGINS_KEPT
 from nsort_cli.simulation.engines import plugin as interpreter
@@ -39,6 +40,7 @@ class PluginWork(NamedTuple):
     options: tuple[Any, ...]  # by position, if the plugin is compiled
     ranks: Items  # by index
     returned: Flags
+    noted: Items  # how many questions past the limit may be asked; then i, j and the answer of each
 
     def begin_sort(self, items: Items, n: int, rng: Coins) -> None:
         for index in range(n):
@@ -54,6 +56,7 @@ class CompiledLess(NamedTuple):
     ranks: Items
     n: int
     limit: int
+    noted: Items
 
     def __call__(self, i: int, j: int) -> bool:
         n, a, b = self.n, signed(i | 0), signed(j | 0)  # a float has no |, so it is refused
@@ -61,15 +64,25 @@ class CompiledLess(NamedTuple):
             raise ValueError("less(i, j): give two different indices from 0 to n - 1")
         answer = self.judge.less(self.ranks[a], self.ranks[b])
         if rarely(self.judge.exhausted() | (self.judge.spent() > self.limit)):
-            raise RuntimeError("too many comparisons")
+            _note(self.noted, self.judge.spent(), a, b, answer)
         return answer
+
+
+@compilable_call
+def _note(noted: Items, spent: int, i: int, j: int, answer: bool) -> None:
+    """With a limit of 0, every question comes here, at no cost to the trials that note none."""
+    if spent > noted[0]:
+        raise RuntimeError("too many comparisons")
+    noted[3 * spent - 2], noted[3 * spent - 1], noted[3 * spent] = i, j, answer
 
 
 def plugin_context(cell: Cell, plugin: Plugin, key: Words, judge: Any) -> TrialContext:
     n, generator = cell.n, np.random.Generator(np.random.SFC64(key.tolist()))
     # Four words of state, as in a Stream, and one for the half word that NumPy may keep.
     memory = (ctypes.c_uint64 * 5).from_address(generator.bit_generator.ctypes.state_address)
-    options = _by_position(cell, plugin) if plugin.mark.compiled else ()
+    with _COMPILING:
+        compiled = plugin.mark.compiled
+        options = _by_position(cell, plugin, _compilation(plugin).copy) if compiled else ()
     work = PluginWork(
         limit=interpreter.query_limit(cell, plugin),
         generator=generator,
@@ -77,6 +90,7 @@ def plugin_context(cell: Cell, plugin: Plugin, key: Words, judge: Any) -> TrialC
         options=options,
         ranks=np.zeros(n, np.int32),
         returned=np.zeros(n, np.bool_),
+        noted=np.zeros(1, np.int32),
     )
     items, scratch = np.zeros(n, np.int32), np.zeros(n + 1, np.int32)
     return TrialContext(n, key, judge, coins(), work, items, scratch, blocked_list(0))
@@ -84,7 +98,7 @@ def plugin_context(cell: Cell, plugin: Plugin, key: Words, judge: Any) -> TrialC
 
 def interpreted_sort(cell: Cell, plugin: Plugin, asking: Callable[[Any], Less]) -> Sort:
     """`asking(judge)` compares two ranks. A failure is a RunError, with the user's traceback."""
-    function = plain(plugin.code.load()) if plugin.mark.compiled else plugin.code.load()
+    function = plain_copy(cell, plugin) if plugin.mark.compiled else plugin.code.load()
 
     def sort(items: Items, n: int, judge: Judge, rng: Coins, work: PluginWork) -> SortOutcome:
         work.begin_sort(items, n, rng)
@@ -106,6 +120,13 @@ def interpreted_sort(cell: Cell, plugin: Plugin, asking: Callable[[Any], Less]) 
         return SortOutcome(math.nan, False)
 
     return sort
+
+
+def plain_copy(cell: Cell, plugin: Plugin) -> SortFunction:
+    """A compiled plugin with the cell's options, and none of the user's code under Numba."""
+    copy = CompiledCopy(plugin.code.load(), as_python=True)
+    options = _by_position(cell, plugin, copy)
+    return lambda n, less, rng, **_: copy.function(n, less, rng, *options)
 
 
 def compiled_loop(plugin: Plugin, loop_of: Callable[[Sort], _Loop], *idle: Any) -> _Loop:
@@ -150,10 +171,9 @@ def _compilation(plugin: Plugin) -> _Compilation:
 def _compiled_sort(function: Callable[..., Any]) -> Sort:
     def sort(items: Items, n: int, judge: Judge, rng: Coins, work: PluginWork) -> SortOutcome:
         work.begin_sort(items, n, rng)
-        order = function(
-            n, CompiledLess(judge, work.ranks, n, work.limit), work.generator, *work.options
-        )
-        if _reorder(items, n, order, work) != n or judge.spent() > work.limit:
+        less = CompiledLess(judge, work.ranks, n, work.limit, work.noted)
+        order = function(n, less, work.generator, *work.options)
+        if _reorder(items, n, order, work) != n or judge.spent() > work.limit + work.noted[0]:
             raise ValueError("the plugin must return a permutation of the indices 0 to n - 1")
         return SortOutcome(math.nan, False)
 
@@ -175,12 +195,10 @@ def _reorder(items: Items, n: int, order: Iterable[int] | None, work: PluginWork
     return place
 
 
-def _by_position(cell: Cell, plugin: Plugin) -> tuple[Any, ...]:
+def _by_position(cell: Cell, plugin: Plugin, copy: CompiledCopy) -> tuple[Any, ...]:
     given = inspect.signature(plain(plugin.code.load())).bind(0, 0, 0, **cell.options)
     given.apply_defaults()
-    with _COMPILING:
-        convert = _compilation(plugin).copy.converted
-        return tuple(convert(value, set()) for value in [*given.arguments.values()][3:])
+    return tuple(copy.converted(value, set()) for value in [*given.arguments.values()][3:])
 
 
 _COMPILATIONS: dict[str, _Compilation] = {}

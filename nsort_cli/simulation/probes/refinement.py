@@ -10,7 +10,7 @@ import numpy as np
 from nsort_cli.core.cell import Cell
 from nsort_cli.simulation.streams import stream_key
 
-METHOD_VERSION = 1  # change it whenever the estimate for a given seed changes
+REVISION = 1  # raise it, or that of black boxes, to have the stored estimates made again
 USUAL_STEPS = 150_000_000  # of single searches, at a precision of 0.1; some 20 s
 MOST_STEPS = 10 * USUAL_STEPS
 LOOSEST = 0.1  # with fewer probes than this takes, their own standard error is not to be trusted

@@ -46,8 +46,17 @@ METHODS: dict[Callable[..., Any], ProbeMethod] = {
 
 def method_of(cell: Cell) -> ProbeMethod | None:
     """Found by the code that the algorithm runs. None for a black box."""
-    algorithm = None if cell.engine == PLUGIN_ENGINE else built_in(cell.task).get(cell.algorithm)
+    return None if cell.engine == PLUGIN_ENGINE else method_named(cell.task, cell.algorithm)
+
+
+def method_named(task: str, name: str) -> ProbeMethod | None:
+    algorithm = built_in(task).get(name)
     return METHODS.get(algorithm.run) if algorithm else None
+
+
+def revision_of(cell: Cell) -> int:
+    """Of the method that probes it today."""
+    return black_box.REVISION if can_probe(cell) and not method_of(cell) else refinement.REVISION
 
 
 def fewest_fair_trials(cell: Cell) -> float:

@@ -1,0 +1,111 @@
+"""Runs trials of a compiled plugin as plain Python too, since Numba can change what code does.
+
+The compiled run notes its questions and their answers. The plain one gets the same random numbers,
+and the same answers for as long as it asks the same questions.
+"""
+
+import sys
+import time
+import warnings
+from typing import Any
+
+import numpy as np
+
+from nsort_cli.core.cell import Cell
+from nsort_cli.core.errors import RunError
+from nsort_cli.plugins.marking import SortFunction
+from nsort_cli.plugins.plugin import Plugin
+from nsort_cli.simulation.engines import compiled_plugin
+from nsort_cli.simulation.engines.loops import Loop, TrialContext
+from nsort_cli.simulation.engines.plugin import Runaway, checked_order
+from nsort_cli.simulation.engines.plugin_adapter import plain_copy
+from nsort_cli.simulation.trials import blank
+
+MOST_TRIALS = 50
+MOST_QUESTIONS = 500_000  # of each
+# Python is stopped after so many lines with no question. It is then taken never to end, if the
+# whole compiled trial was too quick to have run them.
+MOST_LINES, TOO_QUICK_SECONDS = 10_000_000, 1e-3
+RETURNS, FAILS = "returns", "fails"
+
+
+def first_difference(cell: Cell, seed: int, plugin: Plugin, seconds: float) -> str:
+    """Where the two part, within as many of the first trials as fit in that time; or else ""."""
+    context, loop = compiled_plugin.prepared(cell, seed, plugin)
+    noted = np.zeros(3 * MOST_QUESTIONS + 1, np.int32)
+    noted[0] = min(MOST_QUESTIONS, context.work.limit)
+    context = context._replace(work=context.work._replace(limit=0, noted=noted))
+    function, deadline = plain_copy(cell, plugin), time.thread_time() + seconds
+    for trial in range(MOST_TRIALS):
+        if found := _Rerun(context, loop, trial, deadline).difference(function, cell):
+            return f"in trial {trial} (seed {seed}), {found}"
+        if time.thread_time() > deadline:
+            break
+    return ""
+
+
+class _Rerun:
+    """One trial: compiled when it is made, and then as Python."""
+
+    def __init__(self, context: TrialContext, loop: Loop, trial: int, deadline: float) -> None:
+        self._context, self._trial, self._deadline = context, trial, deadline
+        self._asked, self._lines, self._stopped, self._parting = 0, 0, False, ""
+        began, self._ending = time.thread_time(), RETURNS
+        try:
+            loop(context, trial, 1, blank(1))
+        except Exception:
+            self._ending = FAILS
+        self._was_quick = time.thread_time() - began < TOO_QUICK_SECONDS
+        room, spent = int(context.work.noted[0]), context.judge.spent()
+        self._cut_off = spent > room
+        self._noted = context.work.noted[1 : 1 + 3 * min(spent, room)].reshape(-1, 3)
+
+    def difference(self, function: SortFunction, cell: Cell) -> str:
+        n, key, _, rng, work, items, _, _ = self._context
+        rng.restart(key, self._trial)
+        work.begin_sort(work.ranks, n, rng)
+        order, ending, tracer = [], RETURNS, sys.gettrace()
+        try:
+            sys.settrace(self._count_line)
+            with warnings.catch_warnings(action="ignore"):  # NumPy's own integers wrap too
+                order = checked_order(function, cell, self._less, work.generator, lambda: 0, 0)
+        except RunError as error:
+            ending = f"{FAILS} ({str(error).splitlines()[-1].strip():.100})"
+        finally:
+            sys.settrace(tracer)
+        if self._stopped or (self._cut_off and self._asked == len(self._noted)):
+            return self._parting
+        if self._asked < len(self._noted) or not ending.startswith(self._ending):
+            return self._parted(ending)
+        if order and not np.array_equal(work.ranks[order], items):
+            return f"they ask the same {self._asked:,} questions, but return different orders"
+        return ""
+
+    def _less(self, i: int, j: int) -> bool:
+        if not self._stopped and (self._asked % 64 < 63 or time.thread_time() <= self._deadline):
+            noted = self._noted[self._asked : self._asked + 1].tolist()
+            if noted and noted[0][:2] == [i, j]:
+                self._asked, self._lines = self._asked + 1, 0
+                return bool(noted[0][2])
+            if noted or not (self._cut_off or self._fails_both(i, j)):
+                self._parting = self._parted(f"asks less({i}, {j})")
+        self._stopped = True
+        raise Runaway
+
+    def _count_line(self, frame: Any, event: str, argument: Any) -> Any:
+        self._lines += 1
+        if self._lines > MOST_LINES and not self._stopped:
+            self._stopped = True
+            self._parting = self._parted("goes on without asking") if self._was_quick else ""
+            raise Runaway
+        return None if frame.f_globals is globals() else self._count_line
+
+    def _fails_both(self, i: int, j: int) -> bool:
+        """A question that is refused is not noted."""
+        return self._ending == FAILS and not 0 <= min(i, j) < max(i, j) < self._context.n
+
+    def _parted(self, in_python: str) -> str:
+        noted = self._noted[self._asked : self._asked + 1]
+        compiled = f"asks less({noted[0, 0]}, {noted[0, 1]})" if len(noted) else self._ending
+        place = f"at question {self._asked + 1:,}"
+        return f"{place}, compiled it {compiled}, and as Python it {in_python}"
