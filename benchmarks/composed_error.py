@@ -186,6 +186,7 @@ def error(parts: Parts, n: int, p: float) -> float | None:
         rough = (mean / 4 + 4 * alarm) * float(chances @ wrong)
     elif parts.sort in (REPEAT, AGREE):
         last_right, last_wrong = 1 - wrong, wrong
+        twins *= 2 if parts.sort == AGREE and parts.tries > 3 else 1  # also after a right pass
         for _ in range(2 if parts.sort == REPEAT else parts.tries - 1):
             last_right, last_wrong = last_wrong * (1 - wrong), (last_right + last_wrong) * wrong
         wrong, rough = last_wrong + twins, twins * (1 if parts.search in (CAP, GUESS) else 2 * mean)
