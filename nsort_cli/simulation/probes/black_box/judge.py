@@ -38,13 +38,13 @@ OPENING_ANSWERS = 48  # the most
 LEADS = 8  # that are told apart; a lower one counts as 0, and a higher one as the last
 
 # The places in `TiltedJudge.state`. The first are a run's plan. Chances are in units of 2^-53.
-SCOPE, UNIT, TILTED_FLIPS, UNIT_CHANCE, VOTE_CHANCE, STYLE = range(6)
-PLAN_SIZE = 6
-QUERIES, LIMIT, FIRST_PAIR, PAIRS, LAST_PAIR, TALLY, LOGGED = range(6, 13)
-STREAKS, ONE_END, OTHER_END = range(13, 16)
-SALT, VOTE_STYLE, CHECKING, LEAD_BEFORE, QUERIES_BEFORE = range(16, 21)  # before this ballot
-STATE_SIZE = 21
-ANY_STYLE = -1  # in a plan
+SCOPE, UNIT, TILTED_FLIPS, UNIT_CHANCE, VOTE_CHANCE, STYLE, REVERSAL_CHANCE = range(7)
+PLAN_SIZE = 7
+QUERIES, LIMIT, FIRST_PAIR, PAIRS, LAST_PAIR, TALLY, LOGGED = range(7, 14)
+STREAKS, ONE_END, OTHER_END = range(14, 17)
+SALT, VOTE_STYLE, CHECKING, LEAD_BEFORE, QUERIES_BEFORE = range(17, 22)  # before this ballot
+STATE_SIZE = 22
+ANY_STYLE, REVERSAL = -1, 1  # as styles
 UNDECIDED = -2  # as the style of a new vote; NONE if it is not spoiled
 # The columns of `TiltedJudge.styles`, as in `styles.Style`.
 BALLOT_FLIPS, BALLOT_CHANCE, ENDING_CHANCE, PER_LEAD, PER_ANSWER, BALLOT_SIZE = range(6)
@@ -172,6 +172,8 @@ def _spoiled_flips(judge: TiltedJudge, lead: int) -> int:
         state[VOTE_STYLE] = state[STYLE]
         if state[STYLE] == ANY_STYLE:
             state[VOTE_STYLE] = int(judge.rng.random() * judge.unchecked)
+        elif signed(judge.rng.bits() >> 11) < state[REVERSAL_CHANCE]:
+            state[VOTE_STYLE] = REVERSAL
     row = state[VOTE_STYLE] * STYLE_SIZE
     gained, length = abs(lead - state[LEAD_BEFORE]), state[QUERIES] - state[QUERIES_BEFORE]
     size = styles[row + PER_LEAD] * gained + styles[row + PER_ANSWER] * length

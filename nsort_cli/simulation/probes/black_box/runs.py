@@ -121,10 +121,17 @@ def step_costs(cell: Cell, plugin: Plugin | None) -> StepCosts:
 
 
 def plan(
-    scope: int, unit: int = 0, q: float = 0, units: float = 0, votes: float = 0, style: int = 0
+    scope: int,
+    unit: int = 0,
+    q: float = 0,
+    units: float = 0,
+    votes: float = 0,
+    style: int = 0,
+    reversals: float = 0,
 ) -> Ints:
-    """How a run is to be tilted. `units` and `votes` are the chances that each is spoiled."""
-    return np.array([scope, unit, q * CERTAIN, units * CERTAIN, votes * CERTAIN, style], np.int64)
+    """How a run is to be tilted. The last four are as in `spoiling.VoteTilt`."""
+    q, units, votes, reversals = (CERTAIN * chance for chance in (q, units, votes, reversals))
+    return np.array([scope, unit, q, units, votes, style, reversals], np.int64)
 
 
 def untilted(count: int) -> Ints:

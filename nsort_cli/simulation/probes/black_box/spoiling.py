@@ -26,7 +26,12 @@ from nsort_cli.jit.marks import (
     signed,
     word,
 )
-from nsort_cli.simulation.probes.black_box.judge import ANY_STYLE, SOME_PAIRS, SOME_STREAKS
+from nsort_cli.simulation.probes.black_box.judge import (
+    ANY_STYLE,
+    REVERSAL,
+    SOME_PAIRS,
+    SOME_STREAKS,
+)
 from nsort_cli.simulation.probes.black_box.runs import Chunk, Runner, plan
 from nsort_cli.simulation.probes.black_box.styles import (
     LARGEST,
@@ -44,6 +49,8 @@ VOTES_IN_A_STREAK = (1.2, 3)
 # Times the first share of another kind of tilt, if votes are long: wrong ones lead to any order.
 CLAIMS: dict[Hashable, float] = {"votes": 5, "streaks": 3, "pairs": 2}
 CHECKED_CLAIM = 8
+REVERSALS = 0.4  # beside a checked style, so that a later check can be fooled too
+MORE_VOTES = 1.5  # times the usual number: the sort has noticed wrong ones
 # How long a sort is given to give up: so many usual runs, or so many steps if those last longer.
 PATIENCE, PATIENCE_STEPS = 32, 300_000
 SCOUTED_VOTES, MOST_SCOUTS = 200, 12  # for each style
@@ -57,9 +64,16 @@ class VoteTilt(NamedTuple):
     units: float  # the chance that each is chosen
     votes: float  # and that each of its votes is then spoiled
     style: int = ANY_STYLE  # which is one of those with no check, by chance for each vote
+    reversals: float = 0  # the chance that a spoiled vote is reversed instead
 
     def plan(self) -> Ints:
-        return plan(self.scope, units=self.units, votes=self.votes, style=self.style)
+        return plan(self.scope, 0, 0, self.units, self.votes, self.style, self.reversals)
+
+
+class _Scout(NamedTuple):
+    failed: bool
+    votes: int
+    lengths: Ints
 
 
 class Spoiling:
@@ -88,11 +102,9 @@ class Spoiling:
         self._longest = 0
         if p:
             self._scout(self._styles, 0.5, MOST_SCOUTS)
-        scouts = min(math.ceil(SCOUTED_VOTES / in_a_run[0]), MOST_SCOUTS)
         self.failed_scouts: list[Ints] = []  # their lengths
         for style in votes.checked_styles() if p else ():
-            if failed := self._scout([style], 1, scouts):
-                self._add_checked(style, places, failed)
+            self._try_checked(style, places, in_a_run[0])
         self.tilts.sort(key=lambda tilt: tilt.scope)
         runner.allow_spoiling(max(4 * usual + 200, 2 * self._longest), self._styles)
 
@@ -102,14 +114,16 @@ class Spoiling:
         if not self.tilts:
             return ratios
         # Tilts that differ only in their chance for a unit share one column of the products.
-        columns = [*dict.fromkeys((x.scope, x.votes, x.style) for x in self.tilts)]
-        scopes, votes, chosen = map(np.array, zip(*columns, strict=True))
+        keys = [(x.scope, x.votes, x.style, x.reversals) for x in self.tilts]
+        columns = [*dict.fromkeys(keys)]
+        scopes, votes, chosen, reversals = map(np.array, zip(*columns, strict=True))
         by_pair, most_pairs = int((scopes == SOME_PAIRS).sum()), np.diff(chunk.pair_ends, prepend=0)
         work = _Products(
             styles=np.array([((1 - x.q) / (1 - p), x.q / p, *x[1:]) for x in self._styles]),
             votes=votes * 1.0,
             chosen=chosen,
-            columns=np.array([columns.index((x.scope, x.votes, x.style)) for x in self.tilts]),
+            reversals=reversals * 1.0,
+            columns=np.array([*map(columns.index, keys)]),
             units=np.array([x.units for x in self.tilts], np.float64),
             pair_tilts=sum(x.scope == SOME_PAIRS for x in self.tilts),
             pair_columns=by_pair,
@@ -125,30 +139,34 @@ class Spoiling:
         self._runner.charge(len(chunk.answers) // 25 + int(work.operations[0]) // 150)
         return np.minimum(ratios, LARGEST)
 
-    def _scout(self, styles: list[Style], share: float, count: int) -> list[Ints]:
-        """Return the lengths of those that fail.
-
-        A sort that gives up must have votes spoiled in all its tries, and one that never does
-        must be let go soon. So only a run that ends by itself shows how long to go on.
-        """
+    def _scout(self, styles: list[Style], share: float, count: int) -> list[_Scout]:
+        """A sort that gives up must have votes spoiled in all its tries, and one that never does
+        must be let go soon. So only a run that ends by itself shows how long to go on."""
         self._runner.allow_spoiling(self._patience, styles)
-        style = ANY_STYLE if len(styles) > 1 else 0
-        spent, failed = 0, []
+        style, spent, scouts = ANY_STYLE if len(styles) > 1 else 0, 0, []
         for _ in range(count):
             run = self._runner.scout(plan(SOME_STREAKS, units=1, votes=share, style=style)[None])
             if (length := int(run.queries[0])) < self._patience:
                 self._longest = max(self._longest, length)
-            failed += [run.lengths()] if run.scores[0] > 0.5 else []
+            votes = len(run.stretches(run.answers >> 2)[0])
+            scouts.append(_Scout(bool(run.scores[0] > 0.5), votes, run.lengths()))
             if (spent := spent + length) >= self._patience:
                 break
-        return failed
+        return scouts
 
-    def _add_checked(self, style: Style, places: list[VoteTilt], failed: list[Ints]) -> None:
-        """On one pair, the style is the very way to give up. Among several, it only comes near."""
-        wanted = places[:1]
-        if style.check_lead == style.check_length == NEVER:
-            wanted = [place for place in places if place.scope == SOME_STREAKS]
+    def _try_checked(self, style: Style, places: list[VoteTilt], usual_votes: float) -> None:
+        """Add its tilts, if it overturns votes: the sort then fails, or has to mend its work."""
+        scouts = self._scout([style], 1, min(math.ceil(SCOUTED_VOTES / usual_votes), MOST_SCOUTS))
+        failed = [scout.lengths for scout in scouts if scout.failed]
+        if not failed and np.mean([scout.votes for scout in scouts]) < MORE_VOTES * usual_votes:
+            return
+        wanted = [places[0]._replace(reversals=REVERSALS)]
+        # On one pair, the style is the very way to give up. Among several, it only comes near.
+        if failed and style.check_lead == style.check_length == NEVER:
+            wanted += [place for place in places if place.scope == SOME_STREAKS]
             self.failed_scouts += failed
+        elif failed:
+            wanted.append(places[0])
         self.tilts += [place._replace(kind="checked", style=len(self._styles)) for place in wanted]
         self._styles.append(style)
 
@@ -169,8 +187,9 @@ class _Products(NamedTuple):
     """The tilts of pairs come first, and so do their columns."""
 
     styles: Floats  # a row each
-    votes: Floats  # this and the style are by column
+    votes: Floats  # this and the next two are by column
     chosen: Ints
+    reversals: Floats
     columns: Ints  # this and the chance for a unit are by tilt
     units: Floats
     pair_tilts: int
@@ -229,4 +248,5 @@ def _set_factors(work: _Products, slot: int, start: int, stop: int) -> None:
     work.operations[0] += 4 * len(styles) * (stop - start) + 2 * width
     for column in range(width):
         chance, ratio = work.votes[column], by_style[work.chosen[column]]
+        ratio += work.reversals[column] * (by_style[REVERSAL] - ratio)
         work.factors[slot * width + column] = 1 - chance + chance * ratio

@@ -50,17 +50,23 @@ class Votes:
         self.are_regular = self._share[self._rule] > 0.999
 
     def unchecked_styles(self) -> list[Style]:
-        """A tie, a reversal, and ballots, in case the usual vote is one, two or three of those."""
+        """A tie, a reversal, and then ballots, in case a vote is one, two or three of those."""
         styles, rule, ending = [Style(0.5), Style(self._opposite)], self._rule, 1.5 / self.length
         if not self.are_long:
             return styles
-        if self._share[rule] < USUAL_SHARE:
-            return styles + [Style(q, 0.5, ending) for q in (0.5, self._opposite)]
         # A ballot of a set lead goes wrong by a reversal, and any other by a near tie.
         chance, q = (0.5, self._opposite) if rule == BY_LEAD else (0.6, 0.5)
-        size = self._size[rule]
-        sizes = [size // ballots for ballots in (1, 2, 3) if size % ballots == 0 and size > ballots]
-        return [*styles, Style(q, 0.5, ending), *(Style(q, chance, 0, *rule, x) for x in sizes)]
+        noises = (q,) if self.are_regular else (0.5, self._opposite)
+        styles += [Style(each, 0.5, ending) for each in noises]
+        if self._share[rule] >= USUAL_SHARE:
+            size = self._size[rule]
+            sizes = [size // parts for parts in (1, 2, 3) if size % parts == 0 and size > parts]
+            styles += [Style(q, chance, 0, *rule, x) for x in sizes]
+        # A check may follow a vote of another rule at once, and so look like its end.
+        others = [x for x in (BY_LENGTH, BY_RACE) if self._share[x] >= USUAL_SHARE / 2]
+        for other in () if self.are_regular else others:
+            styles.append(Style(self._opposite, 0.5, 0, *other, self._size[other]))
+        return styles
 
     def checked_styles(self) -> Iterator[Style]:
         """A sort gives up when its rough votes keep going wrong, and the checks on them go right.
