@@ -20,7 +20,7 @@ from nsort_cli.spec.experiment import load
 
 KNOWN = {"p_known": True}
 PLUGINS = [
-    ({"name": name, **options}, n, p, exact_error(name, n, p, **options), 100)
+    ({"name": name, **options}, n, p, exact_error(name, n, p, **options), 40)
     for name in ("quick", "merge", "insertion")
     for n, p, options in (
         (3, 0.3, {"votes": 201}),
@@ -33,18 +33,18 @@ PLUGINS = [
 # from millions of trials, or from `exact_errors` in tests/algorithms/test_stopping_rule.py.
 # Last come the seeds: few, where each uses up the limit on steps.
 BUILT_IN: list[tuple[dict[str, Any], int, float, float, int]] = [
-    ({"name": "certify"}, 32, 0.1, 2.595e-3, 100),
-    ({"name": "gu-xu", "error_target": 0.02}, 16, 0.1, 1.399e-3, 100),
-    ({"name": "posterior-matching", "error_target": 1e-6, "p_known": False}, 2, 0.1, 1e-22, 100),
-    ({"name": "vlbz", "error_target": 1e-9, "cap": "none"}, 30, 0.1, 2.403e-6, 100),
-    ({"name": "vlbz", "error_target": 1e-6, "cap": "none"} | KNOWN, 64, 0.2, 5.509e-7, 100),
-    ({"name": "vlbz", "error_target": 1e-12, "cap": 150} | KNOWN, 4, 0.1, 9.82e-10, 4),
-    ({"name": "bz", "rate": 0.08}, 8, 0.05, 2.54e-4, 100),
-    ({"name": "bz", "rate": 0.068}, 32, 0.2, 4.556e-3, 40),
-    ({"name": "bz", "rate": 0.05} | KNOWN, 64, 0.1, 5.054e-12, 4),
-    ({"name": "nst", "rate": 0.06, "beta": 1}, 16, 0.05, 3.44e-5, 40),
-    ({"name": "nst", "rate": 0.04, "beta": 1}, 48, 0.05, 8.898e-9, 4),
-    ({"name": "nst", "rate": 0.012, "beta": 3}, 48, 0.1, 4.19e-15, 4),
+    ({"name": "certify"}, 32, 0.1, 2.595e-3, 40),
+    ({"name": "gu-xu", "error_target": 0.02}, 16, 0.1, 1.399e-3, 40),
+    ({"name": "posterior-matching", "error_target": 1e-6, "p_known": False}, 2, 0.1, 1e-22, 40),
+    ({"name": "vlbz", "error_target": 1e-9, "cap": "none"}, 30, 0.1, 2.403e-6, 40),
+    ({"name": "vlbz", "error_target": 1e-6, "cap": "none"} | KNOWN, 64, 0.2, 5.509e-7, 40),
+    ({"name": "vlbz", "error_target": 1e-12, "cap": 150} | KNOWN, 4, 0.1, 9.82e-10, 2),
+    ({"name": "bz", "rate": 0.08}, 8, 0.05, 2.54e-4, 40),
+    ({"name": "bz", "rate": 0.068}, 32, 0.2, 4.556e-3, 10),
+    ({"name": "bz", "rate": 0.05} | KNOWN, 64, 0.1, 5.054e-12, 2),
+    ({"name": "nst", "rate": 0.06, "beta": 1}, 16, 0.05, 3.44e-5, 10),
+    ({"name": "nst", "rate": 0.04, "beta": 1}, 48, 0.05, 8.898e-9, 2),
+    ({"name": "nst", "rate": 0.012, "beta": 3}, 48, 0.1, 4.19e-15, 2),
 ]
 
 
@@ -76,7 +76,7 @@ def main(words: list[str]) -> None:
             if words and not any(word in str(cell) for word in words):
                 continue
             print(f"{cell}: {truth:.3g}")
-            for trials, count in ((None, seeds), (1000, 100), (10_000, 40)):
+            for trials, count in ((None, seeds), (1000, 40), (10_000, 20)):
                 found = parallel(
                     delayed(black_box_cover.probed)(cell, x, trials) for x in range(count)
                 )

@@ -1,6 +1,7 @@
 import itertools
 import math
 import shutil
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -101,22 +102,30 @@ def test_an_estimate_agrees_with_the_exact_error(known, name, n, options):
 
 
 @pytest.mark.parametrize(
-    ("name", "n", "options", "reason"),
+    ("name", "n", "options"),
     [
-        ("bz", 16, {"rate": 0.04}, run_mean.UNEVEN),
+        ("bz", 16, {"rate": 0.04}),
         # Its own coins take it to the cap 1e-9 of the time, and it errs otherwise 2e-13.
-        ("vlbz", 4, {"error_target": 1e-12, "cap": 150}, run_mean.RARE_TRUNCATION),
+        ("vlbz", 4, {"error_target": 1e-12, "cap": 150}),
     ],
 )
-def test_an_estimate_that_misses_most_of_the_error_is_not_reliable(name, n, options, reason):
+def test_an_estimate_that_misses_most_of_the_error_is_not_reliable(name, n, options):
     hard, caveats = cell(name, n, 0.1, options | {"p_known": True}), set()
     for seed in range(4):
         effort = Effort(hard, seed, 0.1)
-        effort.steps_left = 2_500_000 if name == "bz" else 150_000
+        effort.steps_left = 2_500_000
         found = estimate.probe(hard, effort)
         assert not found.reliable
         caveats.add(found.caveat)
-    assert reason in caveats
+    assert run_mean.UNEVEN in caveats
+
+
+@pytest.mark.parametrize(("can_be", "caveat"), [(False, None), (True, run_mean.RARE_TRUNCATION)])
+def test_even_runs_are_not_enough_for_a_sort_that_can_be_truncated(can_be, caveat):
+    mean, ones = run_mean.RunMean(SimpleNamespace(are_settled=lambda: True), can_be), np.ones(1000)
+    mean.begin_round(1000)
+    mean.add(1e-9 * ones, ones, np.zeros(1000, int), np.zeros(1000, bool))
+    assert mean.estimate(0.1).caveat == caveat
 
 
 # The true errors are from benchmarks/composed_error.py.

@@ -103,7 +103,9 @@ class Spoiling:
         if p:
             self._scout(self._styles, 0.5, MOST_SCOUTS)
         self.failed_scouts: list[Ints] = []  # their lengths
-        for style in votes.checked_styles() if p else ():
+        checked = [*votes.checked_styles()] if p else []
+        self._patience = min(self._patience, runner.queries_left() // (4 * len(checked) + 1))
+        for style in checked:
             self._try_checked(style, places, in_a_run[0])
         self.tilts.sort(key=lambda tilt: tilt.scope)
         runner.allow_spoiling(max(4 * usual + 200, 2 * self._longest), self._styles)
