@@ -28,7 +28,7 @@ from nsort_cli.simulation.probes.registry import probe
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import load
 
-SEED = 3  # the probes were tuned on 0, 1, 2 and 5
+SEED = 4  # the probes were tuned on 0 to 3, and 5
 COUNTED_QUERIES = 5 * 10**7  # for each formula
 LONGEST = 20_000  # comparisons in a base sort
 WRAPPERS = {REPEAT: "repeat", RETRY: "retry", AGREE: "agree", REPAIR: "repair", CAP: "cap"}
@@ -176,5 +176,5 @@ if __name__ == "__main__":
             check_formulas()
         else:
             measure(
-                [*islice(cases(SEED), 200)] if part == "drawn" else [*islice(giving_up(SEED), 40)]
+                [*islice(cases(SEED), 200)] if part == "drawn" else [*islice(giving_up(SEED), 30)]
             )

@@ -134,6 +134,7 @@ def test_even_runs_are_not_enough_for_a_sort_that_can_be_truncated(can_be, cavea
     [
         (20, {"size": 7, "sort": 1}, 3.394e-10),  # the best of three sorts
         (16, {"size": 4, "search": 3, "tries": 4}, 5.533e-6),  # a search until two agree
+        (65, {"base": 1, "size": 13, "vote": 4}, 3.244e-12),  # a rough vote is overruled
         (16, {"size": 2, "vote": 2, "check": 12, "tries": 5}, 1.214e-8),  # a vote gives up
     ],
 )

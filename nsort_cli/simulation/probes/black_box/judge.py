@@ -42,13 +42,13 @@ SCOPE, UNIT, TILTED_FLIPS, UNIT_CHANCE, VOTE_CHANCE, STYLE, REVERSAL_CHANCE = ra
 PLAN_SIZE = 7
 QUERIES, LIMIT, FIRST_PAIR, PAIRS, LAST_PAIR, TALLY, LOGGED = range(7, 14)
 STREAKS, ONE_END, OTHER_END = range(14, 17)
-SALT, VOTE_STYLE, CHECKING, LEAD_BEFORE, QUERIES_BEFORE = range(17, 22)  # before this ballot
-STATE_SIZE = 22
+SALT, VOTE_STYLE, CHECKING, FULL_SIZE, LEAD_BEFORE, QUERIES_BEFORE = range(17, 23)  # of a ballot
+STATE_SIZE = 23
 ANY_STYLE, REVERSAL = -1, 1  # as styles
 UNDECIDED = -2  # as the style of a new vote; NONE if it is not spoiled
 # The columns of `TiltedJudge.styles`, as in `styles.Style`.
 BALLOT_FLIPS, BALLOT_CHANCE, ENDING_CHANCE, PER_LEAD, PER_ANSWER, BALLOT_SIZE = range(6)
-CHECK_LEAD, CHECK_LENGTH, STYLE_SIZE = range(6, 9)
+CHECK_LEAD, CHECK_LENGTH, FIRST_SIZE, STYLE_SIZE = range(6, 10)
 # The columns of `TiltedJudge.pairs`. LEAD is the net vote for the truth, over all answers.
 LOW, HIGH, LEAD, RIGHT, WRONG, NEXT = range(6)
 PAIR_SIZE = 6
@@ -81,7 +81,7 @@ class TiltedJudge(NamedTuple):
     buckets: Items  # a hash table: the latest pair of each chain
     tallies: Items
     answers: Items  # of one run after another
-    unchecked: int  # how many styles have no check; they come first
+    basic: int  # how many styles are; they come first
     styles: Ints
 
     def begin(self) -> None:
@@ -171,17 +171,18 @@ def _spoiled_flips(judge: TiltedJudge, lead: int) -> int:
             return judge.flips
         state[VOTE_STYLE] = state[STYLE]
         if state[STYLE] == ANY_STYLE:
-            state[VOTE_STYLE] = int(judge.rng.random() * judge.unchecked)
+            state[VOTE_STYLE] = int(judge.rng.random() * judge.basic)
         elif signed(judge.rng.bits() >> 11) < state[REVERSAL_CHANCE]:
             state[VOTE_STYLE] = REVERSAL
     row = state[VOTE_STYLE] * STYLE_SIZE
     gained, length = abs(lead - state[LEAD_BEFORE]), state[QUERIES] - state[QUERIES_BEFORE]
     size = styles[row + PER_LEAD] * gained + styles[row + PER_ANSWER] * length
-    is_full = size >= styles[row + BALLOT_SIZE]
+    is_full = size >= state[FULL_SIZE]
     if state[CHECKING]:
         is_full = gained >= styles[row + CHECK_LEAD] or length >= styles[row + CHECK_LENGTH]
     if is_new or is_full or signed(judge.rng.bits() >> 11) < styles[row + ENDING_CHANCE]:
         state[CHECKING] = styles[row + CHECK_LEAD] > 0 and not (is_new or state[CHECKING] == 1)
+        state[FULL_SIZE] = styles[row + FIRST_SIZE] * is_new or styles[row + BALLOT_SIZE]
         state[LEAD_BEFORE], state[QUERIES_BEFORE] = lead, state[QUERIES]
         noisy = signed(judge.rng.bits() >> 11) < styles[row + BALLOT_CHANCE] * (1 - state[CHECKING])
         state[TILTED_FLIPS] = styles[row + BALLOT_FLIPS] if noisy else judge.flips

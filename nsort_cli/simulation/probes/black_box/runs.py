@@ -162,7 +162,7 @@ class Runner:
             buckets=np.zeros(buckets, np.int32),
             tallies=np.zeros(0, np.int32),
             answers=np.zeros(CHUNK_ANSWERS + MOST_SPOILED, np.int32),  # unused pages cost nothing
-            unchecked=0,
+            basic=0,
             styles=np.zeros(0, np.int64),
         )
         self._scorer = RivalScorer(n, cell.p, CHUNK_PAIRS + most_pairs)
@@ -213,7 +213,7 @@ class Runner:
         table[:, : tilted.PER_LEAD] *= CERTAIN
         self._judge = self._judge._replace(
             spoiled_for=min(spoiled_for, MOST_SPOILED),
-            unchecked=sum(not style.check_lead for style in styles),
+            basic=sum(map(Style.is_basic, styles)),
             styles=table.astype(np.int64).ravel(),
         )
 

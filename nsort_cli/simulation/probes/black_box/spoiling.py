@@ -47,7 +47,7 @@ VOTES_IN_A_RUN = (1, 2.5, 6, 15)
 UNITS_IN_A_RUN = (1, 2.5, 6)
 VOTES_IN_A_STREAK = (1.2, 3)
 # Times the first share of another kind of tilt, if votes are long: wrong ones lead to any order.
-CLAIMS: dict[Hashable, float] = {"votes": 5, "streaks": 3, "pairs": 2}
+CLAIMS: dict[Hashable, float] = {"votes": 5, "streaks": 3, "pairs": 2, "uneven": 3}
 CHECKED_CLAIM = 8
 REVERSALS = 0.4  # beside a checked style, so that a later check can be fooled too
 MORE_VOTES = 1.5  # times the usual number: the sort has noticed wrong ones
@@ -63,7 +63,7 @@ class VoteTilt(NamedTuple):
     scope: int
     units: float  # the chance that each is chosen
     votes: float  # and that each of its votes is then spoiled
-    style: int = ANY_STYLE  # which is one of those with no check, by chance for each vote
+    style: int = ANY_STYLE  # which is one of the basic ones, by chance for each vote
     reversals: float = 0  # the chance that a spoiled vote is reversed instead
 
     def plan(self) -> Ints:
@@ -85,7 +85,7 @@ class Spoiling:
         votes = Votes(p, lengths, abs(lengths - 2 * np.add.reduceat(plain.answers & 1, starts)))
         counts = len(lengths), int(plain.pair_ends[-1]), int(plain.streaks.sum())
         in_a_run = [max(1, count / len(plain.queries)) for count in counts]
-        self._p, self._runner, self._styles = p, runner, votes.unchecked_styles()
+        self._p, self._runner, self._styles = p, runner, votes.basic_styles()
         self.claims = {**(CLAIMS if votes.are_long else {}), "checked": CHECKED_CLAIM}
         # Such a sort has many ways to fail, each of which must have its chance to be met.
         self.is_intricate = votes.are_long and (counts[0] > counts[1] or not votes.are_regular)
@@ -102,6 +102,8 @@ class Spoiling:
         self._longest = 0
         if p:
             self._scout(self._styles, 0.5, MOST_SCOUTS)
+        for style in votes.uneven_styles() if p else ():
+            self._add(style, "uneven", places[:1])
         self.failed_scouts: list[Ints] = []  # their lengths
         checked = [*votes.checked_styles()] if p else []
         self._patience = min(self._patience, runner.queries_left() // (4 * len(checked) + 1))
@@ -122,6 +124,7 @@ class Spoiling:
         by_pair, most_pairs = int((scopes == SOME_PAIRS).sum()), np.diff(chunk.pair_ends, prepend=0)
         work = _Products(
             styles=np.array([((1 - x.q) / (1 - p), x.q / p, *x[1:]) for x in self._styles]),
+            basic=sum(map(Style.is_basic, self._styles)),
             votes=votes * 1.0,
             chosen=chosen,
             reversals=reversals * 1.0,
@@ -169,7 +172,10 @@ class Spoiling:
             self.failed_scouts += failed
         elif failed:
             wanted.append(places[0])
-        self.tilts += [place._replace(kind="checked", style=len(self._styles)) for place in wanted]
+        self._add(style, "checked", wanted)
+
+    def _add(self, style: Style, kind: str, places: list[VoteTilt]) -> None:
+        self.tilts += [place._replace(kind=kind, style=len(self._styles)) for place in places]
         self._styles.append(style)
 
 
@@ -189,6 +195,7 @@ class _Products(NamedTuple):
     """The tilts of pairs come first, and so do their columns."""
 
     styles: Floats  # a row each
+    basic: int
     votes: Floats  # this and the next two are by column
     chosen: Ints
     reversals: Floats
@@ -241,12 +248,10 @@ def _multiply(held: _Products, ends: Ints) -> None:
 @compilable_call
 def _set_factors(work: _Products, slot: int, start: int, stop: int) -> None:
     styles, width = work.styles, len(work.votes)
-    by_style, unchecked = np.zeros(len(styles) + 1), 0
+    by_style = np.zeros(len(styles) + 1)
     for style in range(len(styles)):
         by_style[style] = vote_ratio(styles[style], work.answers, start, stop)
-        if not styles[style, -1]:
-            by_style[ANY_STYLE], unchecked = by_style[ANY_STYLE] + by_style[style], unchecked + 1
-    by_style[ANY_STYLE] /= unchecked
+        by_style[ANY_STYLE] += by_style[style] / work.basic * (style < work.basic)
     work.operations[0] += 4 * len(styles) * (stop - start) + 2 * width
     for column in range(width):
         chance, ratio = work.votes[column], by_style[work.chosen[column]]

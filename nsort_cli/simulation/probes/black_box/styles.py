@@ -33,6 +33,10 @@ class Style(NamedTuple):
     size: int = 1
     check_lead: int = 0
     check_length: int = 0
+    first_size: int = 0  # that of the first ballot, if it differs
+
+    def is_basic(self) -> bool:
+        return not (self.check_lead or self.first_size)
 
 
 class Votes:
@@ -49,13 +53,12 @@ class Votes:
         self._rule = max(RULES, key=self._share.__getitem__)
         self.are_regular = self._share[self._rule] > 0.999
 
-    def unchecked_styles(self) -> list[Style]:
+    def basic_styles(self) -> list[Style]:
         """A tie, a reversal, and then ballots, in case a vote is one, two or three of those."""
         styles, rule, ending = [Style(0.5), Style(self._opposite)], self._rule, 1.5 / self.length
         if not self.are_long:
             return styles
-        # A ballot of a set lead goes wrong by a reversal, and any other by a near tie.
-        chance, q = (0.5, self._opposite) if rule == BY_LEAD else (0.6, 0.5)
+        q, chance = self._spoiling()
         noises = (q,) if self.are_regular else (0.5, self._opposite)
         styles += [Style(each, 0.5, ending) for each in noises]
         if self._share[rule] >= USUAL_SHARE:
@@ -67,6 +70,13 @@ class Votes:
         for other in () if self.are_regular else others:
             styles.append(Style(self._opposite, 0.5, 0, *other, self._size[other]))
         return styles
+
+    def uneven_styles(self) -> Iterator[Style]:
+        """In case a vote is a rough ballot, and then others that confirm or overrule it."""
+        for answers in range(1, 5) if self.are_long else ():
+            first = answers * sum(self._rule)
+            if (size := self._size[self._rule] - first) > first:
+                yield Style(*self._spoiling(), 0, *self._rule, size, first_size=first)
 
     def checked_styles(self) -> Iterator[Style]:
         """A sort gives up when its rough votes keep going wrong, and the checks on them go right.
@@ -88,6 +98,10 @@ class Votes:
             if min(check) > length:
                 yield Style(self._opposite if rule == BY_LEAD else 0.7, 1, 0, *rule, size, *check)
 
+    def _spoiling(self) -> tuple[float, float]:
+        """A ballot of a set lead goes wrong by a reversal, and any other by a near tie."""
+        return (self._opposite, 0.5) if self._rule == BY_LEAD else (0.5, 0.6)
+
     def _rough_ballots(self) -> Iterator[tuple[tuple[int, int], int, int, int]]:
         """Each with its rule and size, and its likeliest lead and length."""
         p = self._p
@@ -103,9 +117,10 @@ class Votes:
 @compilable
 def vote_ratio(style: Floats, answers: Items, start: int, stop: int) -> float:
     """`style` has the ratios of a right and of a wrong answer, in place of its `q`."""
-    if_right, if_wrong, chance, ending, per_lead, per_answer, size, most_lead, most_length = style
+    if_right, if_wrong, chance, ending, per_lead, per_answer = style[:6]
+    later_size, most_lead, most_length, first_size = style[6:]
     noisy, clean = chance, 1 - chance  # the ratio so far, by the state of this ballot
-    lead, length, checking = 0, 0, False
+    lead, length, checking, size = 0, 0, False, first_size or later_size
     for place in range(start, stop):
         wrong = signed(answers[place]) & 1
         noisy = min(noisy * (if_wrong if wrong else if_right), LARGEST)
@@ -113,6 +128,7 @@ def vote_ratio(style: Floats, answers: Items, start: int, stop: int) -> float:
         is_full = per_lead * abs(lead) + per_answer * length >= size
         if (abs(lead) >= most_lead or length >= most_length) if checking else is_full:
             lead, length, ended, checking = 0, 0, 1.0, most_lead > 0 and not checking
+            size = later_size
         renewed, spoiled = ended * (noisy + clean), 0 if checking else chance
         noisy = (1 - ended) * noisy + spoiled * renewed
         clean = (1 - ended) * clean + (1 - spoiled) * renewed
