@@ -2,6 +2,6 @@
 
 Whole sorts run under tilted noise (`tilts`, `spoiling`, `styles`, `judge`, `runs`). Each is scored
 by the posterior weight of the orders that rival its output (`rivals`), and divided by its
-likelihood ratio (`run_mean`, `endings`, `estimate`). docs/methods/rare-errors.md has the method,
-and what it cannot see.
+likelihood ratio (`vote_ratios`, `run_mean`, `endings`, `estimate`). docs/methods/rare-errors.md has
+the method, and what it cannot see.
 """

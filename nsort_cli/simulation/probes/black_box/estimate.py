@@ -62,7 +62,7 @@ def probe(
             usual = min(plain.queries.mean(), np.quantile(plain.queries, 0.25))
             runner.most_queries = int(SHARE_OF_TRIALS * trials * usual)
         mixture = Mixture(cell.n, cell.p, plain, Spoiling(cell.p, plain, runner))
-        runner.allow(4 * int(plain.queries.max()) + 200, mixture.streaks)
+        runner.allow(plain.ample_length(), mixture.streaks)
         endings = Endings(plain, mixture.spoiling.failed_scouts, len(mixture.shares))
         mean = RunMean(endings, can_be_truncated=cell.p > 0 and runner.is_truncated_by_coins())
         found = _refined(runner, mixture, mean, effort)

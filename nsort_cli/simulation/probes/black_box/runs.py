@@ -59,6 +59,10 @@ class Chunk(NamedTuple):
         starts = np.flatnonzero(is_start)
         return starts[:-1], np.diff(starts)
 
+    def ample_length(self) -> int:
+        """Of plain runs: how long to tilt a sort that might be trapped by it."""
+        return 4 * int(self.queries.max()) + 200
+
     def lengths(self) -> Ints:
         """A row for those of the runs, and one for those of their longest streaks."""
         (starts, lengths), longest = self.stretches(self.answers & 2), np.zeros_like(self.queries)
@@ -129,7 +133,7 @@ def plan(
     style: int = 0,
     reversals: float = 0,
 ) -> Ints:
-    """How a run is to be tilted. The last four are as in `spoiling.VoteTilt`."""
+    """How a run is to be tilted. The last four are as in `vote_ratios.VoteTilt`."""
     q, units, votes, reversals = (CERTAIN * chance for chance in (q, units, votes, reversals))
     return np.array([scope, unit, q, units, votes, style, reversals], np.int64)
 

@@ -1,15 +1,12 @@
-"""The ways to spoil one vote, guessed from how a sort's votes end, and their likelihood ratios."""
+"""The ways to spoil one vote, guessed from how a sort's votes end."""
 
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.jit.marks import Floats, Ints, Items, compilable, signed
+from nsort_cli.jit.marks import Ints
 
-MOST_NATS = 600.0
-LARGEST = math.exp(MOST_NATS)
 SUREST = 1 - 1e-9  # a chance of 1 would have no likelihood ratio
 # A vote may end at some lead, at some length, or when one side has so many answers. Each rule is
 # the weights of the lead and of the length.
@@ -112,30 +109,3 @@ class Votes:
         for wins in range(2, 7):
             losses = int((wins - 1) * p / (1 - p))
             yield BY_RACE, 2 * wins, wins - losses, wins + losses
-
-
-@compilable
-def vote_ratio(style: Floats, answers: Items, start: int, stop: int) -> float:
-    """`style` has the ratios of a right and of a wrong answer, in place of its `q`."""
-    if_right, if_wrong, chance, ending, per_lead, per_answer = style[:6]
-    later_size, most_lead, most_length, first_size = style[6:]
-    noisy, clean = chance, 1 - chance  # the ratio so far, by the state of this ballot
-    lead, length, checking, size = 0, 0, False, first_size or later_size
-    for place in range(start, stop):
-        wrong = signed(answers[place]) & 1
-        noisy = min(noisy * (if_wrong if wrong else if_right), LARGEST)
-        lead, length, ended = lead + 1 - 2 * wrong, length + 1, ending
-        is_full = per_lead * abs(lead) + per_answer * length >= size
-        if (abs(lead) >= most_lead or length >= most_length) if checking else is_full:
-            lead, length, ended, checking = 0, 0, 1.0, most_lead > 0 and not checking
-            size = later_size
-        renewed, spoiled = ended * (noisy + clean), 0 if checking else chance
-        noisy = (1 - ended) * noisy + spoiled * renewed
-        clean = (1 - ended) * clean + (1 - spoiled) * renewed
-    return bounded(noisy + clean)
-
-
-@compilable
-def bounded(ratio: float) -> float:
-    """Neither 0 nor infinite, as the product of those two has no value."""
-    return min(max(ratio, 1 / LARGEST), LARGEST)

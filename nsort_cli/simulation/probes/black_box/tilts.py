@@ -29,7 +29,8 @@ from nsort_cli.simulation.probes.black_box.judge import (
 )
 from nsort_cli.simulation.probes.black_box.runs import Chunk, plan
 from nsort_cli.simulation.probes.black_box.spoiling import Spoiling
-from nsort_cli.simulation.probes.black_box.styles import MOST_NATS, SUREST
+from nsort_cli.simulation.probes.black_box.styles import SUREST
+from nsort_cli.simulation.probes.black_box.vote_ratios import MOST_NATS
 
 NOISIER = (2, 4, 6, 8, 11, 15)  # standard errors by which a unit's share of wrong answers is moved
 QUIETER = (1.5, 3, 4.5, 6)
