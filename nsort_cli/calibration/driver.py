@@ -8,7 +8,7 @@ from typing import NamedTuple
 from nsort_cli.analysis.summary.cell_row import cell_row
 from nsort_cli.analysis.summary.row import Row
 from nsort_cli.calibration.request import CalibrationRequest, Problem
-from nsort_cli.calibration.search import Answer, Search
+from nsort_cli.calibration.search import Search, Settled
 from nsort_cli.calibration.verdicts import Method, ProbedTest, Test
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import RunError
@@ -31,7 +31,7 @@ class Calibrated(NamedTuple):
 
 def calibrate(request: CalibrationRequest, folder: Path, resources: Resources) -> list[Calibrated]:
     """Run all the searches in step, so that their work shares the workers."""
-    answers: dict[int, Answer] = {}
+    answers: dict[int, Settled] = {}
     with open_run(folder, request.catalogue, resources) as session:
 
         def mean_queries(cell: Cell) -> float | None:
@@ -91,7 +91,7 @@ def _run(tests: Sequence[Test], request: CalibrationRequest, session: Session) -
         session.declare(spec, [x for x in plans if x.cell.id not in optional.trials.failed])
 
 
-def _measured(answers: Sequence[Answer], folder: Path, results: ResultsIndex) -> list[Calibrated]:
+def _measured(answers: Sequence[Settled], folder: Path, results: ResultsIndex) -> list[Calibrated]:
     """Each from the trials of its confirmation alone."""
     tallies = {(x.confirmed.test.cell.id, x.confirmed.test.plan().seed): Tally() for x in answers}
     for segment in TrialIndex().read([folder]):

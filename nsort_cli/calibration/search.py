@@ -13,7 +13,7 @@ from nsort_cli.calibration.request import (
     CalibrationRequest,
     Problem,
 )
-from nsort_cli.calibration.verdicts import CountedTest, Finding, ProbedTest, Test
+from nsort_cli.calibration.verdicts import CountedTest, Judgement, ProbedTest, Test
 from nsort_cli.core.cell import Cell
 from nsort_cli.core.errors import RunError
 
@@ -27,7 +27,7 @@ MOST_BLIND = 3  # budgets in a row of which the probes tell nothing
 TRIAL_OVERHEAD = 100  # in comparisons
 
 _Result = TypeVar("_Result")
-Steps = Generator[Test, Finding, _Result]  # yields a test, and is told what it showed
+Steps = Generator[Test, Judgement, _Result]  # yields a test, and is told what it showed
 
 
 class Unestimated(Exception):
@@ -36,10 +36,10 @@ class Unestimated(Exception):
 
 class Tested(NamedTuple):
     test: Test
-    finding: Finding
+    finding: Judgement
 
 
-class Answer(NamedTuple):
+class Settled(NamedTuple):
     confirmed: Tested
     not_ruled_out: Cell | None  # the next cheaper budget, unless it was shown to miss the target
 
@@ -54,7 +54,7 @@ class Search:
     _stage: int = field(init=False, default=0)  # the last whose risk has been spent
     _latest: dict[int, Tested] = field(init=False, default_factory=dict)  # by step
 
-    def run(self) -> Steps[Answer]:
+    def run(self) -> Steps[Settled]:
         self._probing = self.request.estimates(self.problem)
         try:
             step = yield from self._confirm((yield from self._bisect()))
@@ -97,7 +97,7 @@ class Search:
         advice = "another --seed" if self._probing else "more --trials"
         raise RunError(f"{self.problem.cell(step)}: no setting could be confirmed; try {advice}")
 
-    def _settle(self, step: int) -> Steps[Answer]:
+    def _settle(self, step: int) -> Steps[Settled]:
         """Walk down while cheaper steps are confirmed.
 
         They can all take the same risk: to end on a bad step, the walk must pass the first bad one.
@@ -112,10 +112,10 @@ class Search:
                 found = yield from self._test(cheaper, self._stage + 1, settling=True)
             if not retested or found.verdict != "meets":
                 unsettled = None if found.verdict == "misses" else self.problem.cell(cheaper)
-                return Answer(self._latest[cheaper + 1], unsettled)
-        return Answer(self._latest[1], None)
+                return Settled(self._latest[cheaper + 1], unsettled)
+        return Settled(self._latest[1], None)
 
-    def _test(self, step: int, stage: int, settling: bool = False) -> Steps[Finding]:
+    def _test(self, step: int, stage: int, settling: bool = False) -> Steps[Judgement]:
         """Where probes tell nothing, a count follows if it can be afforded."""
         test = self._chosen(step, stage, settling)
         found = yield test

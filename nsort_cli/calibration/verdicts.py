@@ -25,7 +25,7 @@ FEW_TRIALS = 10  # of a budget that the search probes, since a summary shows onl
 Method = Literal["counted", "estimated"]
 
 
-class Finding(NamedTuple):
+class Judgement(NamedTuple):
     verdict: Literal["meets", "misses", "unknown"]
     guess: float | None = None  # of the error probability, if there is one to be trusted
     limit: float = 1.0  # an upper limit on it. Without a guess it only steers the search
@@ -55,10 +55,10 @@ class BudgetTest:
         name = f"{self.request.seed} {self.stage} {size} {self.risk:.9g} {self.request.target}"
         return int.from_bytes(hashlib.sha256(name.encode()).digest()[:8]) & limits.SEED
 
-    def _between(self, low: float, guess: float, high: float) -> Finding:
+    def _between(self, low: float, guess: float, high: float) -> Judgement:
         if high <= self.request.target:
-            return Finding("meets", guess, high)
-        return Finding("misses" if low > self.request.target else "unknown", guess, high)
+            return Judgement("meets", guess, high)
+        return Judgement("misses" if low > self.request.target else "unknown", guess, high)
 
 
 @dataclass(frozen=True)
@@ -76,10 +76,10 @@ class CountedTest(BudgetTest):
     def records(self, results: ResultsIndex) -> list[ProbeRecord]:
         return []
 
-    def finding(self, results: ResultsIndex) -> Finding:
+    def finding(self, results: ResultsIndex) -> Judgement:
         stored = results.trial_index.of(plan := self.plan())
         if stored.missing(plan):
-            return Finding("unknown")
+            return Judgement("unknown")
         errors, trials = stored.errors(), stored.count()
         low, high = error_lower(errors, trials, self.risk), error_upper(errors, trials, self.risk)
         return self._between(low, errors / trials, high)
@@ -107,27 +107,27 @@ class ProbedTest(BudgetTest):
         ours = (each for each in results.probed(self.cell.id) if each.seed == seed)
         return sorted(ours, key=lambda each: each.revision)[-1:]
 
-    def finding(self, results: ResultsIndex) -> Finding:
+    def finding(self, results: ResultsIndex) -> Judgement:
         stored = results.trial_index.of(plan := self.plan())
         if error_lower(stored.errors(), stored.count(), REFUTING_TAIL) > self.request.target:
-            return Finding("misses")
+            return Judgement("misses")
         records = self.records(results)
         if not records or (self.stage and stored.missing(plan)):
-            return Finding("unknown")
+            return Judgement("unknown")
         return self._judged(records[0].estimate or ErrorEstimate())
 
-    def _judged(self, found: ErrorEstimate) -> Finding:
+    def _judged(self, found: ErrorEstimate) -> Judgement:
         """The limits are one-sided, and on the log scale, which allows for the estimate's skew."""
         if found.error is None:
-            return Finding("unknown", None, 0.0 if found.caveat == NO_RISK else 1.0, found.caveat)
+            return Judgement("unknown", None, 0.0 if found.caveat == NO_RISK else 1.0, found.caveat)
         relative = (found.standard_error or 0) / found.error if found.error else 0
         factor = math.exp(min(50, -NormalDist().inv_cdf(self.risk) * relative))
         if found.reliable:
             return self._between(found.error / factor, found.error, found.error * factor)
         # Markov's inequality holds for an unbiased estimate, however uneven its runs.
         if found.error > self.request.target / self.risk:
-            return Finding("misses")
-        return Finding("unknown", None, found.error * factor, found.caveat)
+            return Judgement("misses")
+        return Judgement("unknown", None, found.error * factor, found.caveat)
 
 
 Test = CountedTest | ProbedTest

@@ -195,3 +195,11 @@ def test_every_setting_within_reach_loads_in_a_spec(tmp_path, name):
             entry = report.entry(wanted)
             spec.write_text(f"algorithm: {entry}\nn: {wanted.n}\np: {wanted.p}\ntrials: 1\n")
             assert [each.id for each in load(spec, asked.catalogue).cells] == [wanted.id]
+
+
+def test_it_says_when_a_setting_rests_on_black_box_probes(tmp_path):
+    flags = "calibrate", "-n", 2, "-p", 0.1, "--error-target", 1e-9, "-o", tmp_path, "-j", 1
+    note = "errors of merge-vote are from black-box probes"
+    assert note in nsort(*flags, "-a", "merge-vote").stdout
+    assert note in nsort(*flags, "-a", "merge-vote", "--format", "csv").stderr
+    assert "black-box" not in nsort(*flags, "-a", "nst", "--p-known").output

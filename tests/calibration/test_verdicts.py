@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import nsort
 
 from nsort_cli.calibration import request, search
-from nsort_cli.calibration.verdicts import Finding
+from nsort_cli.calibration.verdicts import Judgement
 from nsort_cli.core.errors import RunError
 from nsort_cli.core.theory import majority_error
 from nsort_cli.runner.scheduling import probe_schedule
@@ -126,8 +126,11 @@ def test_the_risks_taken_on_bad_settings_stay_within_the_confidence(random, targ
     """Whichever settings are bad and whatever the tests show, until a bad one is confirmed."""
     asked = request.parse(["merge-vote"], [2], [0.1], str(target), 0.95, None, None, "0")
     bad = {votes for votes in range(1, 200) if random.random() < 0.8}
-    meets, misses = Finding("meets", target / 2, target), Finding("misses")
-    near, blind = Finding("unknown", target), [Finding("unknown"), Finding("unknown", None, 0)]
+    meets, misses = Judgement("meets", target / 2, target), Judgement("misses")
+    near, blind = (
+        Judgement("unknown", target),
+        [Judgement("unknown"), Judgement("unknown", None, 0)],
+    )
     steps = search.Search(asked.problems[0], asked, lambda cell: 1, lambda text: None).run()
     risk, seeds, found = 0, set(), None
     try:

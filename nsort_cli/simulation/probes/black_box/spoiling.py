@@ -13,7 +13,7 @@ import numpy as np
 from nsort_cli.jit.marks import Floats, Ints
 from nsort_cli.simulation.probes.black_box.judge import ANY_STYLE, SOME_PAIRS, SOME_STREAKS
 from nsort_cli.simulation.probes.black_box.runs import Chunk, Runner, plan
-from nsort_cli.simulation.probes.black_box.styles import NEVER, Style, Votes
+from nsort_cli.simulation.probes.black_box.styles import NEVER, PlainVotes, Style
 from nsort_cli.simulation.probes.black_box.vote_ratios import VoteTilt, ratios_of
 
 # How many are spoiled, on average.
@@ -42,7 +42,9 @@ class Spoiling:
 
     def __init__(self, p: float, plain: Chunk, runner: Runner) -> None:
         starts, lengths = plain.stretches(plain.answers >> 2)
-        votes = Votes(p, lengths, abs(lengths - 2 * np.add.reduceat(plain.answers & 1, starts)))
+        votes = PlainVotes(
+            p, lengths, abs(lengths - 2 * np.add.reduceat(plain.answers & 1, starts))
+        )
         counts = len(lengths), int(plain.pair_ends[-1]), int(plain.streaks.sum())
         in_a_run = [max(1, count / len(plain.queries)) for count in counts]
         self._p, self._runner, self._styles = p, runner, votes.basic_styles()

@@ -36,8 +36,8 @@ class Style(NamedTuple):
         return not (self.check_lead or self.first_size)
 
 
-class Votes:
-    """Those of some plain runs."""
+class PlainVotes:
+    """How the votes of some plain runs ended."""
 
     def __init__(self, p: float, lengths: Ints, leads: Ints) -> None:
         self._p, self._opposite, self._lengths = p, min(1 - p, SUREST), lengths
