@@ -45,6 +45,9 @@ class Endings:
         np.add.at(self._nats, ending, values * -np.log(weights))
         np.add.at(self._credits, ending, values[:, None] * credits)
 
+    def any_opposed(self) -> bool:
+        return bool(self._weights[0, :, -1].any())
+
     def are_settled(self) -> bool:
         return not (self._doubtful().any() or self._lacks_giving_up())
 

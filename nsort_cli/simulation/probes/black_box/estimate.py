@@ -85,7 +85,6 @@ def _run_steps(cell: Cell, plugin: Plugin | None) -> float:
 
 def _refined(runner: Runner, mixture: Mixture, mean: RunMean, effort: Effort) -> ErrorEstimate:
     sample, count, began = FitSample(effort.rng), FIRST_ROUND, effort.steps_left
-    thorough = began - FEWEST_STEPS * INTRICATE**mixture.spoiling.is_intricate
     while True:
         mean.begin_round(count)
         try:
@@ -101,12 +100,18 @@ def _refined(runner: Runner, mixture: Mixture, mean: RunMean, effort: Effort) ->
             return mean.estimate(effort.precision, cut_short=True)
         found = mean.estimate(effort.precision)
         fruitless = found.error is None and mean.runs >= FRUITLESS_RUNS
-        if fruitless or (not found.caveat and effort.steps_left <= thorough):
+        spent = (began - effort.steps_left) / _fewest_steps(mixture.spoiling, mean.endings)
+        if fruitless or (not found.caveat and spent >= 1):
             return found
         mixture.fit(sample, mean.endings.wanted_shares())
-        spent = (began - effort.steps_left) / (began - thorough)
         growth = _growth(found, effort.precision) if found.caveat else 1 / spent - 1
         count = math.ceil(mean.runs * min(max(growth, 0.15), 1.0))
+
+
+def _fewest_steps(spoiling: Spoiling, endings: Endings) -> int:
+    """A sort that does more than follow its votes has more ways to fail, and each must be met."""
+    follows = spoiling.has_simple_votes and not endings.any_opposed()
+    return FEWEST_STEPS * (INTRICATE if spoiling.has_long_votes and not follows else 1)
 
 
 def _growth(found: ErrorEstimate, precision: float) -> float:

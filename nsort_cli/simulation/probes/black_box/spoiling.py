@@ -49,8 +49,8 @@ class Spoiling:
         in_a_run = [max(1, count / len(plain.queries)) for count in counts]
         self._p, self._runner, self._styles = p, runner, votes.basic_styles()
         self.claims = {**(CLAIMS if votes.are_long else {}), "checked": CHECKED_CLAIM}
-        # Such a sort has many ways to fail, each of which must have its chance to be met.
-        self.is_intricate = votes.are_long and (counts[0] > counts[1] or not votes.are_regular)
+        self.has_long_votes = votes.are_long
+        self.has_simple_votes = votes.are_regular and counts[0] == counts[1]  # one for each pair
         places = [*dict.fromkeys(_places(*in_a_run))] if p else []
         # Styles hardly differ in short votes, where any will do.
         styles = [ANY_STYLE, *range(len(self._styles) * votes.are_long)]
