@@ -28,7 +28,7 @@ from nsort_cli.simulation.probes.registry import probe
 from nsort_cli.spec.catalogue import Catalogue
 from nsort_cli.spec.experiment import load
 
-SEED = 6  # the probes were tuned on 0 to 5
+SEED = 7  # the probes were tuned on 0 to 6
 COUNTED_QUERIES = 5 * 10**7  # for each formula
 LONGEST = 20_000  # comparisons in a base sort
 WRAPPERS = {REPEAT: "repeat", RETRY: "retry", AGREE: "agree", REPAIR: "repair", CAP: "cap"}

@@ -61,7 +61,7 @@ def test_the_score_is_unbiased_for_any_answers(leads, p):
             rows += row
     ends = len(asked) * np.arange(1, 121)
     runs = Transcripts(np.int32(truths).ravel(), np.zeros(120, bool), ends, np.int32([*rows, 0]))
-    scores, _, _ = RivalScorer(5, p, 10).scores(runs)
+    scores, *_ = RivalScorer(5, p, 10).scores(runs)
     assert scores @ chances == pytest.approx(math.fsum(chances[1:]), rel=1e-9, abs=0)
 
 
@@ -158,6 +158,25 @@ def test_a_sort_that_gives_up_out_of_reach_is_not_reliable(composed, n, p, parts
     effort.steps_left = 12_000_000
     found = estimate.probe(one, effort, plugin)
     assert not found.reliable and found.caveat == run_mean.UNSETTLED
+
+
+@pytest.mark.parametrize(("cap", "caveat"), [(3400, run_mean.UNSETTLED), (2**40, None)])
+def test_a_hidden_limit_that_an_unlucky_input_reaches_is_noticed(composed, cap, caveat):
+    """Poor pivots take this quicksort to its limit 1e-7 of the time. The runs agree on 4e-12."""
+    one, plugin = composed(24, 0.1, base=2, size=14, sort=5, cap=cap)
+    effort = Effort(one, 0, 0.1)
+    effort.steps_left = 12_000_000
+    found = estimate.probe(one, effort, plugin)
+    assert found.caveat == caveat and found.error == pytest.approx(4.05e-12, rel=0.1, abs=0)
+
+
+def test_later_runs_leave_the_plain_ones_as_they_were():
+    small = cell("merge-vote", 8, 0.2, {"repeats": 5})
+    runner = Runner(small, Effort(small, 1, 0.1), None)
+    plain = runner.plain(12, 250)
+    answers = plain.answers.tolist()
+    runner.is_truncated_by_coins()
+    assert plain.answers.tolist() == answers
 
 
 @pytest.mark.parametrize("p", [1e-30, 0.49])

@@ -11,6 +11,7 @@ import numpy as np
 
 from nsort_cli.jit.marks import Flags, Floats, Ints
 from nsort_cli.simulation.probes.black_box.runs import Chunk
+from nsort_cli.simulation.probes.black_box.tails import Tails
 
 WEAK = 30  # times the usual odds against the order
 TIED, OPPOSED = 0.3, 30.0  # as odds
@@ -24,10 +25,12 @@ NEGLIGIBLE = 0.02  # of the estimate
 
 
 class Endings:
-    def __init__(self, plain: Chunk, failed_scouts: Sequence[Ints], tilts: int) -> None:
+    def __init__(
+        self, plain: Chunk, tails: Tails, failed_scouts: Sequence[Ints], tilts: int
+    ) -> None:
         """`failed_scouts` has the `lengths` of those in which the sort may have given up."""
         self._odds = np.array([min(WEAK * float(plain.odds.mean()), TIED), TIED, OPPOSED])
-        self._longest = np.maximum(plain.lengths().max(axis=1, keepdims=True), 1)
+        self._tails, self._longest = tails, tails.longest
         # A scout gives up in every search, so its streak tells more than its whole length.
         excess = (lengths / self._longest / SCOUT_EXCESS for lengths in failed_scouts)
         levels = (np.searchsorted(LONGER, each.ravel()) for each in excess)
@@ -37,7 +40,9 @@ class Endings:
         self._nats, self._credits = np.zeros(SHAPE), np.zeros((*SHAPE, tilts))  # times the value
 
     def add(self, chunk: Chunk, weights: Floats, credits: Floats) -> None:
-        length = np.searchsorted(LONGER, (chunk.lengths() / self._longest).max(axis=0))
+        lengths = chunk.lengths()
+        self._tails.add(lengths, chunk.fewest, weights, credits)
+        length = np.searchsorted(LONGER, (lengths / self._longest).max(axis=0))
         ending, values = (length, np.searchsorted(self._odds, chunk.odds)), chunk.scores * weights
         for power in (1, 2):
             np.add.at(self._values[power - 1], ending, values**power)
@@ -49,15 +54,18 @@ class Endings:
         return bool(self._weights[0, :, -1].any())
 
     def are_settled(self) -> bool:
-        return not (self._doubtful().any() or self._lacks_giving_up())
+        return not (self._doubtful().any() or self._lacks_giving_up() or self._gaps())
 
     def wanted_shares(self) -> Floats | None:
         """Those of the tilts that have found the most of each ending that is not settled."""
         wanted = self._doubtful()
         if self._lacks_giving_up():
             wanted[self._gives_up_at :, 1:] = self._values[0, self._gives_up_at :, 1:] > 0
-        shares = self._credits[wanted] / self._values[0, wanted, None]
-        return shares.mean(axis=0) if len(shares) else None
+        shares = [x / x.sum() for x in (*self._credits[wanted], *self._gaps()) if x.any()]
+        return np.mean(shares, axis=0) if shares else None
+
+    def _gaps(self) -> list[Floats]:
+        return [*self._tails.gaps(NEGLIGIBLE * self._values[0].sum())]
 
     def _doubtful(self) -> Flags:
         """The unusual ones that rest on few runs, and might hold as much as has been found."""

@@ -12,6 +12,7 @@ from nsort_cli.simulation.probes.black_box.endings import Endings
 from nsort_cli.simulation.probes.black_box.run_mean import FEW_RUNS, FEWEST_RUNS, RunMean
 from nsort_cli.simulation.probes.black_box.runs import Runner, step_costs
 from nsort_cli.simulation.probes.black_box.spoiling import Spoiling
+from nsort_cli.simulation.probes.black_box.tails import Tails
 from nsort_cli.simulation.probes.black_box.tilts import FitSample, Mixture
 from nsort_cli.simulation.probes.refinement import (
     LOOSEST,
@@ -63,8 +64,10 @@ def probe(
             runner.most_queries = int(SHARE_OF_TRIALS * trials * usual)
         mixture = Mixture(cell.n, cell.p, plain, Spoiling(cell.p, plain, runner))
         runner.allow(plain.ample_length(), mixture.streaks)
-        endings = Endings(plain, mixture.spoiling.failed_scouts, len(mixture.shares))
-        mean = RunMean(endings, can_be_truncated=cell.p > 0 and runner.is_truncated_by_coins())
+        can_be_truncated = cell.p > 0 and runner.is_truncated_by_coins()
+        tails = Tails(plain, runner.scouted, len(mixture.shares))
+        endings = Endings(plain, tails, mixture.spoiling.failed_scouts, len(mixture.shares))
+        mean = RunMean(endings, can_be_truncated)
         found = _refined(runner, mixture, mean, effort)
     except OutOfSteps:
         found = ErrorEstimate(caveat=FEW_RUNS)

@@ -49,9 +49,10 @@ UNDECIDED = -2  # as the style of a new vote; NONE if it is not spoiled
 # The columns of `TiltedJudge.styles`, as in `styles.Style`.
 BALLOT_FLIPS, BALLOT_CHANCE, ENDING_CHANCE, PER_LEAD, PER_ANSWER, BALLOT_SIZE = range(6)
 CHECK_LEAD, CHECK_LENGTH, FIRST_SIZE, STYLE_SIZE = range(6, 10)
-# The columns of `TiltedJudge.pairs`. LEAD is the net vote for the truth, over all answers.
-LOW, HIGH, LEAD, RIGHT, WRONG, NEXT = range(6)
-PAIR_SIZE = 6
+# The columns of `TiltedJudge.pairs`. LEAD is the net vote for the truth. It and ASKED count all
+# answers, and RIGHT and WRONG only those that may be tilted.
+LOW, HIGH, LEAD, ASKED, RIGHT, WRONG, NEXT = range(7)
+PAIR_SIZE = 7
 NONE = -1
 # Where the parts of a run's tallies begin.
 BY_ANSWER = 2 * LEADS
@@ -146,6 +147,7 @@ def _answer(judge: TiltedJudge, a: int, b: int) -> bool:
         flips = _spoiled_flips(judge, signed(pairs[row + LEAD]))
     wrong = signed(judge.rng.bits() >> 11) < flips
     pairs[row + LEAD] += 1 - 2 * wrong
+    pairs[row + ASKED] += 1
     if logged:
         pair = state[LAST_PAIR] - state[FIRST_PAIR]
         judge.answers[state[LOGGED]] = 4 * pair + 2 * (streak & 1) + wrong
@@ -210,7 +212,7 @@ def _turn_to(judge: TiltedJudge, low: int, high: int) -> int:
     pair = state[LAST_PAIR] = signed(state[PAIRS])
     row = pair * PAIR_SIZE
     pairs[row + LOW], pairs[row + HIGH] = low, high
-    pairs[row + LEAD] = pairs[row + RIGHT] = pairs[row + WRONG] = 0
+    pairs[row + LEAD] = pairs[row + ASKED] = pairs[row + RIGHT] = pairs[row + WRONG] = 0
     if pair + 1 < judge.most_pairs:
         pairs[row + NEXT], judge.buckets[bucket] = judge.buckets[bucket], pair
         state[PAIRS] += 1

@@ -19,7 +19,7 @@ import numpy as np
 
 from nsort_cli.jit.cache import compiled
 from nsort_cli.jit.marks import Flags, Floats, Ints, Items, compilable, pointers, signed
-from nsort_cli.simulation.probes.black_box.judge import HIGH, LEAD, LOW, PAIR_SIZE
+from nsort_cli.simulation.probes.black_box.judge import ASKED, HIGH, LEAD, LOW, PAIR_SIZE
 
 FAINT = 1e-6  # of the mean weight of a swap of neighbours
 CROWDED = 6.0  # times the swaps' weight, for each pair that an item has
@@ -47,9 +47,11 @@ class RivalWork(NamedTuple):
     starts: Ints
     earlier: Items
     lead: Items  # for the output's order
+    asked: Items
     by_earlier: Items
     crossing: Ints  # for each position, the end of its pairs that cross the present cut
     passing: Floats  # the weight of the rivals in which the latest item passes 1, 2, ... items
+    fewest: Ints  # one element: the fewest answers about two neighbours in the output
     steps: Ints  # one element: the weights that have been worked out
 
 
@@ -59,7 +61,7 @@ class RivalScorer:
         with np.errstate(over="ignore"):
             weights = ratio ** np.arange(-FURTHEST_LEAD, FURTHEST_LEAD + 1.0)
         starts, crossing = np.zeros((2, n + 2), np.int64)
-        earlier, lead, by_earlier = np.zeros((3, most_pairs), np.int32)
+        earlier, lead, asked, by_earlier = np.zeros((4, most_pairs), np.int32)
         self._work = RivalWork(
             n=n,
             weights=np.where(weights < SMALLEST, 0.0, np.minimum(weights, LARGEST)),
@@ -67,29 +69,32 @@ class RivalScorer:
             starts=starts,
             earlier=earlier,
             lead=lead,
+            asked=asked,
             by_earlier=by_earlier,
             crossing=crossing,
             passing=np.zeros(n + 2),
+            fewest=np.zeros(1, np.int64),
             steps=np.zeros(1, np.int64),
         )
 
-    def scores(self, runs: Transcripts) -> tuple[Floats, Floats, int]:
-        """Each run's score, each one's S, and the work that they took."""
+    def scores(self, runs: Transcripts) -> tuple[Floats, Floats, Ints, int]:
+        """Each run's score, its S and its `Chunk.fewest`; and the work that they took."""
         (scores, odds), work = np.zeros((2, len(runs.truncated))), self._work
-        work.steps[0] = 0
-        score_all = compiled("rivals", _score_all, work, runs, 0, scores, odds)
-        score_all(work, runs, len(scores), scores, odds)
-        return scores, odds, int(work.steps[0])
+        work.steps[0], fewest = 0, np.zeros(len(scores), np.int64)
+        score_all = compiled("rivals", _score_all, work, runs, 0, scores, odds, fewest)
+        score_all(work, runs, len(scores), scores, odds, fewest)
+        return scores, odds, fewest, int(work.steps[0])
 
 
 def _score_all(
-    held: RivalWork, transcripts: Transcripts, count: int, scores: Floats, odds: Floats
+    held: RivalWork, done: Transcripts, count: int, scores: Floats, odds: Floats, fewest: Ints
 ) -> None:
-    work, runs = pointers(held), pointers(transcripts)
+    work, runs = pointers(held), pointers(done)
     for run in range(count):
-        scores[run], odds[run] = (
-            (1.0, SURELY_WRONG) if runs.truncated[run] else _score(work, runs, run)
-        )
+        scores[run], odds[run], fewest[run] = 1.0, SURELY_WRONG, -1
+        if not runs.truncated[run]:
+            scores[run], odds[run] = _score(work, runs, run)
+            fewest[run] = work.fewest[0]
 
 
 @compilable
@@ -101,11 +106,12 @@ def _score(work: RivalWork, runs: Transcripts, run: int) -> tuple[float, float]:
             descents, true_cut = descents + 1, place
     first, stop = runs.pair_ends[run - 1] if run else 0, runs.pair_ends[run]
     _index_pairs(work, runs.pairs, first, stop)
-    swaps = 0.0
+    swaps, work.fewest[0] = 0.0, 2**31
     for place in range(1, n):
         last = work.starts[place + 1] - 1
         asked = last >= work.starts[place] and work.earlier[last] == place - 1
         swaps += _weight(work, signed(work.lead[last]) if asked else 0)
+        work.fewest[0] = min(work.fewest[0], signed(work.asked[last]) if asked else 0)
     odds, faint, lacks_truth = 0.0, max(FAINT * swaps / n, SMALLEST), descents > 1
     for cut in range(1, n):
         weight, has_truth = _rivals_at(work, cut, faint, runs.orders, run * n)
@@ -151,7 +157,7 @@ def _index_pairs(work: RivalWork, pairs: Items, first: int, stop: int) -> None:
         row = work.by_earlier[index] * PAIR_SIZE
         low, high = position[pairs[row + LOW]], position[pairs[row + HIGH]]
         slot = free[max(low, high)]
-        work.earlier[slot] = min(low, high)
+        work.earlier[slot], work.asked[slot] = min(low, high), pairs[row + ASKED]
         work.lead[slot] = pairs[row + LEAD] if low < high else -pairs[row + LEAD]
         free[max(low, high)] += 1
     for place in range(work.n):

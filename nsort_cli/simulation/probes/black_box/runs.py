@@ -43,6 +43,7 @@ class Chunk(NamedTuple):
     queries: Ints
     scores: Floats
     odds: Floats  # against its order, given its answers
+    fewest: Ints  # answers about any two neighbours in its order; -1 if it was truncated
     truncated: Flags
     streaks: Ints
     pair_ends: Ints
@@ -151,6 +152,7 @@ class Runner:
         self._effort, self._next = effort, 0
         self.queries, self.most_queries = 0, 2**62
         self.failures, self._failure = 0, ""
+        self.scouted: list[tuple[Ints, Ints]] = []  # the `lengths` and `fewest` of each chunk
         most_pairs = min(n * (n - 1) // 2, MOST_PAIRS) + 1
         buckets = 1 << max(CHUNK_PAIRS // 8, min(most_pairs, 32 * n)).bit_length()
         self._judge = TiltedJudge(
@@ -197,7 +199,7 @@ class Runner:
             raise RunError(self._failure)
         if (steps - self._effort.steps_left) / len(chunk.queries) * out_of > steps:
             raise OutOfSteps
-        return chunk
+        return chunk._replace(pairs=chunk.pairs.copy(), answers=chunk.answers.copy())
 
     def is_truncated_by_coins(self) -> bool:
         """Whether a run that begins with mere coins for answers is truncated, or fails."""
@@ -207,6 +209,7 @@ class Runner:
         """Runs that are no part of the estimate, so a plugin's failures in them do not count."""
         failures = self.failures
         chunk, self.failures = self.run(plans), failures
+        self.scouted.append((chunk.lengths(), chunk.fewest))
         return chunk
 
     def allow(self, tilted_for: int, most_streaks: int) -> None:
@@ -247,7 +250,7 @@ class Runner:
         if done < 1:
             raise OutOfSteps
         runs = log.transcripts._replace(truncated=log.transcripts.truncated[:done])
-        scores, odds, weights = self._scorer.scores(runs)
+        scores, odds, fewest, weights = self._scorer.scores(runs)
         pairs = judge.pairs.reshape(-1, tilted.PAIR_SIZE)[: runs.pair_ends[done - 1]]
         others = done * self.costs.run + len(pairs) + weights // 20
         self._effort.steps_left -= int(spent * self.costs.query) + others
@@ -255,6 +258,7 @@ class Runner:
             queries=log.queries[:done],
             scores=scores,
             odds=odds,
+            fewest=fewest,
             truncated=runs.truncated,
             streaks=log.streaks[:done],
             pair_ends=runs.pair_ends[:done],
