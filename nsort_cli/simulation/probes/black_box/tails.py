@@ -16,6 +16,7 @@ from nsort_cli.simulation.probes.black_box.runs import Chunk
 BINS_A_NAT, BINS = 200, 4000
 KNOWN = 5  # effective runs, from a length on
 STEEPEST = 100  # the factor by which a tail may fall where it is not known
+SLOWEST = 0.5  # times its rate so far, at which it is taken to fall beyond a gap
 BELOW_LIMIT = 0.25  # of the runs that are cut short, as a streak is not always a whole search
 
 
@@ -38,7 +39,7 @@ class Tails:
         np.add.at(self._credits, (rows, places[1][is_long]), credits[runs])
 
     def gaps(self, negligible: float) -> Iterator[Floats]:
-        """Those that lie before the limit, and may hold more weight than is `negligible`.
+        """Those that lie before the limit, and may hide more weight there than is `negligible`.
 
         Each is given by how many runs each tilt has drawn from there up to the limit.
         """
@@ -47,8 +48,10 @@ class Tails:
             known = np.flatnonzero(sums**2 > KNOWN * squares)
             before, after = sums[known], np.append(sums[known[1:]], 0)
             falls = (np.diff(known, append=BINS) > 1) & (after < before / STEEPEST)
-            for start in known[falls & (known < limit) & (before > negligible)][:1]:
-                yield self._credits[row, start + 1 : limit + 1].sum(axis=0)
+            for start in known[falls & (known < limit)]:
+                if _most_at(limit, sums, start) > negligible:
+                    yield self._credits[row, start + 1 : limit + 1].sum(axis=0)
+                    break
 
     def _count(self, lengths: Ints, fewest: Ints) -> tuple[Ints, Ints]:
         bins = np.minimum(BINS_A_NAT * np.log1p(lengths), BINS - 1).astype(np.int64)
@@ -67,6 +70,14 @@ class Tails:
         bins = (counts > BELOW_LIMIT * counts[:, -1:]).argmax(axis=1)
         beyond = [self._runs[row, bins[row] :].sum() for row in range(2)]
         return [(row, bins[row]) for row in range(2) if beyond[row] == min(beyond)]
+
+
+def _most_at(limit: int, sums: Floats, start: int) -> float:
+    """A tail's weight at the limit, if it falls exponentially from the bin `start` on."""
+    median = int((sums < sums[0] / 2).argmax()) - 1
+    usual, last, furthest = np.exp(np.array([median, start, limit]) / BINS_A_NAT)
+    spans = (furthest - last) / max(last - usual, 1)
+    return float(sums[start] * min(2 * sums[start] / sums[0], 1) ** (SLOWEST * spans))
 
 
 def _from_each_on(sums: Floats) -> Floats:
