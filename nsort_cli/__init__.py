@@ -18,7 +18,7 @@ from nsort_cli.plugins.marking import algorithm, search
 
 if TYPE_CHECKING:
     from nsort_cli.api import load_trials, plot, run, summarize, trace
-    from nsort_cli.core.theory import Bounds, bounds
+    from nsort_cli.core.theory import Bounds, bounds, least_error, least_queries
     from nsort_cli.sorting.judges.base import TIE
     from nsort_cli.sorting.result import SortResult
     from nsort_cli.sorting.sort import sort, sort_async
@@ -36,6 +36,8 @@ __all__ = [
     "__version__",
     "algorithm",
     "bounds",
+    "least_error",
+    "least_queries",
     "load_trials",
     "plot",
     "run",
@@ -52,7 +54,7 @@ _HOMES = {
     **dict.fromkeys(("sort", "sort_async"), "sorting.sort"),
     "TIE": "sorting.judges.base",
     "SortResult": "sorting.result",
-    **dict.fromkeys(("bounds", "Bounds"), "core.theory"),
+    **dict.fromkeys(("bounds", "Bounds", "least_queries", "least_error"), "core.theory"),
 }
 
 

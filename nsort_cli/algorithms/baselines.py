@@ -150,7 +150,7 @@ ROUND_ROBIN = Algorithm(
     budget=_budget,
     theory=Theory(
         lambda n, p, options: _union_bound(math.comb(n, 2), p, options["repeats"]),
-        fixed_length=True,
+        fixed_length=lambda options: True,
     ),
     engine=EngineTraits(
         nanoseconds=lambda n, options: 4 / options["repeats"], votes_option="repeats"

@@ -74,8 +74,12 @@ def _prepare_sort(n: int, options: Options, p: float | None) -> BzSortWork:
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
-    rate = budgets.resolve_rate(n, theory.bz_rate(p), given)
+    rate = budgets.resolve_rate(n, theory.bz_rate(p), given, extra=_votes_for_p(n, given))
     return {"rate": rate, "p_known": given.get("p_known", False)}
+
+
+def _votes_for_p(n: int, given: Options) -> int:
+    return 0 if given.get("p_known") or "assumed_p" in given else n
 
 
 def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
@@ -109,10 +113,11 @@ SORT = Algorithm(
     prepare=_prepare_sort,
     run=sort,
     budget=lambda n, p, step, given: {"rate": budgets.rate_for(n, step)},
+    length=lambda n, p, step, given: {"budget": _votes_for_p(n, given) + step * (n - 1)},
     theory=Theory(
         guarantee=_sort_guarantee,
         proven_rate=lambda p, options: theory.bz_rate(p),
-        fixed_length=True,
+        fixed_length=lambda options: True,
     ),
 )
 
@@ -141,6 +146,6 @@ SEARCH = Algorithm(
         guarantee=lambda n, p, options: Guarantee(
             theory.bz_search_error(n, p, options["alpha"], options["queries"])
         ),
-        fixed_length=True,
+        fixed_length=lambda options: True,
     ),
 )

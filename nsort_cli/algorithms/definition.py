@@ -66,6 +66,7 @@ class Algorithm:
     task: str = DEFAULT_TASK
     knows_p_by_default: bool = False  # always, unless it has the option p_known
     budget: BudgetSteps | None = None  # calibration searches these
+    length: BudgetSteps | None = None  # the values of its option `budget`, if only some matter
 
     theory: Theory = field(default_factory=Theory)
     engine: EngineTraits = field(default_factory=EngineTraits)

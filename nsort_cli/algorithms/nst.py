@@ -92,12 +92,13 @@ def _prepare_sort(n: int, options: Options, p: float | None) -> NstSortWork:
 
 
 def _resolve_sort(n: int, p: float, given: Options) -> dict[str, Scalar]:
-    beta = given.get("beta") or theory.nst_beta(p)
-    return {"rate": budgets.resolve_rate(n, theory.nst_rate(p, beta), given), "beta": beta}
+    beta = _beta(p, given)
+    rate = budgets.resolve_rate(n, theory.nst_rate(p, beta), given, least=beta)
+    return {"rate": rate, "beta": beta}
 
 
-def _budget(n: int, p: float, step: int, given: Options) -> dict[str, Scalar]:
-    return {"rate": budgets.rate_for(n, 3 * (given.get("beta") or theory.nst_beta(p)) * step)}
+def _beta(p: float, given: Options) -> int:
+    return int(given.get("beta") or theory.nst_beta(p))
 
 
 def _sort_guarantee(n: int, p: float, options: Options) -> Guarantee:
@@ -136,7 +137,8 @@ SORT = Algorithm(
     cost=lambda n, p, options: n * max(math.log2(n) / options["rate"], options["beta"]),
     prepare=_prepare_sort,
     run=sort,
-    budget=_budget,
+    budget=lambda n, p, step, given: {"rate": budgets.rate_for(n, 3 * _beta(p, given) * step)},
+    length=lambda n, p, step, given: {"budget": 3 * _beta(p, given) * step * (n - 1)},
     theory=Theory(
         guarantee=_sort_guarantee,
         proven_rate=lambda p, options: theory.nst_rate(p, options["beta"]),

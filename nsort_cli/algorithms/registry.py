@@ -9,6 +9,7 @@ from nsort_cli.algorithms.certify import one_p, robust
 from nsort_cli.algorithms.common.assumed_p import with_assumed_p
 from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.posterior_matching import matching
+from nsort_cli.algorithms.reinsert import sort as reinsert
 from nsort_cli.core.cell import DEFAULT_TASK
 
 BUILT_IN = (
@@ -23,6 +24,7 @@ BUILT_IN = (
     baselines.MERGE_VOTE,
     baselines.ROUND_ROBIN,
     with_assumed_p(gu_xu.SORT),
+    with_assumed_p(reinsert.SORT),
     bz.SEARCH,
     with_assumed_p(vlbz.SEARCH),
     nst.SEARCH,

@@ -18,7 +18,8 @@ class Theory(NamedTuple):
 
     guarantee: Callable[[int, float, Options], Guarantee] = lambda n, p, options: Guarantee()
     proven_rate: Callable[[float, Options], float | None] = lambda p, options: None
-    fixed_length: bool = False  # every trial makes the same number of comparisons
+    # Whether every trial that is not truncated makes the same number of comparisons.
+    fixed_length: Callable[[Options], bool] = lambda options: False
 
 
 class EngineTraits(NamedTuple):

@@ -25,6 +25,10 @@ KINDS = {
     "rate-n": PlotKind("rate_plots.rate_against_n", "rate against n"),
     "error-n": PlotKind("error_plots.error_against_n", "error probability against n"),
     "error-rate": PlotKind("error_plots.error_against_rate", "error probability against rate"),
+    "error-queries": PlotKind(
+        "error_plots.error_against_queries",
+        "error probability against comparisons, with the lower bound",
+    ),
     "queries": PlotKind(
         "cost_plots.queries_distribution", "the distribution of the comparisons in a trial"
     ),

@@ -4,7 +4,8 @@ import math
 import re
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -12,7 +13,7 @@ from typing import NamedTuple
 from nsort_cli.algorithms.common.budgets import error_target_option
 from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
-from nsort_cli.core import limits
+from nsort_cli.core import limits, theory
 from nsort_cli.core.cell import DEFAULT_ENGINE, DEFAULT_TASK, Cell
 from nsort_cli.core.errors import InputError, unknown
 from nsort_cli.core.options import Options, Scalar
@@ -29,6 +30,8 @@ SMALLEST_COUNTED_INSTEAD = 1e-6  # where probes have failed, and --trials is not
 ESTIMATED_BELOW = 0.01  # a looser target is counted about as fast
 COST_TRIALS = 400  # that measure the comparisons of a budget whose error is estimated
 MOST_STEPS = 2**24
+LENGTHS_APART = 0.005  # of the lower bound; the error then falls by about a sixth at each step
+SPENDING = {"error_target", "rate", "rate_fraction", "budget"}  # a built-in takes one of these
 NOWHERE = Node("", "")
 
 
@@ -104,6 +107,7 @@ def parse(
     p_known: bool | None,
     seed: str,
     plugins: Sequence[Path] = (),
+    fixed_length: bool = False,
 ) -> CalibrationRequest:
     def flag(name: str, value: object) -> Node:
         return from_python(value, "", name)
@@ -111,10 +115,15 @@ def parse(
     catalogue = Catalogue(plugins)
     if not names and not plugins:
         raise InputError("name an algorithm with --algorithm, or a file of yours with --plugin")
-    entries = [entry for text in names or catalogue.plugins for entry in _entries(text, catalogue)]
     option = error_target_option(least=SMALLEST_TARGET)
     target = values.scalar(flag("--error-target", error_target), option)
     assert isinstance(target, float)
+    searchable = partial(_with_lengths, target=target) if fixed_length else _with_budget
+    entries = [
+        replace(entry, algorithm=searchable(entry.algorithm, catalogue))
+        for text in names or catalogue.plugins
+        for entry in _entries(text, catalogue)
+    ]
     count = None if trials is None else values.integer(flag("--trials", trials), experiment.COUNT)
     ns = experiment.sizes_of(flag("-n", list(sizes)))
     ps = experiment.chances_of(flag("-p", list(chances)))
@@ -133,12 +142,12 @@ def parse(
 
 def _entries(text: str, catalogue: Catalogue) -> list[AlgorithmEntry]:
     """From a name, or from what a spec would have under `algorithm`."""
-    if not re.match(r"\s*[{\[]|\s*name:", text):
-        return [AlgorithmEntry(_with_budget(canonical(text), catalogue), "", {}, NOWHERE)]
-    entries = algorithm_entries(from_text(text, "-a", numbered=False), DEFAULT_TASK, catalogue)
-    for entry in entries:
-        _with_budget(entry.algorithm.name, catalogue)
-    return entries
+    if re.match(r"\s*[{\[]|\s*name:", text):
+        return algorithm_entries(from_text(text, "-a", numbered=False), DEFAULT_TASK, catalogue)
+    if (algorithm := catalogue.find(name := canonical(text))) is None:
+        hint = ". An algorithm of your own needs --plugin FILE"
+        raise InputError(unknown("algorithm", name, [*built_in(), *catalogue.plugins]) + hint)
+    return [AlgorithmEntry(algorithm, "", {}, NOWHERE)]
 
 
 def _problems(entry: AlgorithmEntry, n: int, p: float, p_known: bool | None) -> Iterator[Problem]:
@@ -149,7 +158,7 @@ def _problems(entry: AlgorithmEntry, n: int, p: float, p_known: bool | None) -> 
     for given in entry.combinations():
         problem = Problem(algorithm, n, p, {**flagged, **given}, label, entry.variant(given))
         searched = [*problem.budget(1)]
-        for name in given.keys() & {*searched, *["rate_fraction"] * ("rate" in searched)}:
+        for name in given.keys() & {*searched, *(SPENDING if algorithm.name in built_in() else ())}:
             raise InputError(
                 f"-a: calibrate searches the {searched[0]} of {algorithm.name}, so leave out {name}"
             )
@@ -163,14 +172,30 @@ def _problems(entry: AlgorithmEntry, n: int, p: float, p_known: bool | None) -> 
         yield problem
 
 
-def _with_budget(name: str, catalogue: Catalogue) -> Algorithm:
-    algorithm = catalogue.find(name)
-    if algorithm is not None and algorithm.budget is not None:
+def _with_lengths(algorithm: Algorithm, catalogue: Catalogue, target: float) -> Algorithm:
+    """With the values of its option `budget` as the steps to search."""
+
+    def from_the_lower_bound(n: int, p: float, step: int, given: Options) -> dict[str, Scalar]:
+        least = max(1, math.ceil(theory.least_queries(n, p, target))) if target <= 0.5 else 1
+        return {"budget": least + (step - 1) * max(1, int(LENGTHS_APART * least))}
+
+    if algorithm.offers("budget"):
+        return replace(algorithm, budget=algorithm.length or from_the_lower_bound)
+    if algorithm.budget and algorithm.theory.fixed_length({}):
         return algorithm
-    if algorithm is None or name not in catalogue.plugins:
-        known = [each for each, found in built_in().items() if found.budget]
-        hint = ". An algorithm of your own needs --plugin FILE" * (algorithm is None)
-        raise InputError(unknown("algorithm", name, [*known, *catalogue.plugins]) + hint)
+    known = ", ".join(name for name, each in built_in().items() if each.offers("budget"))
+    raise InputError(
+        f"--fixed-length searches the option budget, the comparisons of a whole sort, and "
+        f"{algorithm.name} has none. These have: {known}"
+    )
+
+
+def _with_budget(algorithm: Algorithm, catalogue: Catalogue) -> Algorithm:
+    if algorithm.budget is not None:
+        return algorithm
+    if (name := algorithm.name) not in catalogue.plugins:
+        remedy = "Add --fixed-length" if algorithm.offers("budget") else "Run it in a spec instead"
+        raise InputError(f"{name} has no error target or rate to calibrate. {remedy}")
     example = next((x.name for x in algorithm.options if x.default.isdigit()), "OPTION")
     decorator = catalogue.plugins[name].mark.decorator
     raise InputError(

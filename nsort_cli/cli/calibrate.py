@@ -41,6 +41,11 @@ if TYPE_CHECKING:
     help="The chance of a wrong order that you can accept.",
 )
 @click.option(
+    "--fixed-length",
+    is_flag=True,
+    help="Find the least budget: a number of comparisons that is set in advance.",
+)
+@click.option(
     "--confidence",
     type=flags.Range(0.5, 1, max_open=True),
     default=0.95,
@@ -77,6 +82,7 @@ def command(
     sizes: tuple[str, ...],
     chances: tuple[str, ...],
     error_target: str,
+    fixed_length: bool,
     confidence: float,
     trials: str | None,
     p_known: bool | None,
@@ -94,12 +100,22 @@ def command(
     Example:
       nsort calibrate --algorithm bz -a nst -n 256 -p 0.1 --error-target 0.01
       nsort calibrate -a '{name: nst, beta: [1, 3]}' -n 256 -p 0.1
+      nsort calibrate -a reinsert -n 64 -p 0.1 --fixed-length
     """
     from nsort_cli.calibration import driver, report, request
     from nsort_cli.runner.executors.pool import Resources
 
     asked = request.parse(
-        names, sizes, chances, error_target, confidence, trials, p_known, seed, plugins
+        names,
+        sizes,
+        chances,
+        error_target,
+        confidence,
+        trials,
+        p_known,
+        seed,
+        plugins,
+        fixed_length,
     )
     report.check(asked, table_options)
     rows = driver.calibrate(asked, out, Resources(jobs, scheduler, progress=True))

@@ -11,6 +11,7 @@ from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError
 
 LN2 = math.log(2)
+SMALLEST_ERROR = 1e-300
 
 
 class Bounds(NamedTuple):
@@ -59,8 +60,7 @@ def bounds(p: float) -> Bounds:
         >>> round(nsort_cli.bounds(0.1).capacity, 4)
         0.4391
     """
-    if not 0 <= p <= limits.P_IN_THEORY:
-        raise InputError(f"p must be below 0.5 (from 0 to {limits.P_IN_THEORY}), not {p}")
+    _require_p(p)
     beta = nst_beta(p)
     return Bounds(p, information(p), capacity(p), vlbz_rate(p), bz_rate(p), nst_rate(p, beta), beta)
 
@@ -86,9 +86,28 @@ def capacity(p: float) -> float:
 def least_queries(n: int, p: float, error: float) -> float:
     """The fewest mean comparisons of any sort that errs at most this often, even one told p.
 
-    It holds for an `error` from 0 to 1/2. docs/methods/bounds.md derives it.
+    docs/methods/bounds.md derives it.
+
+    Args:
+        n: The number of items, from 2 up.
+        p: The chance that an answer is wrong, from 0 to just below 0.5.
+        error: The chance of a wrong order, from 0 to 0.5.
+
+    Returns:
+        A lower bound on the comparisons, whether their number is fixed or not.
+
+    Raises:
+        InputError: An argument is out of range.
+
+    Example:
+        >>> import nsort_cli
+        >>> round(nsort_cli.least_queries(1000, 0.1, 0.01))
+        17420
     """
-    error = max(error, 1e-300)
+    _require_p(p)
+    _require("n", n, 2, 1e300, "a whole number from 2 up", whole=True)
+    _require("error", error, 0, 0.5, "from 0 to 0.5")
+    error = max(error, SMALLEST_ERROR)
     log_orders = math.lgamma(n + 1) / LN2
     guess_misses = math.log1p(-(2.0**-log_orders)) / LN2
     entropy = -(error * math.log(error) + (1 - error) * math.log1p(-error)) / LN2
@@ -98,6 +117,55 @@ def least_queries(n: int, p: float, error: float) -> float:
     on_others = max(0.0, fano - n + 1) / ((1 - 2 * p) * math.log1p(1 - 2 * p) / LN2)
     # A hair lower, since for two items it can be met exactly, and must not round above that.
     return max(fano / information(p), on_neighbours + on_others) * (1 - 1e-12)
+
+
+def least_error(n: int, p: float, queries: float) -> float:
+    """The least chance of a wrong order of any sort with so many mean comparisons, even one told p.
+
+    It is the inverse of `least_queries`.
+
+    Args:
+        n: The number of items, from 2 up.
+        p: The chance that an answer is wrong, from 0 to just below 0.5.
+        queries: The comparisons, from 0 up.
+
+    Returns:
+        A lower bound on the error. It is never above 0.5, and is 0 where it would be below 1e-300.
+
+    Raises:
+        InputError: An argument is out of range.
+
+    Example:
+        >>> import nsort_cli
+        >>> round(nsort_cli.least_error(1000, 0.1, 17420), 4)
+        0.01
+    """
+    _require("queries", queries, 0, math.inf, "a number from 0 up")
+    if least_queries(n, p, SMALLEST_ERROR) <= queries:
+        return 0.0
+    if least_queries(n, p, 0.5) >= queries:
+        return 0.5
+    low, high = SMALLEST_ERROR, 0.5
+    for _ in range(64):
+        middle = math.sqrt(low) * math.sqrt(high)
+        low, high = (middle, high) if least_queries(n, p, middle) > queries else (low, middle)
+    return low
+
+
+def _require_p(p: float) -> None:
+    _require("p", p, 0, limits.P_IN_THEORY, f"below 0.5 (from 0 to {limits.P_IN_THEORY})")
+
+
+def _require(
+    name: str, value: float, least: float, most: float, allowed: str, whole: bool = False
+) -> None:
+    try:
+        fits = least <= value <= most and not (whole and value % 1)
+    except TypeError:
+        fits = False
+    if not fits:
+        shown = repr(value) if isinstance(value, str) else str(value)
+        raise InputError(f"{name} must be {allowed}, not {shown:.40}")
 
 
 def vlbz_rate(p: float) -> float:

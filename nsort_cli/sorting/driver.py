@@ -115,7 +115,7 @@ def _settle(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
     if request.algorithm is ASK_ONCE:
         doubted = set(state.order)
     most = math.inf
-    if request.algorithm.theory.fixed_length:  # only what the ties have left of its budget
+    if request.fixed_length:  # only what the ties have left of its budget
         most = request.algorithm.cost(request.n, request.p, request.options)
     if doubted and not judge.exhausted():
         state.order = settle(judge, state.order, doubted, most)

@@ -54,7 +54,7 @@ def early_stop_test(
 ) -> Callable[[int, int], bool]:
     """A function of the answers used and the items seen, which says when to give up."""
     n, algorithm = request.n, request.algorithm
-    if algorithm.theory.fixed_length:
+    if request.fixed_length:
         short = algorithm.cost(n, request.p, request.options) > limit
         return lambda answers, seen: short
     if request.max_queries is None or limit > algorithm.cost(n, WORST_P, request.options) * 2:

@@ -26,8 +26,8 @@ def forecast(request: SortRequest, count: int) -> str:
     if request.wanted_budget > request.options.get("budget", 0):
         way = " each way" if request.both_orders else ""
         return f"{opening}: {noisy:,} questions. Asking each pair once{way} allows no more."
-    if request.algorithm.theory.fixed_length or sure == poor:
-        about = "" if request.algorithm.theory.fixed_length or sure == request.limit else "about "
+    if request.fixed_length or sure == poor:
+        about = "" if request.fixed_length or sure == request.limit else "about "
         return f"{opening}: {about}{noisy:,} questions."
     return (
         f"{opening}: about {noisy:,} questions if one answer in ten is "

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any, cast
 
 from nsort_cli.algorithms.bayes_rank import ranking
-from nsort_cli.algorithms.common.budgets import error_target_option
+from nsort_cli.algorithms.common.budgets import DEFAULT_ERROR_TARGET, error_target_option
 from nsort_cli.algorithms.definition import Algorithm
 from nsort_cli.algorithms.registry import built_in, canonical
 from nsort_cli.core import limits
@@ -29,13 +29,17 @@ class SortRequest:
     max_queries: int | None
     audit: bool
     both_orders: bool = False
-    wanted_budget: int = 0  # of bayes-rank, before it was cut to the questions that exist
+    wanted_budget: int = 0  # before it was cut to the questions that exist
 
     @property
     def proves(self) -> bool:
         """Whether the sort sets out to certify its order."""
         bound = self.algorithm.theory.guarantee(self.n, self.p, self.options).error
         return "error_target" in self.options and bound is not None
+
+    @property
+    def fixed_length(self) -> bool:
+        return self.algorithm.theory.fixed_length(self.options)
 
     @property
     def assumption(self) -> str:
@@ -120,7 +124,7 @@ def checked_request(
     except OptionError as error:
         raise InputError(f"{algorithm.name} with {n} items: {error}") from None
     most = None if max_queries is None else int(max_queries)
-    wanted = cast(int, given.get("budget", 0)) if algorithm is ranking.SORT else 0
+    wanted = cast(int, given.get("budget", 0)) if "budget" in resolved else 0
     if both_orders:
         resolved["budget"] = min(wanted or 2 * cast(int, resolved["budget"]), n * (n - 1))
     target = float(error_target)
@@ -139,6 +143,8 @@ def _given_options(
         raise InputError(f"assumed_p is for simulations. To tell this sort a p, pass p=...{told}")
     # max_queries is the cap here; the paper's would cut most short lists off.
     defaults: dict[str, Scalar] = {"error_target": error_target, "cap": "none"}
+    if "budget" in options and error_target == DEFAULT_ERROR_TARGET:
+        del defaults["error_target"]
     given = {name: value for name, value in defaults.items() if name in known} | options
     for name in given.keys() - known.keys():
         raise InputError(unknown(f"{algorithm.name} option", name, known))

@@ -252,7 +252,7 @@ SORT = Algorithm(
     cost=lambda n, p, options: options["budget"],
     prepare=lambda n, options, p: work_for(n, options["budget"], None if options["repeat"] else 1),
     run=sort,
-    theory=Theory(fixed_length=True),
+    theory=Theory(fixed_length=lambda options: True),
     engine=EngineTraits(nanoseconds=lambda n, options: 250_000.0),
     real_judge=RealJudgeTraits(needs_shuffle=False, upcoming=_upcoming),
 )

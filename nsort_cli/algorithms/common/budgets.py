@@ -1,13 +1,25 @@
-"""The two ways to set how much a sort spends: a target rate, or an error target."""
+"""The ways to set how much a sort spends: a target rate, a budget, or an error target."""
 
 import math
+from dataclasses import replace
 
 from nsort_cli.algorithms.traits import Guarantee
 from nsort_cli.core import limits
-from nsort_cli.core.options import Option, OptionError, Options, Scalar
+from nsort_cli.core.options import Option, OptionError, Options, Scalar, tidy
+from nsort_cli.jit.dual import compilable
 
 DEFAULT_FRACTION = 0.9
 DEFAULT_ERROR_TARGET = 0.01
+PATIENCE = 12  # times the questions that should do, after which a sort gives up
+FAINTEST_SIGNAL = 0.1  # 1 - 2p at p = 0.45; less is not told from a tie
+BUDGET = Option(
+    "budget",
+    "integer",
+    "not given",
+    "make exactly this many comparisons, in place of an error_target",
+    1,
+    limits.QUERIES_PER_TRIAL,
+)
 RATE_OPTIONS = (
     Option(
         "rate",
@@ -25,6 +37,7 @@ RATE_OPTIONS = (
         1e-6,
         1e6,
     ),
+    replace(BUDGET, meaning="the rate, as the most comparisons that it may make"),
 )
 QUERIES = Option(
     "queries",
@@ -47,12 +60,19 @@ def rate_for(n: int, queries: int) -> float:
     return next(short for short in rounded if per_insertion(n, short) == queries)
 
 
-def resolve_rate(n: int, proven: float, given: Options) -> float:
-    """The target rate, from `rate` or from `rate_fraction` of the proven one."""
-    if "rate" in given and "rate_fraction" in given:
-        raise OptionError("rate_fraction", "give rate or rate_fraction, not both")
+def resolve_rate(n: int, proven: float, given: Options, extra: int = 0, least: int = 1) -> float:
+    """The target rate, from `rate`, from `budget`, or from `rate_fraction` of the proven one.
+
+    A budget must also pay for the `extra` comparisons that no rate counts, and for the `least` of
+    each insertion.
+    """
+    _require_one_of(given, "rate", "rate_fraction", "budget")
     if "rate" in given:
         key, rate = "rate", float(given["rate"])
+    elif "budget" in given:
+        if given["budget"] < (smallest := extra + least * (n - 1)):
+            raise OptionError("budget", f"it needs a budget of at least {smallest}")
+        key, rate = "budget", _rate_within(n, given["budget"] - extra)
     elif proven > 0:
         # Nine digits, so that the last bits of a maths library do not decide a cell's identity.
         fraction = given.get("rate_fraction", DEFAULT_FRACTION)
@@ -67,6 +87,17 @@ def resolve_rate(n: int, proven: float, given: Options) -> float:
     return rate
 
 
+def _rate_within(n: int, queries: int) -> float:
+    """n log n / queries, unless its rounding would give each insertion one comparison more."""
+    rate = tidy(n * math.log2(n) / queries)
+    return rate if per_insertion(n, rate) == queries // (n - 1) else rate_for(n, queries // (n - 1))
+
+
+def _require_one_of(given: Options, *names: str) -> None:
+    if len(found := [name for name in names if name in given]) > 1:
+        raise OptionError(found[1], f"give {found[0]} or {found[1]}, not both")
+
+
 def error_target_option(
     default: str = str(DEFAULT_ERROR_TARGET),
     result: str = "order",
@@ -78,8 +109,8 @@ def error_target_option(
 
 
 def error_target_guarantee(n: int, p: float, options: Options) -> Guarantee:
-    """For a sort that is proven to meet its error target."""
-    return Guarantee(options["error_target"])
+    """For a sort that is proven to meet its error target, if it has one."""
+    return Guarantee(options.get("error_target"))
 
 
 def error_target_budget(n: int, p: float, step: int, given: Options) -> dict[str, Scalar]:
@@ -89,3 +120,18 @@ def error_target_budget(n: int, p: float, step: int, given: Options) -> dict[str
 
 def resolve_error_target(n: int, p: float, given: Options) -> dict[str, Scalar]:
     return {"error_target": given.get("error_target", DEFAULT_ERROR_TARGET)}
+
+
+def resolve_target_or_budget(n: int, p: float, given: Options) -> dict[str, Scalar]:
+    _require_one_of(given, "error_target", "budget")
+    return {"budget": given["budget"]} if has_budget(given) else resolve_error_target(n, p, given)
+
+
+def has_budget(options: Options) -> bool:
+    return "budget" in options
+
+
+@compilable
+def patience(n: int, log_target: float) -> float:
+    """Far more votes than it takes to place an item or a pair, times (1 - 2p)^2."""
+    return PATIENCE * (math.log(n) - log_target + 3)

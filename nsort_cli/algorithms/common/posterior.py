@@ -81,6 +81,9 @@ class Side(NamedTuple):
     mass: float  # its mass, in slots of the middle
     point: int  # the list's item at the edge between it and the middle
 
+    def is_empty(self) -> bool:
+        return self.top < STRIDE
+
 
 @compilable
 class Query(NamedTuple):
@@ -153,7 +156,23 @@ class Posterior(NamedTuple):
             left, low, width = _push(self, left, low, cut, 1, point), edge, width - cut
         else:
             right, high, width = _push(self, right, high, width - cut, 1, point), edge, cut
+        return self.centred(Belief(slots, low, high, width, left, right))
 
+    def narrowed(self, belief: Belief, edge: int, point: int, lead: int, lower: bool) -> Belief:
+        """Take in a net vote for the target being above an edge that lies within the middle.
+
+        The middle loses its `lower` or its upper part, and so may lose the median too.
+        """
+        slots, low, high, _, left, right = belief
+        if lower:
+            left, low = _push(self, left, low, float(edge - low), lead, point), edge
+        else:
+            right, high = _push(self, right, high, float(high - edge), -lead, point), edge
+        return Belief(slots, low, high, float(high - low), left, right)
+
+    def centred(self, belief: Belief) -> Belief:
+        """With the middle moved to the run that holds the median."""
+        slots, low, high, width, left, right = belief
         while left.mass > right.mass + width:
             right, high = _push(self, right, high, width, -left.drop, left.point), low
             left, low, width = _pop(self, left)
@@ -161,6 +180,10 @@ class Posterior(NamedTuple):
             left, low = _push(self, left, low, width, -right.drop, right.point), high
             right, high, width = _pop(self, right)
         return Belief(slots, low, high, width, left, right)
+
+    def beyond(self, side: Side) -> Side:
+        """The side without its nearest run."""
+        return _pop(self, side)[0]
 
     def likeliest(self, belief: Belief) -> int:
         """The slot with the fewest answers against it; the lowest such slot in a tie."""
@@ -208,9 +231,14 @@ def allocate_posterior(slots: int, highest_alpha: float) -> Posterior:
 
 @compilable
 def uniform(slots: int) -> Belief:
-    return Belief(
-        slots, 0, slots, float(slots), Side(0, 0, 0.0, 0.0, 0), Side(STRIDE // 2, 0, 0.0, 0.0, 0)
-    )
+    return uniform_within(slots, 0, slots)
+
+
+@compilable
+def uniform_within(slots: int, low: int, high: int) -> Belief:
+    """Over the slots from low to high - 1. No others are ever asked about."""
+    left, right = Side(0, 0, 0.0, 0.0, 0), Side(STRIDE // 2, 0, 0.0, 0.0, 0)
+    return Belief(slots, low, high, float(high - low), left, right)
 
 
 @compilable

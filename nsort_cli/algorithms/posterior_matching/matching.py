@@ -1,4 +1,4 @@
-"""`posterior-matching`: ask the pair closest to even, until one order is sure enough."""
+"""`posterior-matching`: ask the pair closest to even, until one order is sure or a budget spent."""
 
 import math
 from typing import NamedTuple
@@ -27,6 +27,7 @@ HOPELESS = 1e-200
 class MatchingWork(NamedTuple):
     p: float  # NaN unless known
     error_target: float
+    budget: int  # or 0
     orders: OrderPosterior
     noise: NoiseIntervals
 
@@ -37,7 +38,9 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: MatchingWork) ->
     for pair in range(n * n):
         orders.said[pair] = 0
         orders.factor[pair] = 1.0
-    if math.isnan(work.p):
+    if work.budget:
+        outcome = _match_for_a_budget(items, judge, work)
+    elif math.isnan(work.p):
         outcome = _match_with_p_unknown(items, judge, work)
     else:
         outcome = _match_with_p_known(items, judge, work)
@@ -88,6 +91,21 @@ def _match_with_p_unknown(items: Items, judge: Judge, work: MatchingWork) -> Sor
 
 
 @compilable
+def _match_for_a_budget(items: Items, judge: Judge, work: MatchingWork) -> SortOutcome:
+    orders, left = work.orders, work.budget
+    while True:
+        total = orders.weigh()
+        y, x, _ = _most_even(orders)
+        p_hat = pacing.working_p(orders, max(total, HOPELESS)) if math.isnan(work.p) else work.p
+        if total < HOPELESS or judge.exhausted() or not left:
+            orders.find_best()
+            return SortOutcome(p_hat, left > 0)
+        _ask(items, y, x, judge, orders)
+        orders.set_ratio(p_hat / (1 - p_hat))
+        left -= 1
+
+
+@compilable
 def _most_even(orders: OrderPosterior) -> tuple[int, int, float]:
     """The pair in most doubt, and the weight of its less likely order."""
     n, first, second, doubt = orders.n, 0, 1, 0.0
@@ -105,8 +123,9 @@ def _ask(items: Items, y: int, x: int, judge: Judge, orders: OrderPosterior) -> 
 
 
 def _prepare(n: int, options: Options, p: float | None) -> MatchingWork:
-    target, known = options["error_target"], math.nan if p is None else p
-    return MatchingWork(known, target, order_posterior(n), pacing.noise_intervals(n, target))
+    target, budget = options.get("error_target", 0.5), options.get("budget", 0)
+    known, noise = math.nan if p is None else p, pacing.noise_intervals(n, target)
+    return MatchingWork(known, target, budget, order_posterior(n), noise)
 
 
 def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
@@ -114,10 +133,12 @@ def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
         raise OptionError("n", f"it takes 2^n steps a comparison, so n must be {LARGEST_N} or less")
     # The default is left out, because released cells have no such option in their identity.
     unknown = {} if given.get("p_known", True) else {"p_known": False}
-    return budgets.resolve_error_target(n, p, given) | unknown
+    return budgets.resolve_target_or_budget(n, p, given) | unknown
 
 
 def _cost(n: int, p: float, options: Options) -> float:
+    if budgets.has_budget(options):
+        return float(options["budget"])
     known, sure = SORT.knows_p(options), -math.log2(options["error_target"])
     noise = p if known else min(p, p_estimate.HIGHEST)  # it gives up on more
     neighbours = (n - 1) * (math.log2(n) + sure) / theory.divergence(noise)
@@ -132,6 +153,7 @@ SORT = Algorithm(
     options=(
         # With p known the rule subtracts two weights, which leaves about four digits at 1e-12.
         budgets.error_target_option(least=1e-12),
+        budgets.BUDGET,
         Option(
             "p_known", "flag", "true", "tell it the true p; with false it meets the target at any p"
         ),
@@ -142,6 +164,6 @@ SORT = Algorithm(
     run=sort,
     budget=budgets.error_target_budget,
     knows_p_by_default=True,
-    theory=Theory(guarantee=budgets.error_target_guarantee),
+    theory=Theory(guarantee=budgets.error_target_guarantee, fixed_length=budgets.has_budget),
     engine=EngineTraits(nanoseconds=lambda n, options: 200 + 2 * n * 2**n),
 )

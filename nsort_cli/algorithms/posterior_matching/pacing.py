@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from nsort_cli.algorithms.common.budgets import FAINTEST_SIGNAL, patience
 from nsort_cli.algorithms.common.p_estimate import HIGHEST
 from nsort_cli.algorithms.posterior_matching.orders import OrderPosterior
 from nsort_cli.algorithms.posterior_matching.stopping_rule import (
@@ -30,8 +31,6 @@ BROAD_ITEMS = 1.4  # its weight is this over n
 
 FIRST_WRONG, FIRST_ANSWERS = 0.5, 4.5  # the working estimate of p starts from these
 MOST_DOUBT = 3.0  # times the error target; a pair in more doubt all but rules out stopping
-PATIENCE = 12
-FAINTEST_SIGNAL = 0.1  # 1 - 2p at p = 0.45
 
 
 def noise_intervals(n: int, error_target: float) -> NoiseIntervals:
@@ -80,4 +79,4 @@ def will_not_settle(orders: OrderPosterior, y: int, x: int, log_target: float) -
     """
     votes = orders.said[y * orders.n + x] + orders.said[x * orders.n + y]
     signal = max(abs(orders.lead_of(y, x)) / max(votes, 1), FAINTEST_SIGNAL)
-    return bool(votes * signal**2 > PATIENCE * (math.log(orders.n) - log_target + 3))
+    return bool(votes * signal**2 > patience(orders.n, log_target))

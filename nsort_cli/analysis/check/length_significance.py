@@ -8,6 +8,7 @@ from nsort_cli.algorithms.registry import built_in
 from nsort_cli.analysis.check import tails
 from nsort_cli.analysis.check.baseline import Observed
 from nsort_cli.analysis.check.tails import POWER_MARGIN, Evidence
+from nsort_cli.core.options import option_words
 
 MEDIAN_SHARE = 0.2  # of the level; the rest goes to the test of means
 MEDIAN_SLACK = 0.98  # a summary's median may be rounded
@@ -52,7 +53,8 @@ class Sample(NamedTuple):
 def against_baseline(row: Observed, base: Observed, factor: float) -> Evidence:
     new, old, reference = Sample.of(row), Sample.of(base).times(factor), base.mean_queries
     algorithm = built_in(row.name.task).get(row.name.algorithm)
-    if algorithm and algorithm.theory.fixed_length and not new.deviation and not old.deviation:
+    is_fixed = algorithm and algorithm.theory.fixed_length(option_words(row.name.options))
+    if is_fixed and not new.deviation and not old.deviation:
         return Evidence(reference, float(not _has_risen(new, old)), 0.0, lambda level: old.mean)
     floor = tails.one_split(new.trials, old.trials)
     return Evidence(reference, _p_value(new, old), floor, lambda level: _caught_at(new, old, level))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter
@@ -15,6 +16,7 @@ from nsort_cli.analysis.plots.styles import Series, legend_key
 from nsort_cli.analysis.summary.measures import COUNTED, ESTIMATED, LIMIT, Measure
 from nsort_cli.analysis.summary.row import Row, best_error, best_queries, best_rate, kendall_measure
 from nsort_cli.analysis.summary.summary import Summary
+from nsort_cli.core import theory
 from nsort_cli.simulation.task_models import TASKS
 
 ERROR = AxisLabel("error probability", "P(error)")
@@ -24,6 +26,7 @@ MARKS: dict[str, tuple[str, dict[str, Any]]] = {
     LIMIT: ("no error seen: 95% upper limit", {"marker": "v", "markerfacecolor": "white"}),
 }
 SMALLEST = 1e-300
+LEAST = "lower bound: no sort can err less"
 
 QUERIES = AxisLabel("mean comparisons", "comparisons")
 KENDALL = AxisLabel("mean Kendall distance (pairs in the wrong order)", "Kendall distance")
@@ -48,14 +51,40 @@ def error_against_rate(summary: Summary, options: PlotOptions) -> Figure:
     canvas = Canvas(options)
     for axes, series in canvas.panels(rows, by=["p", "n"], curves=True):
         for each in series:
-            _draw(canvas, axes, each, _rate_of)
-            for row in each.rows:
-                glyphs.warn(canvas, axes, row, _rate_of(row), point_of(row).value, ESTIMATED_MEAN)
+            _draw_against_cost(canvas, axes, each, _rate_of)
         for rate in glyphs.capacities(canvas, series):
             canvas.keys.append(axes.axvline(rate, **glyphs.CAPACITY))
         if not options.log_x:
             axes.set_xlim(0, 1.04 * axes.get_xlim()[1])
     return _finish(canvas, rows, glyphs.rate_label(rows))
+
+
+def error_against_queries(summary: Summary, options: PlotOptions) -> Figure:
+    """A curve joins the cells that differ only in their budget."""
+    rows = summary.series_rows
+    canvas = Canvas(options)
+    lowest = min(end for row in rows for end in point_of(row)[:3] if end)
+    for axes, series in canvas.panels(rows, by=["p", "n"], curves=True):
+        for each in series:
+            _draw_against_cost(canvas, axes, each, lambda row: best_queries(row).value)
+        if glyphs.capacities(canvas, series):
+            _draw_least_error(canvas, axes, series[0].rows[0], lowest)
+        glyphs.use_comparisons(canvas, axes)
+    return _finish(canvas, rows, QUERIES)
+
+
+def _draw_least_error(canvas: Canvas, axes: Axes, row: Row, lowest: float) -> None:
+    errors = np.geomspace(0.5, min(lowest, 0.05), 100)
+    queries = [theory.least_queries(row.n, row.p, error) for error in errors]
+    canvas.keys += axes.plot(queries, errors, color="black", linewidth=1.4, label=LEAST)
+
+
+def _draw_against_cost(
+    canvas: Canvas, axes: Axes, series: Series, x_of: Callable[[Row], float]
+) -> None:
+    _draw(canvas, axes, series, x_of)
+    for row in series.rows:
+        glyphs.warn(canvas, axes, row, x_of(row), point_of(row).value, ESTIMATED_MEAN)
 
 
 def _rate_of(row: Row) -> float:

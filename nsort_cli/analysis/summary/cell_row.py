@@ -43,7 +43,7 @@ def cell_row(
     mean, fair = tally.sums["queries"].mean(), tally.trials >= fewest_fair_trials(cell)
     # A shard may have probes that the whole run would not make, and that must not show.
     probed_mean = None if fair and is_counted(tally, probed) else _probed_mean(probed)
-    interval = _mean_interval(tally, fair, probed_mean, claims.fixed_length)
+    interval = _mean_interval(tally, fair, probed_mean, claims.fixed_length(cell.options))
     if fair and probed_mean and isinstance(interval, tuple):
         probed_mean = probed_mean if _width(probed_mean) < _width(interval) else None
     fewest, most = interval if isinstance(interval, tuple) else (0, 0)
@@ -157,7 +157,7 @@ def _mean_interval(
     if (variance := tally.sums["queries"].variance()) is None:
         return None
     mean = tally.sums["queries"].mean()
-    if fixed_length:
+    if fixed_length and not variance:
         return mean, mean
     if not fair:
         # The probes' interval, stretched to hold the trials' own mean.
