@@ -19,6 +19,8 @@ from nsort_cli.algorithms.reinsert.slots import Others, empty_edges, slots_of
 from nsort_cli.algorithms.reinsert.votes import ROW, Votes, empty_votes
 from nsort_cli.jit.dual import Floats, Items, compilable, compilable_call, signed
 
+NOBODY = -1
+
 
 @compilable
 class Goal(NamedTuple):
@@ -33,16 +35,26 @@ class Goal(NamedTuple):
 
 @compilable
 class Waiting(NamedTuple):
-    """A stack of the items to look at, which has none twice."""
+    """A queue of the items to look at, which has none twice.
 
-    items: Items
-    holds: Items  # by item
-    size: Items  # one element
+    In a stack, an item that is far from its place would wait while all the others passed it singly.
+    """
+
+    next: Items  # by item: the one behind it, or itself if it is the last, or NOBODY
+    ends: Items  # the first, or NOBODY; and the last
 
     def push(self, item: int) -> None:
-        if not self.holds[item]:
-            self.holds[item], self.items[self.size[0]] = 1, item
-            self.size[0] += 1
+        if self.next[item] == NOBODY:
+            if self.ends[0] == NOBODY:
+                self.ends[0] = item
+            else:
+                self.next[self.ends[1]] = item
+            self.next[item] = self.ends[1] = item
+
+    def drop_first(self) -> None:
+        first = self.ends[0]
+        self.ends[0] = NOBODY if self.next[first] == first else self.next[first]
+        self.next[first] = NOBODY
 
 
 @compilable
@@ -77,7 +89,7 @@ class ReinsertWork(NamedTuple):
 
 
 def empty_work(n: int, target: float, budget: int, p: float | None) -> ReinsertWork:
-    handles, asked, stack, holds = np.zeros((4, n), np.int32)
+    handles, asked = np.zeros((2, n), np.int32)
     return ReinsertWork(
         target=target,
         budget=budget,
@@ -88,7 +100,7 @@ def empty_work(n: int, target: float, budget: int, p: float | None) -> ReinsertW
         odds=np.zeros(n),
         total_odds=np.zeros(1),
         asked=asked,
-        waiting=Waiting(stack, holds, np.zeros(1, np.int32)),
+        waiting=Waiting(np.full(n, NOBODY, np.int32), np.full(2, NOBODY, np.int32)),
         stacks=allocate_posterior(n, p_estimate.highest_p(n, p)),
         edges=empty_edges(),
     )
@@ -105,12 +117,9 @@ def add(item: int, work: ReinsertWork, judge: Judge, goal: Goal) -> None:
 @compilable_call
 def settle(work: ReinsertWork, judge: Judge, goal: Goal) -> None:
     """Work on the waiting items, until none is left."""
-    waiting = work.waiting
-    while waiting.size[0]:
-        waiting.size[0] -= 1
-        item = signed(waiting.items[waiting.size[0]])
-        _work_on(item, work, judge, goal)
-        waiting.holds[item] = 0
+    while work.waiting.ends[0] != NOBODY:
+        _work_on(signed(work.waiting.ends[0]), work, judge, goal)
+        work.waiting.drop_first()
 
 
 @compilable
