@@ -1,5 +1,6 @@
 """The work on one item: its questions and its moves, and the items that those unsettle."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -131,8 +132,8 @@ def _work_on(item: int, work: ReinsertWork, judge: Judge, goal: Goal) -> None:
         lower, higher = slots.odds(work.likelihood)
         is_lost = lower + higher >= 1
         if goal.growing:
-            lower *= growth(item, slots.place - 1, order)
-            higher *= growth(item, slots.place + 1, order)
+            lower *= _stake(growth(item, slots.place - 1, order))
+            higher *= _stake(growth(item, slots.place + 1, order))
         if lower + higher <= goal.odds or work.asked[item] >= goal.patience:
             break
         if is_lost and may_search:
@@ -153,13 +154,20 @@ def _work_on(item: int, work: ReinsertWork, judge: Judge, goal: Goal) -> None:
 
 @compilable
 def growth(item: int, position: int, order: IndexedList) -> float:
-    """The factor by which the list has grown, since it had both the item and the one there.
-
-    Later items come between two that are in the right order, and never between two that are not. So
-    the odds against neighbours rise by this factor, which no one item's posterior can see.
-    """
+    """The factor by which the list has grown, since it had both the item and the one there."""
     size = order.size()
     return size / (max(item, order.at(position)) + 1) if 0 <= position < size else 1.0
+
+
+@compilable
+def _stake(growth: float) -> float:
+    """How much more the doubt about two neighbours weighs, if the list has grown so much.
+
+    Later items come between two that are in the right order, and never between two that are not. So
+    the odds rise with the growth, which no one item's posterior can see. The root is for the cost
+    of the mistake, as the later items follow it.
+    """
+    return growth * math.sqrt(growth)
 
 
 @compilable

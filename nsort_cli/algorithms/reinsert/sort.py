@@ -22,7 +22,7 @@ from nsort_cli.core import theory
 from nsort_cli.core.options import Options, Scalar
 from nsort_cli.jit.dual import Items, compilable, compilable_call, copy
 
-LOOSE = 0.18  # the odds against its slot that an item may keep while others are added
+LOOSE = 0.25  # the odds against its slot that an item may keep while others are added
 CAUTION = 6.0  # times p / (1 - p): looser odds than this would hide the errors that show p
 REVIEW = 1.4  # old neighbours are looked at whenever the list has grown by this factor
 STEP = 1.5  # by which each later pass lowers the highest odds
@@ -143,5 +143,5 @@ SORT = Algorithm(
     run=sort,
     budget=budgets.error_target_budget,
     theory=Theory(fixed_length=budgets.has_budget),
-    engine=EngineTraits(nanoseconds=lambda n, options: 150.0),
+    engine=EngineTraits(nanoseconds=lambda n, options: 190.0),
 )
