@@ -68,7 +68,8 @@ def estimate(
         mixture = Mixture(items, cell.p, plain, Spoiling(cell.p, plain, runner))
         runner.allow(plain.ample_length(), mixture.streaks)
         can_be_truncated = cell.p > 0 and runner.is_truncated_by_coins()
-        tails = Tails(plain, runner.scouted, len(mixture.shares))
+        has_budget = not cell.is_plugin and "budget" in cell.options
+        tails = Tails(plain, runner.scouted, len(mixture.shares), has_budget)
         endings = Endings(plain, tails, mixture.spoiling.failed_scouts, len(mixture.shares))
         mean = RunMean(endings, can_be_truncated)
         found = _refined(runner, mixture, mean, effort, show)

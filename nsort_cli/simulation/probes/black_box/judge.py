@@ -31,19 +31,20 @@ STREAK = 3  # the k-th stretch of consecutive questions with an item in common, 
 LEADING = 4  # every pair that the truth already leads by k or more
 LEADING_NEIGHBOURS = 5  # those of them that are true neighbours
 OPENING = 6  # the first k + 1 answers of the run
+CLOSING = 7  # the last k + 1 answers up to the plan's UNTIL, after which no scope is tilted
 # In these two, each unit is chosen by chance, and so is each vote of a chosen unit, to be spoiled.
-SOME_PAIRS = 7
-SOME_STREAKS = 8
+SOME_PAIRS = 8
+SOME_STREAKS = 9
 OPENING_ANSWERS = 48  # the most
 LEADS = 8  # that are told apart; a lower one counts as 0, and a higher one as the last
 
 # The places in `TiltedJudge.state`. The first are a run's plan. Chances are in units of 2^-53.
-SCOPE, UNIT, TILTED_FLIPS, UNIT_CHANCE, VOTE_CHANCE, STYLE, REVERSAL_CHANCE = range(7)
-PLAN_SIZE = 7
-QUERIES, LIMIT, FIRST_PAIR, PAIRS, LAST_PAIR, TALLY, LOGGED = range(7, 14)
-STREAKS, ONE_END, OTHER_END = range(14, 17)
-SALT, VOTE_STYLE, CHECKING, FULL_SIZE, LEAD_BEFORE, QUERIES_BEFORE = range(17, 23)  # of a ballot
-STATE_SIZE = 23
+SCOPE, UNIT, TILTED_FLIPS, UNIT_CHANCE, VOTE_CHANCE, STYLE, REVERSAL_CHANCE, UNTIL = range(8)
+PLAN_SIZE = 8
+QUERIES, LIMIT, FIRST_PAIR, PAIRS, LAST_PAIR, TALLY, LOGGED = range(8, 15)
+STREAKS, ONE_END, OTHER_END = range(15, 18)
+SALT, VOTE_STYLE, CHECKING, FULL_SIZE, LEAD_BEFORE, QUERIES_BEFORE = range(18, 24)  # of a ballot
+STATE_SIZE = 24
 ANY_STYLE, REVERSAL = -1, 1  # as styles
 UNDECIDED = -2  # as the style of a new vote; NONE if it is not spoiled
 # The columns of `TiltedJudge.styles`, as in `styles.Style`.
@@ -143,8 +144,10 @@ def _answer(judge: TiltedJudge, a: int, b: int) -> bool:
         | (lead >= unit) << LEADING
         | (adjacent & (lead >= unit)) << LEADING_NEIGHBOURS
         | (state[QUERIES] <= unit + 1) << OPENING
+        | (word(state[UNTIL] - state[QUERIES]) <= word(unit)) << CLOSING
     )
-    flips = pick(early & (scopes >> scope & 1 == 1), state[TILTED_FLIPS], judge.flips)
+    is_tilted = early & (state[QUERIES] <= state[UNTIL]) & (scopes >> scope & 1 == 1)
+    flips = pick(is_tilted, state[TILTED_FLIPS], judge.flips)
     if rarely(logged & (state[VOTE_STYLE] != NONE)):
         flips = _spoiled_flips(judge, signed(pairs[row + LEAD]))
     wrong = signed(judge.rng.bits() >> 11) < flips

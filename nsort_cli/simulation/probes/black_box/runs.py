@@ -30,6 +30,7 @@ CHUNK_ANSWERS = 2**20
 CHUNK_ITEMS = 2**15
 MOST_SPOILED = 2**26  # answers of one run
 JUDGE_NANOSECONDS = 15  # for a comparison
+ENDLESS = 2**62
 CERTAIN = 2**53  # as the judge writes a chance
 
 
@@ -57,6 +58,13 @@ class Chunk(NamedTuple):
         is_start[self.answer_ends] = True
         starts = np.flatnonzero(is_start)
         return starts[:-1], np.diff(starts)
+
+    def answers_between(self, first: int, stop: int) -> tuple[Ints, Ints, Items]:
+        """Of each run's answers with those numbers: the run, the number, and the logged entry."""
+        starts = np.r_[0, self.answer_ends[:-1]]
+        numbers = np.arange(first, min(stop, (self.answer_ends - starts).max()))
+        runs, places = np.nonzero(starts[:, None] + numbers < self.answer_ends[:, None])
+        return runs, numbers[places], self.answers[starts[runs] + numbers[places]]
 
     def ample_length(self) -> int:
         """Of plain runs: how long to tilt a sort that might be trapped by it."""
@@ -174,10 +182,11 @@ def plan(
     votes: float = 0,
     style: int = 0,
     reversals: float = 0,
+    until: int = ENDLESS,
 ) -> Ints:
-    """How a run is to be tilted. The last four are as in `vote_ratios.VoteTilt`."""
+    """How a run is to be tilted. The four from `units` on are as in `vote_ratios.VoteTilt`."""
     q, units, votes, reversals = (CERTAIN * chance for chance in (q, units, votes, reversals))
-    return np.array([scope, unit, q, units, votes, style, reversals], np.int64)
+    return np.array([scope, unit, q, units, votes, style, reversals, until], np.int64)
 
 
 def untilted(count: int) -> Ints:

@@ -23,8 +23,12 @@ BELOW_LIMIT = 0.25  # of the runs that are cut short, as a streak is not always 
 class Tails:
     """Its arrays have a row for the lengths of runs, and one for those of their longest streaks."""
 
-    def __init__(self, plain: Chunk, scouted: Sequence[tuple[Ints, Ints]], tilts: int) -> None:
-        self.longest = np.maximum(plain.lengths().max(axis=1, keepdims=True), 1)
+    def __init__(
+        self, plain: Chunk, scouted: Sequence[tuple[Ints, Ints]], tilts: int, has_budget: bool
+    ) -> None:
+        """A sort whose one limit is known to be its budget has no streak that counts as long."""
+        least = int(plain.queries.max()) if has_budget else 1
+        self.longest = np.maximum(plain.lengths().max(axis=1, keepdims=True), least)
         self._fewest = int(plain.fewest.min())
         self._runs, self._cut_short, self._weights, self._squares = np.zeros((4, 2, BINS))
         self._credits = np.zeros((2, BINS, tilts))

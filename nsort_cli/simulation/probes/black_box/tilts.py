@@ -10,7 +10,7 @@ import numpy as np
 from nsort_cli.jit.cache import compiled
 from nsort_cli.jit.dual import Floats, Ints, Items
 from nsort_cli.simulation.probes.black_box import judge as tilted
-from nsort_cli.simulation.probes.black_box.runs import Chunk, plan
+from nsort_cli.simulation.probes.black_box.runs import ENDLESS, Chunk, plan
 from nsort_cli.simulation.probes.black_box.spoiling import Spoiling
 from nsort_cli.simulation.probes.black_box.styles import SUREST
 from nsort_cli.simulation.probes.black_box.vote_ratios import MOST_NATS
@@ -19,10 +19,17 @@ NOISIER = (2, 4, 6, 8, 11, 15)  # standard errors by which a unit's share of wro
 QUIETER = (1.5, 3, 4.5, 6)
 LEAST_LEADS = (0, 2, 4, 6)
 KINDS = 20  # at most
-VOTES_CLAIM = 5  # times the first share of another kind: one wrong vote can lead to any order
+# Times the first share of another kind of tilt: one wrong vote can lead to any order.
+CLAIMS: dict[Hashable, float] = {
+    (tilted.PAIR, True, True, False): 5,
+    (tilted.PAIR, True, True, True): 15,
+    (tilted.CLOSING, True, True, True): 3,
+}
 EXPLORING = 0.4  # of the runs keep to the first shares, whatever has been found
 FITTED_RUNS = 1000
 PLAIN_SHARE = 0.2  # at first
+LATE = 8  # times the answers about two neighbours: the end of a run, in which a slip may be fatal
+LATE_SHARES = (0.3, 0.8, 1.6, 3.2)  # of that end, from which on an old slip can come to light
 KNOWN_COUNTS = 64  # a unit's ratio is kept, if it has fewer answers of each kind
 
 
@@ -33,6 +40,10 @@ class NoiseTilt(NamedTuple):
     q: float
     units: int = 1
     first: int = 0
+    until: int = ENDLESS  # the later answers have the true noise
+
+    def kind(self, p: float) -> Hashable:
+        return self.scope, self.q > p, self.units > 1, self.until < ENDLESS
 
 
 class Mixture:
@@ -44,18 +55,18 @@ class Mixture:
         `n` is 0 for a search. All its pairs have one item, so no tilt need single items out.
         """
         self.n, self.p = n, p
-        self.streaks = _most(plain.streaks)
+        self.streaks, self._tilted_for = _most(plain.streaks), plain.ample_length()
         tilts = [*dict.fromkeys(tilt for tilt in self._tilts(plain) if p and tilt.q != p)]
         self.tilts = [NoiseTilt(tilted.LEADING, p), *tilts]
         self.spoiling = spoiling
-        plans = [plan(tilt.scope, tilt.first, tilt.q) for tilt in self.tilts]
+        plans = [plan(tilt.scope, tilt.first, tilt.q, until=tilt.until) for tilt in self.tilts]
         self._plans = np.array([*plans, *(x.plan() for x in self.spoiling.tilts)])
         self._units = np.array([x.units for x in self.tilts] + [1] * len(self.spoiling.tilts))
         # Each kind of tilt has its share, however many strengths it has.
-        kinds: list[Hashable] = [(tilt.scope, tilt.q > p, tilt.units > 1) for tilt in tilts]
+        kinds: list[Hashable] = [tilt.kind(p) for tilt in tilts]
         kinds += [tilt.kind for tilt in self.spoiling.tilts]
         sizes = Counter(kinds)
-        larger = {(tilted.PAIR, True, True): VOTES_CLAIM, **self.spoiling.claims}
+        larger = {**CLAIMS, **self.spoiling.claims}
         claims = np.array([larger.get(kind, 1) / sizes[kind] for kind in kinds])
         shares = (1 - PLAIN_SHARE) * claims / claims.sum()
         self.shares = self.first_shares = np.array([1 - shares.sum(), *shares])
@@ -83,12 +94,11 @@ class Mixture:
 
     def ratios(self, chunk: Chunk) -> Floats:
         """For each run and tilt, the chance of the run's answers under it, over their true one."""
-        counts = {
-            scope: _unit_counts(scope, self.n, chunk) for scope in {x.scope for x in self.tilts}
-        }
+        alike = {(x.scope, x.until): x for x in self.tilts}
+        counts = {key: _counts_for(tilt, self.n, chunk, self._tilted_for) for key, tilt in alike.items()}
         ratios = np.ones((len(chunk.queries), len(self.tilts)))
         for column, tilt in enumerate(self.tilts[1:], 1):
-            ratios[:, column] = counts[tilt.scope].mean_ratio(tilt, self.p)
+            ratios[:, column] = counts[tilt.scope, tilt.until].mean_ratio(tilt, self.p)
         return np.hstack([ratios, self.spoiling.ratios(chunk)])
 
     def fit(self, sample: "FitSample", wanted: Floats | None) -> None:
@@ -131,6 +141,22 @@ class Mixture:
             for lead in LEAST_LEADS:
                 if size := (counts.right[:, lead].sum() + counts.wrong[:, lead].sum()) / runs:
                     yield from (NoiseTilt(scope, _moved(p, -z, size), 1, lead) for z in QUIETER)
+        if not np.ptp(plain.queries):
+            yield from self._late_tilts(int(answers), int(plain.fewest.max()), pairs)
+
+    def _late_tilts(self, length: int, votes: int, pairs: int) -> Iterator[NoiseTilt]:
+        """A sort of fixed length has no time to mend a late slip, or an old one that it finds late.
+
+        `votes` is the least that it spends on two neighbours.
+        """
+        late = min(length, LATE * (max(votes, 0) + 2))
+        yield from (NoiseTilt(tilted.CLOSING, q, late, until=length) for q in (0.5, 0.7, 0.9))
+        opposite = min(1 - self.p, SUREST)
+        spared = (math.ceil(late * share) for share in LATE_SHARES)
+        for until in (length - each for each in spared if each < length):
+            yield NoiseTilt(tilted.PAIR, opposite, pairs, until=until)
+            if self.n:
+                yield NoiseTilt(tilted.NEIGHBOURS, opposite, self.n - 1, until=until)
 
 
 class FitSample:
@@ -203,6 +229,20 @@ def _mean_ratios(
                 known[place] = math.exp(min(max(exponent, -MOST_NATS), MOST_NATS))
             total += known[place]
         means[run] = total / units
+
+
+def _counts_for(tilt: NoiseTilt, n: int, chunk: Chunk, tilted_for: int) -> _UnitCounts:
+    if tilt.scope == tilted.CLOSING:
+        runs, numbers, answers = chunk.answers_between(tilt.until - tilt.units, tilt.until)
+        singly = np.zeros((len(chunk.queries), tilt.units, 2), np.int32)
+        singly[runs, tilt.until - 1 - numbers, answers & 1] = 1
+        return _split(singly.cumsum(axis=1, dtype=np.int32))
+    if tilt.until < ENDLESS:
+        runs, _, answers = chunk.answers_between(tilt.until, tilted_for)
+        pairs, rows = chunk.pairs.copy(), np.r_[0, chunk.pair_ends][runs] + (answers >> 2)
+        np.subtract.at(pairs, (rows, tilted.RIGHT + (answers & 1)), 1)
+        chunk = chunk._replace(pairs=pairs)
+    return _unit_counts(tilt.scope, n, chunk)
 
 
 def _unit_counts(scope: int, n: int, chunk: Chunk) -> _UnitCounts:
