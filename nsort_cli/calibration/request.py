@@ -30,7 +30,7 @@ SMALLEST_COUNTED_INSTEAD = 1e-6  # where probes have failed, and --trials is not
 ESTIMATED_BELOW = 0.01  # a looser target is counted about as fast
 COST_TRIALS = 400  # that measure the comparisons of a budget whose error is estimated
 MOST_STEPS = 2**24
-LENGTHS_APART = 0.005  # of the lower bound; the error then falls by about a sixth at each step
+LENGTHS_APART = 0.01  # of the lower bound; the error then falls by about a quarter at each step
 SPENDING = {"error_target", "rate", "rate_fraction", "budget"}  # a built-in takes one of these
 NOWHERE = Node("", "")
 
@@ -80,6 +80,7 @@ class CalibrationRequest:
     trials: int | None  # as given
     seed: int
     catalogue: Catalogue = field(default_factory=Catalogue)
+    fixed_length: bool = False
 
     def counted_trials(self) -> int:
         """Too few --trials to show the target are meant for measuring the cost."""
@@ -133,7 +134,9 @@ def parse(
     # `cell` refuses an n or a p that is out of reach, before any work.
     problems = list({(x.cell(1).id, x.label, x.variant): x for x in every}.values())
     first_seed = values.integer(flag("--seed", seed), experiment.SEED)
-    request = CalibrationRequest(problems, target, confidence, count, first_seed, catalogue)
+    request = CalibrationRequest(
+        problems, target, confidence, count, first_seed, catalogue, fixed_length
+    )
     for problem in problems:
         if not request.estimates(problem):
             _require_countable(request, problem)

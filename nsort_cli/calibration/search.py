@@ -21,6 +21,7 @@ from nsort_cli.simulation.engines.registry import engine_of
 
 SEARCH_PRECISION = 0.1
 CONFIRMING_PRECISION = 0.05
+FIXED_LENGTH_PRECISION = 0.08  # in its place, as a black box then needs ten times the runs
 THOROUGH = 16  # times the search's trials, which makes a count about as precise as that
 AFFORDABLE_SECONDS = 60  # for a count that nobody asked for; probes that confirm may take as long
 
@@ -137,7 +138,8 @@ class Search:
         probes_failed = last and (last.finding.blind or isinstance(last.test, CountedTest))
         if probes_failed and self._affords(count := self._count(cell, stage)):
             return count
-        precision = CONFIRMING_PRECISION if stage else SEARCH_PRECISION
+        confirming = FIXED_LENGTH_PRECISION if self.request.fixed_length else CONFIRMING_PRECISION
+        precision = confirming if stage else SEARCH_PRECISION
         again = last and last.test.stage
         return ProbedTest(self.request, cell, stage, settling, precision / (2 if again else 1))
 

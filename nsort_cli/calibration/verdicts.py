@@ -21,6 +21,9 @@ from nsort_cli.store.index import ResultsIndex
 from nsort_cli.store.probe_file import ProbeRecord
 
 SEARCH_TRIALS = 30_000  # in the search, a black box gets half the work of so many
+# At a fixed length the runs differ far more, and seldom stop early. So there it gets only as many as
+# make so many comparisons, if those are not too few to steer by.
+SEARCH_QUERIES, FEWEST_SEARCH_TRIALS = 10**7, 1500
 FEW_TRIALS = 10  # of a budget that the search probes, since a summary shows only cells with trials
 
 Method = Literal["counted", "estimated"]
@@ -99,7 +102,10 @@ class ProbedTest(BudgetTest):
 
     def probes(self) -> list[ProbePlan]:
         seed, rough = self.seed(self.precision), not self.stage and method_of(self.cell) is None
-        within = Plan(self.cell, seed, range(SEARCH_TRIALS)) if rough else None
+        trials = SEARCH_TRIALS
+        if self.request.fixed_length and (length := self.cell.options.get("budget")):
+            trials = min(trials, max(SEARCH_QUERIES // int(length), FEWEST_SEARCH_TRIALS))
+        within = Plan(self.cell, seed, range(trials)) if rough else None
         return [ProbePlan(self.cell, seed, self.precision, unless_counted=False, within=within)]
 
     def records(self, results: ResultsIndex) -> list[ProbeRecord]:

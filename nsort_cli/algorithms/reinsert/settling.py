@@ -131,9 +131,9 @@ def _work_on(item: int, work: ReinsertWork, judge: Judge, goal: Goal) -> None:
     while True:
         lower, higher = slots.odds(work.likelihood)
         is_lost = lower + higher >= 1
-        if goal.growing:
-            lower *= _stake(growth(item, slots.place - 1, order))
-            higher *= _stake(growth(item, slots.place + 1, order))
+        if goal.growing or work.budget:
+            lower *= _stake(growth(item, slots.place - 1, order), goal)
+            higher *= _stake(growth(item, slots.place + 1, order), goal)
         if lower + higher <= goal.odds or work.asked[item] >= goal.patience:
             break
         if is_lost and may_search:
@@ -160,14 +160,14 @@ def growth(item: int, position: int, order: IndexedList) -> float:
 
 
 @compilable
-def _stake(growth: float) -> float:
+def _stake(growth: float, goal: Goal) -> float:
     """How much more the doubt about two neighbours weighs, if the list has grown so much.
 
     Later items come between two that are in the right order, and never between two that are not. So
-    the odds rise with the growth, which no one item's posterior can see. The root is for the cost
-    of the mistake, as the later items follow it.
+    an old mistake has moved a whole block, which no one item's posterior can see. That is dear to
+    mend, and dearer still if more items are to follow it.
     """
-    return growth * math.sqrt(growth)
+    return growth * math.sqrt(growth) if goal.growing else growth
 
 
 @compilable

@@ -95,7 +95,9 @@ class Mixture:
     def ratios(self, chunk: Chunk) -> Floats:
         """For each run and tilt, the chance of the run's answers under it, over their true one."""
         alike = {(x.scope, x.until): x for x in self.tilts}
-        counts = {key: _counts_for(tilt, self.n, chunk, self._tilted_for) for key, tilt in alike.items()}
+        counts = {
+            key: _counts_for(tilt, self.n, chunk, self._tilted_for) for key, tilt in alike.items()
+        }
         ratios = np.ones((len(chunk.queries), len(self.tilts)))
         for column, tilt in enumerate(self.tilts[1:], 1):
             ratios[:, column] = counts[tilt.scope, tilt.until].mean_ratio(tilt, self.p)
