@@ -2,6 +2,7 @@
 seed: 2
 algorithm:
   - posterior-matching
+  - {name: reinsert, p_known: true, label: reinsert}
   - {name: certify, p_known: true, label: certify}
   - {name: vlbz, error_target: 0.01, cap: none, p_known: true, label: vlbz}
   - gu-xu

@@ -5,6 +5,7 @@ algorithm:
   - {name: vlbz, cap: none, label: vlbz}
   - nst
   - certify
+  - reinsert
 n: [1e5, 1e6]
 p: [0.05, 0.2]
 trials: 4

@@ -21,8 +21,8 @@ from nsort_cli.store.index import ResultsIndex
 from nsort_cli.store.probe_file import ProbeRecord
 
 SEARCH_TRIALS = 30_000  # in the search, a black box gets half the work of so many
-# At a fixed length the runs differ far more, and seldom stop early. So there it gets only as many as
-# make so many comparisons, if those are not too few to steer by.
+# At a fixed length the probes would use most of that for every budget. So there the trials are only
+# as many as make this many comparisons, unless those are too few to steer by.
 SEARCH_QUERIES, FEWEST_SEARCH_TRIALS = 10**7, 1500
 FEW_TRIALS = 10  # of a budget that the search probes, since a summary shows only cells with trials
 

@@ -13,6 +13,7 @@ from matplotlib.image import imread
 from matplotlib.text import Text
 from support import ROOT, finish, nsort, start, write_spec
 
+import nsort_cli
 from nsort_cli.analysis.plot_kinds import KINDS, draw
 from nsort_cli.analysis.plots import canvas
 from nsort_cli.analysis.plots.canvas import PlotOptions
@@ -320,3 +321,14 @@ def test_a_plugins_budgets_form_one_curve_without_its_file(kind):
     assert any(
         len({*x.get_xdata()}) == 2 and x.get_color() != "black" for x in figure.axes[0].lines
     )
+
+
+def test_the_error_is_drawn_against_the_comparisons_beside_its_bound(results):
+    [axes] = plot(results, "error-queries", where=POINT, algorithm="bz").axes
+    rows = [row for row in read_summary(results).rows if (row.n, row.p) == (8, 0.1)]
+    assert [*axes.lines[0].get_xdata()] == sorted(row.mean_queries for row in rows[:2])
+    [bound] = [line for line in axes.lines if line.get_label().startswith("lower bound")]
+    for queries, error in bound.get_xydata():
+        assert nsort_cli.least_error(8, 0.1, queries) == pytest.approx(error)
+    bare = plot(results, "error-queries", where=POINT, bounds=False)
+    assert not [text for text in legend(bare) if "bound" in text]

@@ -254,3 +254,27 @@ def test_an_entry_that_cannot_be_calibrated_is_refused(tmp_path, entry, cause):
         cause
         in nsort("calibrate", "-a", entry, "-n", 8, "-p", 0.1, "-o", tmp_path, status=2).stderr
     )
+
+
+def test_a_fixed_length_is_the_least_budget(tmp_path):
+    # For two items all of these take a majority. Five votes err 0.0086, and four err 0.028.
+    names = ("-a", "reinsert", "-a", "posterior-matching", "-a", "bz", "-a", "round-robin")
+    flags = ("-n", 2, "-p", 0.1, "--p-known", "--error-target", 0.015, "--fixed-length", "-j", 1)
+    rows = calibrate(tmp_path, *names, *flags)
+    assert [row["mean_queries"] for row in rows] == [5] * 4
+    assert [yaml.safe_load(row["setting"]).get("budget") for row in rows] == [5, 5, 5, None]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("-a", "certify", "--fixed-length"), "certify has none. These have: bz, nst"),
+        (("-a", "{name: reinsert, error_target: 0.1}", "--fixed-length"), "leave out error_target"),
+        (("-a", "{name: bz, rate: 0.1}", "--fixed-length"), "leave out rate"),
+        (("-a", "{name: reinsert, budget: 99}"), "leave out budget"),
+        (("-a", "bayes-rank"), "Add --fixed-length"),
+    ],
+)
+def test_a_length_that_cannot_be_searched_is_refused(tmp_path, arguments, message):
+    refused = nsort("calibrate", *arguments, "-n", 8, "-p", 0.1, "-o", tmp_path, status=2)
+    assert message in refused.stderr

@@ -70,8 +70,26 @@ def test_the_score_is_unbiased_for_any_answers(leads, p):
 
 @pytest.mark.parametrize("parts", [{"rule": 1, "size": 5}, {"vote": 2}, {"search": 2}])
 def test_every_likelihood_ratio_is_that_of_the_answers_drawn(composed, parts):
+    mixture = checked_mixture(*composed(5, 0.2, **{"check": 5, "tries": 3} | parts))
+    scopes = {tilt.scope for tilt in (*mixture.tilts, *mixture.spoiling.tilts)}
+    assert scopes == set(range(judge.SOME_STREAKS + 1)) - {judge.CLOSING}
+    assert "rule" in parts or any(tilt.kind == "checked" for tilt in mixture.spoiling.tilts)
+
+
+def test_so_is_that_of_a_tilt_that_begins_or_ends_late():
+    mixture = checked_mixture(cell("reinsert", 5, 0.2, {"budget": 60}), None)
+    late = {tilt.scope for tilt in mixture.tilts if tilt.until <= 60}
+    assert late == {judge.CLOSING, judge.PAIR, judge.NEIGHBOURS}
+
+
+def test_a_fixed_length_is_probed_for_the_slips_that_it_has_no_time_to_mend():
+    """Most of this error is of that kind. It is from COUNTED trials."""
+    found = probe(cell("reinsert", 24, 0.1, {"budget": 310}), 1, 0.1)
+    assert found.reliable and abs(found.error - TRUTH) <= 3.5 * found.standard_error
+
+
+def checked_mixture(small, plugin):
     """Under the mixture, a tilt's ratio times the weight has a mean of 1."""
-    small, plugin = composed(5, 0.2, **{"check": 5, "tries": 3} | parts)
     effort = Effort(small, 1, 0.1)
     runner = Runner(small, effort, plugin)
     plain = runner.plain(12, 250)
@@ -80,10 +98,8 @@ def test_every_likelihood_ratio_is_that_of_the_answers_drawn(composed, parts):
     chunks = (runner.run(mixture.draw(1000, effort.rng)) for _ in range(100))
     ratios = np.vstack([mixture.ratios(chunk) for chunk in chunks])
     terms = ratios * mixture.weights(ratios)[:, None]
-    tilts = [*mixture.tilts, *mixture.spoiling.tilts]
-    assert {tilt.scope for tilt in tilts} == set(range(judge.SOME_STREAKS + 1))
-    assert "rule" in parts or any(tilt.kind == "checked" for tilt in mixture.spoiling.tilts)
     assert all(abs(terms.mean(0) - 1) <= SIGMAS * terms.std(0) / math.sqrt(len(terms)))
+    return mixture
 
 
 @pytest.mark.parametrize(
