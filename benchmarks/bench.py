@@ -57,6 +57,13 @@ def kernels(scratch: Path) -> Iterator[Figure]:
         yield Figure(f"{name}, n = 1024: draws a comparison", draws)
 
 
+def reinsert(scratch: Path) -> Iterator[Figure]:
+    short, long = timer(cell_of("reinsert", 1024), 32), timer(cell_of("reinsert", 100_000), 1)
+    times = ratio(short, timer(cell_of("certify", 1024), 64))
+    yield Figure("a comparison at n = 1024: reinsert over certify", times)
+    yield Figure("reinsert, a comparison: n = 100,000 over 1024", ratio(long, short, rounds=5))
+
+
 def short_lists(scratch: Path) -> Iterator[Figure]:
     for n, trials in ((2, 20_000), (3, 10_000), (5, 3000), (8, 200), (12, 10), (16, 1)):
         entries = ({"name": "posterior-matching", "p_known": known} for known in (False, True))
@@ -139,7 +146,7 @@ def memory(scratch: Path) -> Iterator[Figure]:
         script = f"import measure as m; m.timer(m.cell_of({name!r}, {n}), {trials})()"
         return usage(sys.executable, "-c", script, PYTHONPATH=str(HERE)).peak_megabytes
 
-    for name in (*PAPER, "certify", "gu-xu"):
+    for name in (*PAPER, "certify", "gu-xu", "reinsert"):
         timer(cell_of(name, 16), 1)  # compiling has a peak of its own
         idle, chunk = megabytes(name, 16, 1), engine_of(cell_of(name, 10**6)).stride()
         for trials in sorted({1, chunk}):
@@ -188,8 +195,10 @@ def start_up(scratch: Path) -> Iterator[Figure]:
 
 
 def main() -> None:
-    speed = (kernels, short_lists, lanes, long_lists, avx2, hard_cells, whole_runs, engines)
-    groups = {each.__name__: each for each in (*speed, memory, many_trials, workers, start_up)}
+    speed = (kernels, reinsert, short_lists, lanes, long_lists, avx2, hard_cells, whole_runs)
+    groups = {
+        each.__name__: each for each in (*speed, engines, memory, many_trials, workers, start_up)
+    }
     with tempfile.TemporaryDirectory() as scratch:
         for name in sys.argv[1:] or groups:
             for figure in groups[name](Path(scratch)):

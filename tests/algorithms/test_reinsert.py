@@ -188,7 +188,8 @@ def test_a_pair_that_stays_level_is_given_up_and_the_rest_is_sorted(p):
         return next(level) == (a, b) if {a, b} == {7, 8} else a < b
 
     items, asked, outcome, _ = run(20, less, p)
-    assert outcome.truncated and kendall(items) <= 1 and len(asked) < 3000
+    assert outcome.truncated and kendall(items) <= 1
+    assert len(asked) < (3000 if p else 35_000)  # the pair raises an estimate of p
 
 
 def test_nothing_suggests_a_proof(tmp_path):

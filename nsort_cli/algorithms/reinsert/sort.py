@@ -1,7 +1,7 @@
 """Add the items one by one, loosely, and then work on those in most doubt.
 
 LOOSE, CAUTION, REVIEW and STEP were tuned for the fewest comparisons at n from 24 to 20,000 and p
-from 0.01 to 0.35. Changing any of them by a third costs under 1%.
+from 0.01 to 0.35. Changing any of them by a third costs about 1% at most.
 """
 
 import math
@@ -9,14 +9,8 @@ from dataclasses import replace
 
 from nsort_cli.algorithms.common import budgets, p_estimate
 from nsort_cli.algorithms.definition import P_KNOWN, Algorithm, Judge, Random, SortOutcome
-from nsort_cli.algorithms.reinsert.settling import (
-    Goal,
-    ReinsertWork,
-    add,
-    empty_work,
-    growth,
-    settle,
-)
+from nsort_cli.algorithms.reinsert.settling import add, growth, settle
+from nsort_cli.algorithms.reinsert.work import Goal, ReinsertWork, empty_work
 from nsort_cli.algorithms.traits import EngineTraits, Theory
 from nsort_cli.core import theory
 from nsort_cli.core.options import Options, Scalar
@@ -74,7 +68,7 @@ def _tighten(n: int, judge: Judge, work: ReinsertWork) -> float:
             else:
                 given_up += work.odds[item]
         work.total_odds[0] = total
-        is_over = total <= work.target or not work.may_ask(judge, whole)
+        is_over = _is_over(judge, work, whole)
         if is_over and fresh:
             return total + given_up
         fresh, odds = is_over, EVEN if is_over else min(highest / STEP, LOOSE)
@@ -90,15 +84,18 @@ def _pass(n: int, all_items: bool, judge: Judge, work: ReinsertWork, goal: Goal)
         if all_items or work.odds[item] > goal.odds:
             work.waiting.push(item)
             settle(work, judge, goal)
-            if not all_items and (
-                work.total_odds[0] <= work.target or not work.may_ask(judge, goal)
-            ):
+            if not all_items and _is_over(judge, work, goal):
                 return
+
+
+@compilable
+def _is_over(judge: Judge, work: ReinsertWork, goal: Goal) -> bool:
+    return work.total_odds[0] <= work.target or not work.may_ask(judge, goal)
 
 
 @compilable_call
 def _whole_goal(n: int, work: ReinsertWork) -> Goal:
-    """The limits at the present estimate of p. They end a sort whose answers form a cycle."""
+    """The limits at the present estimate of p. They end a sort whose answers never settle."""
     p_hat = work.likelihood.p_hat()
     if work.budget:
         patience, answers = budgets.PATIENCE * work.budget // n + 1, work.budget
@@ -117,9 +114,8 @@ def _resolve(n: int, p: float, given: Options) -> dict[str, Scalar]:
 def _cost(n: int, p: float, options: Options) -> float:
     if budgets.has_budget(options):
         return float(options["budget"])
-    neighbours = math.log2(n / options["error_target"]) / theory.divergence(
-        p_estimate.given_p(n, p)
-    )
+    evidence = theory.divergence(p_estimate.given_p(n, p))
+    neighbours = math.log2(n / options["error_target"]) / evidence
     return math.lgamma(n + 1) / theory.LN2 / theory.information(p) + n * (neighbours + 1)
 
 
