@@ -13,7 +13,7 @@ test: $(VENV)/.test
 	$(BIN)/pytest -n 2 -m "not slow"
 
 test-slow: $(VENV)/.test
-	$(BIN)/pytest -n 2 -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m slow
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .
@@ -44,7 +44,7 @@ baseline: install
 
 figure: install
 	$(NSORT) run configs/paper.yaml --quiet
-	$(NSORT) plot results/paper --spec configs/paper.yaml --kind cost --size 7x3.6 \
+	$(NSORT) plot results/paper --spec configs/paper.yaml --kind cost --size 7x4.6 \
 		--title "Sorting 1,000 items when one answer in ten is wrong" -o docs/figures/cost.png
 
 findings: install

@@ -13,6 +13,7 @@ from joblib import Parallel, delayed
 from known_sorts import exact_error
 
 from nsort_cli.core.cell import Cell
+from nsort_cli.core.theory import majority_error
 from nsort_cli.simulation.probes.black_box import estimate
 from nsort_cli.simulation.probes.refinement import STANDARD_ERRORS, Effort, ErrorEstimate
 from nsort_cli.spec.catalogue import Catalogue
@@ -39,6 +40,9 @@ BUILT_IN: list[tuple[dict[str, Any], int, float, float, int]] = [
     ({"name": "vlbz", "error_target": 1e-9, "cap": "none"}, 30, 0.1, 2.403e-6, 40),
     ({"name": "vlbz", "error_target": 1e-6, "cap": "none"} | KNOWN, 64, 0.2, 5.509e-7, 40),
     ({"name": "vlbz", "error_target": 1e-12, "cap": 150} | KNOWN, 4, 0.1, 9.82e-10, 2),
+    ({"name": "reinsert", "budget": 41}, 2, 0.1, majority_error(0.1, 41), 20),
+    ({"name": "reinsert", "budget": 55}, 5, 0.1, 4.86e-5, 10),
+    ({"name": "reinsert", "budget": 310}, 24, 0.1, 3.745e-4, 10),
     ({"name": "bz", "rate": 0.08}, 8, 0.05, 2.54e-4, 40),
     ({"name": "bz", "rate": 0.068}, 32, 0.2, 4.556e-3, 10),
     ({"name": "bz", "rate": 0.05} | KNOWN, 64, 0.1, 5.054e-12, 2),

@@ -32,6 +32,11 @@ def pytest_itemcollected(item):
         item.add_marker("slow")
 
 
+def pytest_collection_modifyitems(items):
+    """The tutorial takes minutes. Were it near the end, the other workers would wait for it."""
+    items.sort(key=lambda item: "test_the_tutorial" not in item.name)
+
+
 @pytest.fixture(autouse=True)
 def no_entropy(monkeypatch):
     """A sort without a seed draws one. In a test it gets the same ones on every run.

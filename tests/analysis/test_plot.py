@@ -332,3 +332,9 @@ def test_the_error_is_drawn_against_the_comparisons_beside_its_bound(results):
         assert nsort_cli.least_error(8, 0.1, queries) == pytest.approx(error)
     bare = plot(results, "error-queries", where=POINT, bounds=False)
     assert not [text for text in legend(bare) if "bound" in text]
+
+
+def test_a_fixed_length_has_a_curve_of_its_own(tmp_path):
+    entries = [{"name": "reinsert", "budget": [9, 20]}, {"name": "reinsert", "error_target": 0.3}]
+    nsort("run", write_spec(tmp_path, algorithm=entries, n=4, trials=20), "-o", tmp_path, "-j", 1)
+    assert {"reinsert", "reinsert, fixed length"} <= {*legend(plot(tmp_path, "error-queries"))}

@@ -128,7 +128,7 @@ def test_the_bound_refuses_what_it_does_not_cover(flags, cause):
 def test_no_algorithm_beats_the_lower_bound(name):
     offered = {option.name for option in built_in()[name].options}
     options = {key: v for key, v in {"p_known": True, "cap": "none"}.items() if key in offered}
-    count, checked = 100 if "budget" in offered else 2000, 0
+    count, checked = 100 if name == "bayes-rank" else 2000, 0
     for n, p in ((2, 0), (2, 0.1), (3, 0.2), (6, 0.05)):
         row = row_of(cell(name, n, p, options), simulate(name, n, p, count, options))
         if bound := row.least_queries:

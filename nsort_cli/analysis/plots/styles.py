@@ -47,6 +47,11 @@ def split_series(rows: Sequence[Row], curves: bool) -> list[Series]:
     for row in rows:
         without = (*BUDGETS, typed_name(option_column(row.budget))) if curves else ()
         groups[series_name(row, [*filter(None, without)])].append(row)
+    for name, members in [*groups.items()] if curves else ():
+        # A sort that can also stop by itself has two curves.
+        if 0 < len(fixed := [row for row in members if row.extra.get("budget")]) < len(members):
+            groups[name] = [row for row in members if not row.extra.get("budget")]
+            groups[f"{name}, fixed length"] += fixed
     if len(groups) > MOST_SERIES:
         filters = f"{argument('algorithm')} or {argument('where')}"
         raise InputError(f"{len(groups)} series are too many to tell apart; filter with {filters}")

@@ -143,7 +143,7 @@ class Mixture:
             for lead in LEAST_LEADS:
                 if size := (counts.right[:, lead].sum() + counts.wrong[:, lead].sum()) / runs:
                     yield from (NoiseTilt(scope, _moved(p, -z, size), 1, lead) for z in QUIETER)
-        if not np.ptp(plain.queries):
+        if n and not np.ptp(plain.queries):
             yield from self._late_tilts(int(answers), int(plain.fewest.max()), pairs)
 
     def _late_tilts(self, length: int, votes: int, pairs: int) -> Iterator[NoiseTilt]:
@@ -157,8 +157,7 @@ class Mixture:
         spared = (math.ceil(late * share) for share in LATE_SHARES)
         for until in (length - each for each in spared if each < length):
             yield NoiseTilt(tilted.PAIR, opposite, pairs, until=until)
-            if self.n:
-                yield NoiseTilt(tilted.NEIGHBOURS, opposite, self.n - 1, until=until)
+            yield NoiseTilt(tilted.NEIGHBOURS, opposite, self.n - 1, until=until)
 
 
 class FitSample:
