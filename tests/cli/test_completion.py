@@ -20,7 +20,7 @@ def offered(line):
     ("line", "expected"),
     [
         ("su", ["summarize"]),
-        ("plot results --kind error", ["error-n", "error-rate"]),
+        ("plot results --kind error", ["error-n", "error-rate", "error-queries"]),
         ("plot results --algorithm v", ["vlbz"]),
         ("calibrate -a merge", ["merge-vote"]),
         ("summarize results --columns n,mean_q", ["n,mean_queries"]),

@@ -11,7 +11,7 @@ import numpy as np
 from nsort_cli.algorithms.common.posterior import Belief, Posterior, uniform_within
 from nsort_cli.algorithms.reinsert.indexed_list import IndexedList
 from nsort_cli.algorithms.reinsert.likelihood import Likelihood
-from nsort_cli.algorithms.reinsert.votes import ROW, Votes
+from nsort_cli.algorithms.reinsert.votes import ROW, NetVotes
 from nsort_cli.jit.dual import Items, compilable, signed
 
 REACH = 8  # times the distance of the furthest partner
@@ -32,7 +32,7 @@ class Others(NamedTuple):
 class Slots(NamedTuple):
     """Run k is the slots from `edges[k]` up to `edges[k + 1]`, where partner k stands."""
 
-    votes: Votes
+    votes: NetVotes
     edges: Items
     row: int
     partners: int
@@ -67,7 +67,7 @@ class Slots(NamedTuple):
 
 
 @compilable
-def slots_of(item: int, votes: Votes, order: IndexedList, edges: Items) -> Slots:
+def slots_of(item: int, votes: NetVotes, order: IndexedList, edges: Items) -> Slots:
     """It also sorts the item's row by position, which has seldom changed much."""
     place, row, count = order.position_of(item), item * ROW, signed(votes.partners[item])
     below = edges[0] = net = net_below = 0

@@ -25,7 +25,7 @@ ROW = 2 * SCANNED  # partners of one item
 
 
 @compilable
-class Votes(NamedTuple):
+class NetVotes(NamedTuple):
     partners: Items  # how many each item has
     partner: Items  # [item * ROW + entry]
     lead: Items  # likewise: net, for the item being above its partner
@@ -48,12 +48,12 @@ class Votes(NamedTuple):
         return _set(self, item, other, lead, order)
 
 
-def empty_votes(n: int) -> Votes:
-    return Votes(*(np.zeros(size, np.int32) for size in (n, n * ROW, n * ROW)))
+def empty_votes(n: int) -> NetVotes:
+    return NetVotes(*(np.zeros(size, np.int32) for size in (n, n * ROW, n * ROW)))
 
 
 @compilable
-def _entry(votes: Votes, item: int, other: int) -> int:
+def _entry(votes: NetVotes, item: int, other: int) -> int:
     """The other's place in the item's row, or else the end of the row."""
     found = 1 << signed(votes.partners[item])
     for first in range(0, ROW, SCANNED):
@@ -62,7 +62,7 @@ def _entry(votes: Votes, item: int, other: int) -> int:
 
 
 @compilable
-def _set(votes: Votes, item: int, other: int, lead: int, order: IndexedList) -> bool:
+def _set(votes: NetVotes, item: int, other: int, lead: int, order: IndexedList) -> bool:
     entry = _entry(votes, item, other)
     if entry < votes.partners[item]:
         votes.lead[item * ROW + entry] = lead
@@ -76,7 +76,7 @@ def _set(votes: Votes, item: int, other: int, lead: int, order: IndexedList) -> 
 
 
 @compilable_call
-def _forget_furthest(votes: Votes, item: int, order: IndexedList) -> None:
+def _forget_furthest(votes: NetVotes, item: int, order: IndexedList) -> None:
     position, furthest, distance = order.position_of(item), 0, 0
     for place in range(item * ROW, (item + 1) * ROW):
         other = signed(votes.partner[place])
@@ -87,7 +87,7 @@ def _forget_furthest(votes: Votes, item: int, order: IndexedList) -> None:
 
 
 @compilable
-def _forget(votes: Votes, item: int, other: int) -> None:
+def _forget(votes: NetVotes, item: int, other: int) -> None:
     entry = _entry(votes, item, other)
     votes.partners[item] -= 1
     place, later = item * ROW + entry, signed(votes.partners[item]) - entry

@@ -10,7 +10,7 @@ from nsort_cli.algorithms.definition import Judge
 from nsort_cli.algorithms.reinsert.indexed_list import IndexedList, indexed_list
 from nsort_cli.algorithms.reinsert.likelihood import Likelihood, likelihood
 from nsort_cli.algorithms.reinsert.slots import empty_edges
-from nsort_cli.algorithms.reinsert.votes import Votes, empty_votes
+from nsort_cli.algorithms.reinsert.votes import NetVotes, empty_votes
 from nsort_cli.jit.dual import Floats, Items, compilable, signed
 
 NOBODY = -1
@@ -57,7 +57,7 @@ class ReinsertWork(NamedTuple):
     budget: int  # or 0
     handles: Items  # what the judge calls each item
     order: IndexedList
-    votes: Votes
+    votes: NetVotes
     likelihood: Likelihood
     odds: Floats  # against each item's slot, when it was last looked at
     total_odds: Floats  # one element
