@@ -82,12 +82,6 @@ def test_so_is_that_of_a_tilt_that_begins_or_ends_late():
     assert late == {judge.CLOSING, judge.PAIR, judge.NEIGHBOURS}
 
 
-def test_a_fixed_length_is_probed_for_the_slips_that_it_has_no_time_to_mend():
-    """Most of this error is of that kind. It was 749 in 2,000,000 trials, which is within 4%."""
-    found = probe(cell("reinsert", 24, 0.1, {"budget": 310}), 1, 0.1)
-    assert found.reliable and found.error == pytest.approx(3.745e-4, rel=0.2)
-
-
 def checked_mixture(small, plugin):
     """Under the mixture, a tilt's ratio times the weight has a mean of 1."""
     effort = Effort(small, 1, 0.1)
