@@ -5,7 +5,6 @@ import re
 from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from functools import partial
 from itertools import product
 from pathlib import Path
 from typing import NamedTuple
@@ -119,9 +118,12 @@ def parse(
     option = error_target_option(least=SMALLEST_TARGET)
     target = values.scalar(flag("--error-target", error_target), option)
     assert isinstance(target, float)
-    searchable = partial(_with_lengths, target=target) if fixed_length else _with_budget
+
+    def searchable(found: Algorithm) -> Algorithm:
+        return _with_lengths(found, target) if fixed_length else _with_budget(found, catalogue)
+
     entries = [
-        replace(entry, algorithm=searchable(entry.algorithm, catalogue))
+        replace(entry, algorithm=searchable(entry.algorithm))
         for text in names or catalogue.plugins
         for entry in _entries(text, catalogue)
     ]
@@ -175,7 +177,7 @@ def _problems(entry: AlgorithmEntry, n: int, p: float, p_known: bool | None) -> 
         yield problem
 
 
-def _with_lengths(algorithm: Algorithm, catalogue: Catalogue, target: float) -> Algorithm:
+def _with_lengths(algorithm: Algorithm, target: float) -> Algorithm:
     """With the values of its option `budget` as the steps to search."""
 
     def from_the_lower_bound(n: int, p: float, step: int, given: Options) -> dict[str, Scalar]:
@@ -197,8 +199,7 @@ def _with_budget(algorithm: Algorithm, catalogue: Catalogue) -> Algorithm:
     if algorithm.budget is not None:
         return algorithm
     if (name := algorithm.name) not in catalogue.plugins:
-        remedy = "Add --fixed-length" if algorithm.offers("budget") else "Run it in a spec instead"
-        raise InputError(f"{name} has no error target or rate to calibrate. {remedy}")
+        raise InputError(f"{name} has no error target or rate to calibrate. Add --fixed-length")
     example = next((x.name for x in algorithm.options if x.default.isdigit()), "OPTION")
     decorator = catalogue.plugins[name].mark.decorator
     raise InputError(

@@ -69,9 +69,15 @@ def flat_list(size: int) -> BlockedList:
 def _block_of(ordered: BlockedList, position: int) -> int:
     block = signed(ordered.hint[position >> HINT_BITS])
     block += int(position >= ordered.start[block + 1]) - int(position < ordered.start[block])
-    while position < ordered.start[block]:
+    return block_near(ordered.start, block, position)
+
+
+@compilable
+def block_near(start: Items, block: int, position: int) -> int:
+    """The block that holds the position, found by walking from a guess."""
+    while position < start[block]:
         block -= 1
-    while position >= ordered.start[block + 1]:
+    while position >= start[block + 1]:
         block += 1
     return block
 

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nsort_cli.algorithms.common.blocked_list import block_near
 from nsort_cli.jit.dual import Items, compilable, compilable_call, signed
 
 FEWEST_BITS = 7
@@ -52,12 +53,7 @@ def indexed_list(capacity: int) -> IndexedList:
 
 @compilable
 def _block_of(order: IndexedList, position: int) -> int:
-    block = position * signed(order.blocks[0]) // order.size()
-    while position < order.start[block]:
-        block -= 1
-    while position >= order.start[block + 1]:
-        block += 1
-    return block
+    return block_near(order.start, position * signed(order.blocks[0]) // order.size(), position)
 
 
 @compilable_call
