@@ -48,6 +48,7 @@ class RealJudgeTraits(NamedTuple):
 
     assumes_one_p: bool = True  # False if its guarantee lets each pair have a noise of its own
     needs_shuffle: bool = True  # False if all that it claims holds for every input order
+    heeds_ties: bool = False  # it asks through common/ties.py, and so can do without an answer
     # The (lower, upper) pairs that have passed the algorithm's proof so far.
     proven_pairs: Callable[[Any], Iterable[tuple[int, int]]] = lambda work: ()
     # Whether it has given up on a pair, and so can no longer prove the whole order.

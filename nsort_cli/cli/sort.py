@@ -173,7 +173,7 @@ def command(
     _check_destination(save_answers, (source, journal, reuse))
     kept_in, who = journal_of(request), program.identity if program else PERSON
     earlier = reuse_from(reuse, kept_in, ItemNames(items), who)
-    found = len(autosave.answers_in(kept_in))
+    written, found = autosave.last_written(kept_in), len(autosave.answers_in(kept_in))
     notice = OverrunNotice(request, found, _say_above_bar)
     saved = autosave.SavedSort(request, items, seed, kept_in, who, journal is None, earlier, notice)
     saved.check_judge()
@@ -182,7 +182,11 @@ def command(
         say(f"{repeated:,} of the lines repeat another, and will be printed beside it.")
     say(forecast(request, len(items)))
     if found:
-        say(f"Found {found:,} answers in {kept_in}.")
+        afresh = "delete that file" if journal is None else "name another journal"
+        say(f"Found {found:,} answers in {kept_in}. {_age_note(written, afresh)}")
+    if earlier and reuse:
+        note = _age_note(autosave.last_written(reuse), "leave out --reuse")
+        say(f"Reusing the answers in {reuse}. {note}")
     with _answers_kept(saved, save_answers):
         result = saved.ask(program, jobs, sys.stderr.isatty()) if program else saved.ask_person()
         saved.check_judge_stayed()
@@ -200,6 +204,13 @@ def command(
         say(f"With other flags or items, --reuse {shlex.quote(str(journal))} keeps these answers.")
     if request.proves and not result.certified:
         click.get_current_context().exit(1)
+
+
+def _age_note(written: str, afresh: str) -> str:
+    return (
+        f"The last was given on {written}. If the judge's model, settings or question have "
+        f"changed since, {afresh} to start afresh."
+    )
 
 
 def _say_above_bar(message: str) -> None:

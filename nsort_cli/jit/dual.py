@@ -41,6 +41,16 @@ def compilable_call(function: _Code) -> _Code:
     return function
 
 
+def compiled_as(simpler: Callable[..., Any]) -> Callable[[_Code], _Code]:
+    """Let compiled code inline `simpler` for this function, which does more as plain Python."""
+
+    def mark(function: _Code) -> _Code:
+        vars(function)["__wrapped__"] = simpler
+        return compilable(function)
+
+    return mark
+
+
 # The compiler replaces each function below with a few machine instructions.
 
 

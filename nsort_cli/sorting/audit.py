@@ -2,14 +2,15 @@
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Container, Sequence
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from nsort_cli.core import theory
-from nsort_cli.sorting.judges.caller import CallerJudge
-from nsort_cli.sorting.votes import Pair, VoteCounts, Votes, pair_of
+from nsort_cli.sorting.answer_log import AnswerLog
+from nsort_cli.sorting.judges.caller import CallerJudge, PhaseLimits
+from nsort_cli.sorting.votes import Pair, VoteCounts, Votes, evidence_nats
 
 DISPUTED_PAIRS = 8  # besides those that were never asked
 FALSE_ALARM = 1e-3  # of each test, on a judge who is what the proof assumes
@@ -18,15 +19,33 @@ DISTINCT_NATS = 6.0
 DOUBTFUL_P, DOUBT_ALARM = 0.4, 0.05  # a share of dissent, and the level of the test for more
 
 
+class ProvenOrder:
+    """What the proven neighbours imply: nothing across a pair that is unproven."""
+
+    def __init__(self, order: Sequence[int], proven: Container[Pair]) -> None:
+        breaks = (pair not in proven for pair in pairwise(order))
+        self.items, self._run = order, dict(zip(order, accumulate(breaks, initial=0), strict=True))
+
+    def covers(self, a: int, b: int) -> bool:
+        return self._run[a] == self._run[b]
+
+    def disputed(self, vote_counts: VoteCounts) -> list[Pair]:
+        """Its (lower, upper) pairs that lost their vote, by the most first."""
+        return [pair for _, pair in vote_counts.against(self.items) if self.covers(*pair)]
+
+    @property
+    def record_nats(self) -> float:
+        """The evidence that no pair's whole record should reach."""
+        return math.log(math.comb(len(self.items), 2) / FALSE_ALARM)
+
+
 def look_for_ties(judge: CallerJudge, order: Sequence[int]) -> None:
     """A lucky run of coins gives tied items a lead, so ask on where that may have happened."""
-    # Noise can give a tie one answer each way.
-    lead = 1 if judge.vote_counts.always_repeats() else 2
+    counts = judge.log.vote_counts
+    lead = 1 if counts.always_repeats() else 2  # noise can give a tie one answer each way
     for a, b in pairwise(order):
-        while _may_be_tied(judge.vote_counts.of(a, b), lead) and pair_of(a, b) not in judge.dropped:
-            judge.less(a, b)
-            if judge.exhausted():
-                return
+        while _may_be_tied(counts.of(a, b), lead) and judge.vote(a, b):
+            pass
 
 
 def _may_be_tied(votes: Votes, lead: int) -> bool:
@@ -35,11 +54,14 @@ def _may_be_tied(votes: Votes, lead: int) -> bool:
     return votes.tie_nats() > -DISTINCT_NATS
 
 
-def too_disputed(vote_counts: VoteCounts, order: Sequence[int], p: float) -> Pair | None:
+def too_disputed(vote_counts: VoteCounts, order: ProvenOrder, p: float) -> Pair | None:
     """The first neighbours with more dissent than one noise `p` explains."""
-    for a, b in pairwise(order):
-        votes = vote_counts.of(a, b)
-        if theory.binomial_tail(votes.for_order(b, a), votes.total, p) < FALSE_ALARM / len(order):
+    for a, b in pairwise(order.items):
+        votes, level = vote_counts.of(a, b), FALSE_ALARM / len(order.items)
+        if (
+            order.covers(a, b)
+            and theory.binomial_tail(votes.for_order(b, a), votes.total, p) < level
+        ):
             return a, b
     return None
 
@@ -63,49 +85,65 @@ def doubtful_pair(vote_counts: VoteCounts, order: Sequence[int]) -> Pair | None:
 
 
 def contradiction(
-    judge: CallerJudge, order: Sequence[int], pairs: int, rng: np.random.Generator
+    log: AnswerLog, limits: PhaseLimits, order: ProvenOrder, pairs: int, rng: np.random.Generator
 ) -> Pair | None:
-    """A (lower, upper) pair of the order that the judge insists is the other way round."""
-    disputed = [pair for _, pair in judge.vote_counts.against(order)[:DISPUTED_PAIRS]]
-    waiting = deque(disputed + _never_asked(judge.vote_counts, order, pairs, rng))
+    """A (lower, upper) pair of the order that new answers insist is the other way round."""
+    disputed = order.disputed(log.vote_counts)[:DISPUTED_PAIRS]
+    waiting = deque(disputed + _never_asked(log.vote_counts, order, pairs, rng))
     nats = math.log(max(len(waiting), 1) / FALSE_ALARM)
-    judge.upcoming = lambda: ((a, b, 1) for a, b in waiting)
+    judge = CallerJudge(log, limits, lambda: ((a, b, 1) for a, b in waiting))
     while waiting and not judge.exhausted():
-        if _insists(judge, *waiting[0], nats):
+        if _insists(judge, *waiting[0], nats, Votes()):
             return waiting[0]
         waiting.popleft()
     return None
 
 
+def contradiction_in_reused(judge: CallerJudge, order: ProvenOrder) -> Pair | None:
+    """Read the reused answers that the sort had no need of, and follow up the worst disputes."""
+    counts = judge.log.vote_counts
+    for pair, last_turn in judge.log.calls.last_reused_turns().items():
+        while counts.of(*pair).total <= last_turn and judge.vote(*pair):
+            pass
+    for pair in order.disputed(counts)[:DISPUTED_PAIRS]:
+        if _insists(judge, *pair, order.record_nats, counts.of(*pair)):
+            return pair
+    return None
+
+
+def refuted(vote_counts: VoteCounts, order: ProvenOrder) -> Pair | None:
+    """A (lower, upper) pair of the order whose answers, all told, are beyond doubt against it."""
+    for lower, upper in order.disputed(vote_counts):
+        votes = vote_counts.of(lower, upper)
+        if evidence_nats(votes.for_order(upper, lower), votes.total) >= order.record_nats:
+            return lower, upper
+    return None
+
+
 def _never_asked(
-    vote_counts: VoteCounts, order: Sequence[int], pairs: int, rng: np.random.Generator
+    vote_counts: VoteCounts, order: ProvenOrder, pairs: int, rng: np.random.Generator
 ) -> list[Pair]:
     """Pairs at every scale of distance, since a judge's settled mistakes may be near or far."""
-    n, chosen = len(order), dict[Pair, None]()
+    n, chosen = len(order.items), dict[Pair, None]()
     for _ in range(50 * pairs):  # a short list may not have enough
         distance = min(int(2 * (n / 2) ** rng.random()), n - 1)
         place = int(rng.integers(n - distance))
-        if vote_counts.of(order[place], order[place + distance]).total == 0:
-            chosen[order[place], order[place + distance]] = None
+        pair = order.items[place], order.items[place + distance]
+        if vote_counts.of(*pair).total == 0 and order.covers(*pair):
+            chosen[pair] = None
         if len(chosen) == pairs:
             break
     return list(chosen)
 
 
-def _insists(judge: CallerJudge, lower: int, upper: int, nats: float) -> bool:
-    """Ask until the order leads, or the answers against it are beyond doubt.
-
-    The evidence is a mixture of bets on dissent, which a judge who agrees at least half of the time
-    takes to `nats` with a chance below exp(-nats).
-    """
-    dissent, wealth = 0, np.full(4, 0.25)
-    stakes = np.array([0.2, 0.45, 0.7, 0.95])
-    for asked in range(1, PATIENCE + 1):
-        agrees = judge.less(lower, upper)
-        dissent += not agrees
-        if 2 * dissent < asked or judge.exhausted() or pair_of(lower, upper) in judge.dropped:
+def _insists(judge: CallerJudge, lower: int, upper: int, nats: float, counted: Votes) -> bool:
+    """Add to the answers `counted` until the order leads, or the dissent is worth `nats`."""
+    dissent, answers = counted.for_order(upper, lower), counted.total
+    for _ in range(PATIENCE):
+        if evidence_nats(dissent, answers) >= nats:
             break
-        wealth *= 1 - stakes if agrees else 1 + stakes
-        if math.log(wealth.sum()) >= nats:
-            return True
-    return False
+        vote = judge.vote(lower, upper)
+        dissent, answers = dissent + (vote < 0), answers + 1
+        if 2 * dissent < answers or not vote or judge.ruling(lower, upper):
+            return False
+    return evidence_nats(dissent, answers) >= nats

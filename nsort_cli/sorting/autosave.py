@@ -6,6 +6,7 @@ import json
 import os
 import shlex
 import tempfile
+import time
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
@@ -37,6 +38,14 @@ def discard(journal: Path) -> None:
 
 def settings_in(journal: Path) -> Mapping[str, object]:
     return read_journal(journal).settings if journal.exists() else {}
+
+
+def last_written(journal: Path) -> str:
+    """In local time. Ask before the journal is opened, which may mend its last line."""
+    try:
+        return time.strftime("%Y-%m-%d at %H:%M", time.localtime(journal.stat().st_mtime))
+    except OSError:
+        return ""
 
 
 def answers_in(journal: Path) -> list[Answer]:

@@ -1,19 +1,26 @@
-"""Runs one sort: the algorithm, the audit, and what is done if either falls short."""
+"""Runs one sort in phases, each against a judge with limits of its own.
+
+They are the algorithm, the audit, the checks around ties, and the spending of what is left if
+`max_queries` stopped one of those.
+"""
 
 import math
-from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import pairwise
 from typing import Literal
 
 import numpy as np
 
 from nsort_cli.sorting import audit, score_fit
+from nsort_cli.sorting.answer_log import AnswerLog
 from nsort_cli.sorting.ask_once import ASK_ONCE
 from nsort_cli.sorting.early_stop import early_stop_test
-from nsort_cli.sorting.judges.caller import CallerJudge
+from nsort_cli.sorting.judges.caller import CallerJudge, PhaseLimits, TieBreakingJudge
 from nsort_cli.sorting.request import SortRequest
 from nsort_cli.sorting.settle import settle
-from nsort_cli.sorting.votes import Pair, VoteCounts, pair_of
+from nsort_cli.sorting.tie_check import check_ties, telling_lead
+from nsort_cli.sorting.votes import Pair, VoteCounts, order_keeping, pair_of
 
 Stop = Literal[
     "certified", "finished", "max_queries", "tie", "unsettled", "uneven_noise", "contradiction"
@@ -41,125 +48,194 @@ class SortState:
     assumption: str = ""  # of the proof, if one was sought
     budgeted: bool = False
     asks_of_a_pair: int | None = None  # the most that were allowed
+    voided_by: Literal["algorithm", "journal"] | None = None  # why a tie cost all the proofs
+
+    def proven_order(self) -> audit.ProvenOrder:
+        return audit.ProvenOrder(self.order, self.proven)
+
+    def take_back(self, reason: Stop, suspect: Pair | None) -> None:
+        """If a test has found a pair that belies the proofs."""
+        if suspect:
+            self.stopped, self.proven, self.suspect = reason, set(), suspect
 
 
-def run_sort(request: SortRequest, judge: CallerJudge, start: list[int] | None) -> SortState:
-    """`start` is the order in which the algorithm takes up the items, if not a shuffled one."""
-    seed, fits = judge.calls.seed, request.n <= score_fit.LARGEST_N
-    rng = np.random.default_rng(seed)
-    if fits:
-        judge.cannot_finish = early_stop_test(request, judge.limit, rng.spawn(1)[0])
-    state = _run_algorithm(request, judge, start, rng)
-    judge.upcoming, judge.cannot_finish = tuple, lambda answers, seen: False
-    if request.proves and not judge.exhausted():
-        _audit(state, request, judge, rng)
-    if fits:
-        _settle(state, request, judge)
-    if judge.exhausted():
-        state.stopped = "max_queries"
-        if fits and judge.answers < judge.limit:
-            judge.refused, state.handed_over = None, True
-            state.order = score_fit.spend_the_rest(judge, state.order, request.asks_of_a_pair, seed)
-    _collect(state, request, judge)
-    if state.stopped != "certified":
-        _best_order(state, request, judge)
-    return state
+class SortRun:
+    def __init__(self, request: SortRequest, log: AnswerLog, old_journal: bool) -> None:
+        """An `old_journal` was begun when every algorithm had its ties broken for it.
 
+        To replay, it must be asked the same questions. So that still goes for it.
+        """
+        self.request, self.log, self.old_journal = request, log, old_journal
+        self.rng, self.work = np.random.default_rng(log.calls.seed), request.prepare()
+        self.heeds_ties = request.algorithm.real_judge.heeds_ties and not old_journal
+        self.fits = request.n <= score_fit.LARGEST_N
+        self.limits = PhaseLimits(drops_dear_pairs=self._proof_is_lost)
 
-def _run_algorithm(
-    request: SortRequest, judge: CallerJudge, start: list[int] | None, rng: np.random.Generator
-) -> SortState:
-    algorithm, work = request.algorithm, request.prepare()
-    shuffled = rng.permutation(request.n)
-    order = np.array(start or shuffled, np.int32)
-    judge.upcoming = lambda: algorithm.real_judge.upcoming(work)
-    if request.proves:
-        judge.proof_is_lost = lambda: bool(judge.dropped) or algorithm.real_judge.has_given_up(work)
-    p_hat, truncated = algorithm.run(order, request.n, judge, rng, work)
+    def finish(self, start: list[int] | None) -> SortState:
+        """`start` is the order in which the algorithm takes up the items, if not a shuffled one."""
+        request, log = self.request, self.log
+        state = self._run_algorithm(start)
+        if request.proves and not log.ran_out:
+            self._audit(state)
+        if not log.ran_out:
+            self._check_order(state)
+        if log.ran_out:
+            self._spend_the_rest(state)
+        self._collect(state)
+        if state.stopped != "certified":
+            self._best_order(state)
+        return state
 
-    truncated = truncated or len(judge.dropped) > len(judge.ties)
-    stopped: Stop = "unsettled" if truncated else "finished"
-    state = SortState(order.tolist(), stopped, float(p_hat))
-    if request.proves and not truncated and not judge.exhausted():
-        state.stopped, state.proven = "certified", set(pairwise(state.order))
-    else:
-        passed = algorithm.real_judge.proven_pairs(work)
-        state.proven = {pair for pair in passed if pair_of(*pair) != judge.refused}
-    return state
+    def _proof_is_lost(self) -> bool:
+        """A tie that the judge declares takes nothing from an algorithm that heeds it."""
+        closed = self.log.has_hard_pairs() if self.heeds_ties else bool(self.log.closed)
+        traits = self.request.algorithm.real_judge
+        return self.request.proves and (closed or traits.has_given_up(self.work))
 
+    def _added_limits(self) -> PhaseLimits:
+        """For the audits that old journals lack. One that has replayed so far may be finished."""
+        calls = self.log.calls
+        return replace(self.limits, may_pay=not self.old_journal or calls.paid > calls.replayed)
 
-def _audit(
-    state: SortState, request: SortRequest, judge: CallerJudge, rng: np.random.Generator
-) -> None:
-    """Take back a certificate, and the proofs behind it, if the judge belies their assumptions."""
-    before = judge.own_answers
-    if request.audit:
-        audit.look_for_ties(judge, state.order)
-    if judge.ties:
-        state.stopped = "tie"
-    if state.stopped == "certified" and request.algorithm.real_judge.assumes_one_p:
-        state.suspect = audit.too_disputed(judge.vote_counts, state.order, state.p_hat)
-        if state.suspect:
-            state.stopped, state.proven = "uneven_noise", set()
-    if state.stopped == "certified" and request.audit:
-        state.suspect = audit.contradiction(judge, state.order, request.audited_pairs, rng)
-        if state.suspect:
-            state.stopped, state.proven = "contradiction", set()
-        elif judge.ties:
+    def _run_algorithm(self, start: list[int] | None) -> SortState:
+        request, log, limits = self.request, self.log, self.limits
+        traits = request.algorithm.real_judge
+        if self.fits:
+            stop_test = early_stop_test(request, log.limit, self.rng.spawn(1)[0])
+            limits = replace(limits, cannot_finish=stop_test)
+        shuffled = self.rng.permutation(request.n)
+        order = np.array(start or shuffled, np.int32)
+        kind = CallerJudge if self.heeds_ties else TieBreakingJudge
+        judge = kind(log, limits, lambda: traits.upcoming(self.work))
+        p_hat, truncated = request.algorithm.run(order, request.n, judge, self.rng, self.work)
+
+        unsettled = truncated or len(log.closed) > len(log.ties)
+        state = SortState(order.tolist(), "unsettled" if unsettled else "finished", float(p_hat))
+        if not request.proves:
+            return state
+        if isinstance(judge, TieBreakingJudge) and judge.broke_a_tie:
+            state.voided_by = "journal" if traits.heeds_ties else "algorithm"
+        elif unsettled or log.ran_out or (self.heeds_ties and log.closed):
+            passed = traits.proven_pairs(self.work)
+            state.proven = {pair for pair in passed if pair_of(*pair) != judge.refused}
+        else:
+            state.stopped, state.proven = "certified", set(pairwise(state.order))
+        return state
+
+    def _audit(self, state: SortState) -> None:
+        """Take back the proofs if the judge belies their assumptions."""
+        request, log, before = self.request, self.log, self.log.own_answers
+        if request.audit:
+            audit.look_for_ties(CallerJudge(log, self.limits), state.order)
+        if log.ties:
             state.stopped = "tie"
-    state.audit_queries = judge.own_answers - before
+        state.proven = {pair for pair in state.proven if pair_of(*pair) not in log.closed}
+        self._test_the_noise(state)
+        if request.audit and state.proven:
+            limits = self.limits if state.stopped == "certified" else self._added_limits()
+            order = state.proven_order()
+            found = audit.contradiction(log, limits, order, request.audited_pairs, self.rng)
+            if not found and log.calls.reused and not log.ran_out:
+                found = audit.contradiction_in_reused(CallerJudge(log, self._added_limits()), order)
+            state.take_back("contradiction", found)
+        state.audit_queries = log.own_answers - before
 
+    def _test_the_noise(self, state: SortState) -> None:
+        if self.request.algorithm.real_judge.assumes_one_p:
+            found = audit.too_disputed(self.log.vote_counts, state.proven_order(), state.p_hat)
+            state.take_back("uneven_noise", found)
 
-def _settle(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
-    doubted = {item for pair in judge.vote_counts.declined for item in pair}
-    if request.algorithm is ASK_ONCE:
-        doubted = set(state.order)
-    most = math.inf
-    if request.fixed_length:  # only what the ties have left of its budget
-        most = request.algorithm.cost(request.n, request.p, request.options)
-    if doubted and not judge.exhausted():
-        state.order = settle(judge, state.order, doubted, most)
+    def _check_order(self, state: SortState) -> None:
+        request, limits = self.request, self.limits
+        if request.fixed_length:  # only what the ties have left of its budget
+            budget = request.algorithm.cost(request.n, request.p, request.options)
+            limits = replace(limits, most_answers=budget)
+        judge = CallerJudge(self.log, limits)
+        doubted = {item for pair in self.log.vote_counts.declined for item in pair}
+        if request.algorithm is ASK_ONCE:
+            doubted = set(state.order)
+        if self._checks_ties():
+            state.order = check_ties(judge, state.order, request.error_target, request.proves)
+        elif doubted and self.fits:
+            state.order = settle(judge, state.order, doubted)
 
+    def _checks_ties(self) -> bool:
+        may_repeat = not (self.request.asks_of_a_pair or self.old_journal)
+        return may_repeat and bool(self.log.vote_counts.declined)
 
-def _collect(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
-    """Take in all the answers, and what the explanation needs of the request."""
-    calls, vote_counts = judge.calls, judge.vote_counts
-    for answer in calls.unused():
-        vote_counts.add(answer)
-    state.vote_counts, state.ties = vote_counts, judge.ties | vote_counts.declined
-    unprovable = state.ties | judge.dropped.keys()
-    state.proven = {pair for pair in state.proven if pair_of(*pair) not in unprovable}
-    if state.stopped == "certified" and state.ties:
-        state.stopped = "tie"
-    if state.stopped == "certified":
-        state.suspect = audit.doubtful_pair(vote_counts, state.order)
-    state.replayed, state.reused, state.seed = calls.replayed, calls.reused, calls.seed
-    state.error_target, state.assumption = request.error_target, request.assumption
-    state.budgeted, state.asks_of_a_pair = "budget" in request.options, request.asks_of_a_pair
-    if state.budgeted and state.stopped == "finished":
-        state.unspent = max(0, request.wanted_budget - judge.answers)
+    def _spend_the_rest(self, state: SortState) -> None:
+        log, state.stopped = self.log, "max_queries"
+        if self.fits and log.answers < log.limit:
+            judge = partial(TieBreakingJudge if self.old_journal else CallerJudge, log, self.limits)
+            state.order = score_fit.spend_the_rest(
+                log, judge, state.order, self.request.asks_of_a_pair
+            )
+            state.handed_over = True
 
+    def _collect(self, state: SortState) -> None:
+        """Take in all the answers, and what the explanation needs of the request."""
+        request, log, calls = self.request, self.log, self.log.calls
+        counts = state.vote_counts = log.vote_counts
+        for answer in calls.unused():
+            counts.add(answer)
+        state.ties = log.ties | counts.declined
+        unprovable = state.ties | log.closed
+        state.proven = {pair for pair in state.proven if pair_of(*pair) not in unprovable}
+        if state.stopped == "certified" and state.ties:
+            state.stopped = "tie"
+        if state.proven and not log.ran_out:
+            self._test_the_noise(state)
+            if request.audit:
+                state.take_back("contradiction", audit.refuted(counts, state.proven_order()))
+        if state.stopped == "certified":
+            state.suspect = audit.doubtful_pair(counts, state.order)
+        state.replayed, state.reused, state.seed = calls.replayed, calls.reused, calls.seed
+        state.error_target, state.assumption = request.error_target, request.assumption
+        state.budgeted, state.asks_of_a_pair = "budget" in request.options, request.asks_of_a_pair
+        if state.budgeted and state.stopped == "finished":
+            state.unspent = max(0, request.wanted_budget - log.answers)
 
-def _best_order(state: SortState, request: SortRequest, judge: CallerJudge) -> None:
-    """Fit the order to all the answers, if the algorithm did not finish or did not see them all."""
-    vote_counts, unseen = state.vote_counts, len(judge.seen) < request.n
-    unsorted = state.stopped in ("max_queries", "contradiction") or unseen
-    unsorted |= judge.cut_short and vote_counts.always_repeats() and _ties_span_the_order(state)
-    rough = judge.cut_short or state.reused or vote_counts.declined
-    rough = rough and vote_counts.overruled(state.order, state.ties) > 0
-    if request.n <= score_fit.LARGEST_N and vote_counts.pairs and (unsorted or rough):
-        fitted, p_hat = score_fit.best_order(vote_counts, state.order, judge.calls.seed)
-        # Many answers about neighbours can trap the fit's chain in a poor order.
-        orders = [fitted] if unsorted else [state.order, fitted]
-        state.order = min(orders, key=lambda order: vote_counts.overruled(order, state.ties))
-        estimates_p = not (math.isnan(state.p_hat) or request.algorithm.knows_p(request.options))
-        if (state.handed_over or unseen) and estimates_p:
-            state.p_hat = p_hat
-    state.order = vote_counts.agreeing_order(state.order, state.ties) or state.order
+    def _best_order(self, state: SortState) -> None:
+        """Fit the order to all the answers, if the sort did not finish or did not use them all."""
+        request, log, counts = self.request, self.log, state.vote_counts
+        unseen = len(log.seen) < request.n
+        unsorted = state.stopped in ("max_queries", "contradiction") or unseen
+        unsorted |= log.cut_short and counts.always_repeats() and _ties_span_the_order(state)
+        rough = log.cut_short or state.reused or counts.declined
+        gain, ignored = 1, state.ties
+        if self._checks_ties():  # a fit follows single wrong answers, so it must gain clearly
+            gain = telling_lead(counts, state.order, request.error_target)
+            ignored = state.ties - counts.declined
+        most = counts.overruled(state.order, ignored) - gain if rough else -1
+        if self.fits and counts.pairs and (unsorted or most >= 0):
+            fitted, p_hat = score_fit.best_order(counts, state.order, log.calls.seed)
+            fitted = order_keeping(fitted, state.proven) or fitted
+            # Many answers about neighbours can trap the fit's chain in a poor order.
+            if unsorted or counts.overruled(fitted, ignored) <= most:
+                state.order = fitted
+            infers_p = not (math.isnan(state.p_hat) or request.algorithm.knows_p(request.options))
+            if (state.handed_over or unseen) and infers_p:
+                state.p_hat = p_hat
+        state.order = counts.agreeing_order(state.order, state.ties) or state.order
+        if self.heeds_ties and not request.proves:
+            state.order = _ties_in_input_order(state.order, counts)
 
 
 def _ties_span_the_order(state: SortState) -> bool:
     """Whether some tie is no equality, so that breaking it may have misled the algorithm."""
-    steps = (pair_of(*pair) not in state.ties for pair in pairwise(state.order))
-    level = dict(zip(state.order, accumulate(steps, initial=0), strict=True))
-    return any(level[a] != level[b] for a, b in state.ties)
+    tied = {pair for pair in pairwise(state.order) if pair_of(*pair) in state.ties}
+    runs = audit.ProvenOrder(state.order, tied)
+    return not all(runs.covers(*pair) for pair in state.ties)
+
+
+def _ties_in_input_order(order: list[int], counts: VoteCounts) -> list[int]:
+    """Swap the neighbours that were called a tie, and have no other answer."""
+    done: list[int] = []
+    for item in order:
+        place = len(done)
+        while place and (pair := (item, done[place - 1])) in counts.declined:
+            if pair in counts.pairs:
+                break
+            place -= 1
+        done.insert(place, item)
+    return done

@@ -11,6 +11,7 @@ from nsort_cli.sorting.votes import Pair, pair_of
 
 NOTABLE_BIAS = 0.1
 NAME_WIDTH = 30
+MOST_NAMED = 3  # pairs
 
 
 def explain(state: SortState, items: Sequence[object]) -> str:
@@ -52,8 +53,7 @@ def _why(state: SortState, items: Sequence[object]) -> str:
             pair = " and ".join(_names(min(declined or state.ties), items))
             more = f" ({others:,} more tied pair{'s' * (others > 1)})" if others else ""
             how = "were called a tie" if declined else "get the same answer whichever goes first"
-            rest = " The other neighbours are proven." if _rest_is_proven(state) else ""
-            return f"Not certified: {pair} {how}{more}.{rest}"
+            return f"Not certified: {pair} {how}{more}.{_other_neighbours(state, items)}"
         case "uneven_noise":
             pair = " and ".join(_names(state.suspect, items))
             return f"Not certified: {pair} are disputed more than one level of noise explains."
@@ -63,12 +63,28 @@ def _why(state: SortState, items: Sequence[object]) -> str:
                 f"Not certified: the judge contradicts itself. It insists that {upper} is below "
                 f"{lower}, though its other answers imply the opposite."
             )
-    return "Not certified: some items are tied, or too close for this judge to settle."
+    unproven = _listed(_unproven(state), items) if state.proven else ""
+    return f"Not certified: some items are tied, or too close for this judge to settle.{unproven}"
 
 
-def _rest_is_proven(state: SortState) -> bool:
-    rest = {pair for pair in pairwise(state.order) if pair_of(*pair) not in state.ties}
-    return bool(rest) and rest <= state.proven
+def _other_neighbours(state: SortState, items: Sequence[object]) -> str:
+    unproven = _unproven(state)
+    if not state.proven.isdisjoint(pairwise(state.order)):
+        return _listed(unproven, items) or " The other neighbours are proven."
+    return " No other neighbours are proven." if unproven else ""
+
+
+def _unproven(state: SortState) -> list[Pair]:
+    """The neighbours that are neither proven nor tied."""
+    untied = (pair for pair in pairwise(state.order) if pair_of(*pair) not in state.ties)
+    return [pair for pair in untied if pair not in state.proven]
+
+
+def _listed(unproven: Sequence[Pair], items: Sequence[object]) -> str:
+    named = [" and ".join(_names(pair, items)) for pair in unproven[:MOST_NAMED]]
+    if more := len(unproven) - len(named):
+        named.append(f"{more:,} more, listed {argument('in unproven', 'by --format json')}")
+    return f" Unproven: {'; '.join(named)}." if named else ""
 
 
 def _unspent(state: SortState) -> str:
@@ -106,6 +122,13 @@ def _next_step(state: SortState) -> str:
             return f"Use {robust}, which allows for harder pairs."
         case "contradiction":
             return f"Use {budget} for a compromise."
+        case _ if state.voided_by == "journal":
+            return (
+                "An earlier release began this journal, and its proofs did not allow for ties. To "
+                f"prove the rest, name another journal and give this one to {argument('reuse')}."
+            )
+        case "tie" if state.voided_by == "algorithm" and state.vote_counts.declined:
+            return f"This algorithm proves nothing after a tie; {robust} does."
     return f"Drop items that are alike, sharpen the question, or use {budget} for a set cost."
 
 

@@ -3,9 +3,10 @@
 import dataclasses
 import hashlib
 import re
-from collections import Counter
-from collections.abc import Mapping, Sequence, Set
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Mapping, Sequence, Set
 from functools import cached_property
+from itertools import count
 from typing import Any, Generic, TypeVar
 
 import numpy as np
@@ -36,6 +37,11 @@ class ItemNames(Generic[Item]):
     @cached_property
     def hashes(self) -> list[str]:
         return [*map(content_hash, self.known_by)]
+
+    def distinct_hashes(self) -> list[str]:
+        """Equal items are told apart by a count."""
+        counts = defaultdict[str, Iterator[int]](count)
+        return [f"{name}-{next(counts[name])}" for name in self.hashes]
 
     def reordered(self, places: Sequence[int]) -> "ItemNames[Item]":
         keys = None if self.keys is None else [self.keys[place] for place in places]

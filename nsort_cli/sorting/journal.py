@@ -17,8 +17,7 @@ from nsort_cli.sorting.item_names import ItemNames
 from nsort_cli.sorting.judge_identity import JudgeIdentity
 from nsort_cli.sorting.votes import Answer
 
-# Format 2 has no ties and no reused answers. Format 1 also knows items by their labels alone.
-FORMAT = 3
+FORMAT = 4  # docs/reference/formats.md says what the earlier ones lack
 OPENING = b'{"nsort_journal": '
 
 
@@ -38,6 +37,11 @@ class Journal:
     def settings(self) -> Mapping[str, object]:
         """Empty until a sort has begun."""
         return dict(self._header.get("settings", {}))
+
+    @property
+    def format(self) -> int:
+        """That of the release which began it."""
+        return int(self._header["nsort_journal"])
 
     @property
     def seed(self) -> int:
@@ -72,7 +76,7 @@ class Journal:
         for name in wanted | kept:
             if kept.get(name) != wanted.get(name):
                 raise self._refusal(f"its {name} is {kept.get(name)}, not {wanted.get(name)}")
-        self._new_judge = judge if self._header["nsort_journal"] > 1 else None
+        self._new_judge = judge if self.format > 1 else None
         return places
 
     def places_among(self, names: ItemNames[Any]) -> list[int]:
@@ -201,7 +205,8 @@ class Journal:
 
     def _take_answer(self, answer: Answer, start: int) -> None:
         known = range(len(self._header["items"]))
-        typed = list(map(type, answer)) in ([int, int, int, yes, bool] for yes in (bool, NoneType))
+        kinds = ([int, int, int, yes, bool, bool] for yes in (bool, NoneType))
+        typed = list(map(type, answer)) in kinds
         if not typed or answer.first == answer.second or not all(i in known for i in answer[:2]):
             raise TypeError
         self.answers.append(answer)
@@ -246,7 +251,8 @@ class Journal:
 
 
 def _line_of(answer: Answer) -> dict[str, object]:
-    return {key: value for key, value in answer._asdict().items() if key != "reused" or value}
+    usual = Answer._field_defaults.items()
+    return dict(entry for entry in answer._asdict().items() if entry not in usual)
 
 
 def _require_regular(path: Path) -> None:

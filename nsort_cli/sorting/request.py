@@ -100,6 +100,8 @@ def checked_request(
     both_orders: bool = False,
 ) -> SortRequest:
     known = {**built_in(), ASK_ONCE.name: ASK_ONCE}
+    if not isinstance(name, str):
+        raise InputError(f'algorithm must be a name, such as "certify", not {name!r:.80}')
     algorithm = known.get(canonical(name))
     if algorithm is None:
         raise InputError(unknown("algorithm", name, known))
@@ -114,8 +116,8 @@ def checked_request(
     elif algorithm.knows_p(given):
         without = ", or p_known=False" if algorithm.offers("p_known") else ""
         raise InputError(f"{algorithm.name} is to know p here, so pass p=...{without}")
-    if max_queries is not None and not 0 <= max_queries < math.inf:
-        raise InputError(f"max_queries must be a number from 0 up, not {max_queries}")
+    if max_queries is not None and not _is_count(max_queries):
+        raise InputError(f"max_queries must be a number from 0 up, not {max_queries!r:.80}")
     assumed = ASSUMED_P if p is None else p
     if n < 2:  # nothing will be asked, so no option can be at odds with the size
         n, given = 2, {}
@@ -131,6 +133,13 @@ def checked_request(
     return SortRequest(
         algorithm, n, resolved, assumed, target, most, audit, bool(both_orders), wanted
     )
+
+
+def _is_count(value: Any) -> bool:
+    try:
+        return bool(0 <= value < math.inf)
+    except (TypeError, ValueError):
+        return False
 
 
 def _given_options(

@@ -11,11 +11,14 @@ from typing import Any
 import numpy as np
 
 from nsort_cli.core.errors import InputError, ResultsWarning, argument
+from nsort_cli.core.theory import binomial_tail
 from nsort_cli.sorting.item_names import ItemNames
 from nsort_cli.sorting.journal import Journal, read_journal
 from nsort_cli.sorting.judge_identity import JudgeIdentity
 from nsort_cli.sorting.request import SortRequest
 from nsort_cli.sorting.votes import Answer
+
+SUSPICION = 0.05  # a false alarm costs one question a pair
 
 
 def reuse_from(
@@ -50,13 +53,26 @@ def start_order(earlier: Journal, names: ItemNames[Any], seed: int) -> list[int]
 
 def reusable(earlier: Journal, names: ItemNames[Any], request: SortRequest) -> list[Answer]:
     places, answers = earlier.matches_among(names), []
-    for answer in earlier.answers:
+    for answer in _with_coins_marked(earlier):
         first, second = places[answer.first], places[answer.second]
         if first is not None and second is not None:
             answers.append(answer._replace(first=first, second=second, reused=True))
     if request.both_orders:
         went_first = {each.call[0]: each.first for each in answers if each.turn == 0}
         return [x for x in answers if x.turn != 1 or went_first.get(x.call[0]) == x.second]
-    if request.proves and earlier.settings.get("both_orders"):
-        return [each for each in answers if each.turn == 0]  # a proof needs a coin for who is first
-    return answers
+    return [each for each in answers if each.coin or not request.proves]
+
+
+def _with_coins_marked(earlier: Journal) -> list[Answer]:
+    """A pair's second answer under `both_orders` had no coin to choose which item went first."""
+    if earlier.settings.get("both_orders"):
+        return [each._replace(coin=each.turn == 0) for each in earlier.answers]
+    if earlier.format >= 4:
+        return earlier.answers
+    # Older journals took such answers over unmarked. They show by always turning the pair round.
+    went_first = {each.call[0]: each.first for each in earlier.answers if each.turn == 0}
+    seconds = {each for each in earlier.answers if each.reused and each.turn == 1}
+    turned = sum(went_first.get(each.call[0]) == each.second for each in seconds)
+    if turned == len(seconds) or binomial_tail(turned, len(seconds), 0.5) < SUSPICION:
+        return [each._replace(coin=each not in seconds) for each in earlier.answers]
+    return earlier.answers

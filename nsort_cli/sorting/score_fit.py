@@ -1,14 +1,15 @@
 """What any set of answers says of the order, by the model of bayes-rank."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from nsort_cli.algorithms.bayes_rank import ranking
 from nsort_cli.algorithms.bayes_rank.mcmc import BLUR, DRAWS, MOST_ANSWERS
-from nsort_cli.sorting.judges.caller import CallerJudge
+from nsort_cli.sorting.answer_log import AnswerLog
+from nsort_cli.sorting.judges.caller import CallerJudge, Upcoming
 from nsort_cli.sorting.votes import Pair, VoteCounts
 
 LARGEST_N = ranking.LARGEST_N
@@ -22,15 +23,19 @@ class FittedOrder(NamedTuple):
 
 
 def spend_the_rest(
-    judge: CallerJudge, order: Sequence[int], asks_of_a_pair: int | None, seed: int
+    log: AnswerLog,
+    judge_for: Callable[[Upcoming], CallerJudge],
+    order: Sequence[int],
+    asks_of_a_pair: int | None,
 ) -> list[int]:
     """Carry on as bayes-rank would from the answers so far, and return a rough order."""
-    budget = min(judge.limit - judge.answers, MOST_ANSWERS)
+    budget = min(log.limit - log.answers, MOST_ANSWERS)
     if asks_of_a_pair:
-        budget = min(budget, asks_of_a_pair * math.comb(len(order), 2) - judge.answers)
-    work = _settled(_evidence(judge.vote_counts), order, seed, budget, asks_of_a_pair)
-    judge.upcoming = lambda: ranking.SORT.real_judge.upcoming(work)
-    ranking.spend(judge, work)
+        budget = min(budget, asks_of_a_pair * math.comb(len(order), 2) - log.answers)
+    counts = _evidence(log.vote_counts)
+    work = ranking.work_for(len(order), budget, asks_of_a_pair, len(counts) + len(log.closed))
+    _settled(counts, order, log.calls.seed, work)
+    ranking.spend(judge_for(lambda: ranking.SORT.real_judge.upcoming(work)), work)
     return list(map(int, work.draws.order))
 
 
@@ -74,11 +79,10 @@ def _settled(
     counts: dict[Pair, int],
     start: Sequence[int],
     seed: int,
-    budget: int = 0,
-    asks_of_a_pair: int | None = None,
+    work: ranking.BayesRankWork | None = None,
 ) -> ranking.BayesRankWork:
     """A chain that began at `start`, and has run long enough to leave it."""
-    work = ranking.work_for(len(start), budget, asks_of_a_pair, len(counts))
+    work = work or ranking.work_for(len(start), 0, None, len(counts))
     draws, chain = work.draws, work.draws.chain
     draws.begin_draws(np.random.default_rng(seed).random())
     if not counts:

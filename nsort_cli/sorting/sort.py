@@ -14,11 +14,11 @@ import numpy as np
 from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError
 from nsort_cli.core.options import Scalar
-from nsort_cli.sorting.driver import SortState, run_sort
+from nsort_cli.sorting.answer_log import AnswerLog
+from nsort_cli.sorting.driver import SortRun, SortState
 from nsort_cli.sorting.item_names import Item, ItemNames
 from nsort_cli.sorting.journal import Journal, open_journal
 from nsort_cli.sorting.judges.base import FunctionJudge, RealJudge
-from nsort_cli.sorting.judges.caller import CallerJudge
 from nsort_cli.sorting.judges.calls import Calls
 from nsort_cli.sorting.request import SortRequest, checked_request
 from nsort_cli.sorting.result import SortResult, result_of
@@ -88,7 +88,7 @@ def sort(
         >>> result.items, result.certified
         (['a', 'bb', 'ccc', 'dddd'], True)
     """
-    pool = list(items)
+    pool = _checked_items(items, less)
     request = checked_request(
         len(pool), algorithm, error_target, options, p, max_queries, audit, both_orders
     )
@@ -141,7 +141,9 @@ async def sort_async(
 
     bridge = LoopBridge(less)
     return await bridge.serve(
-        partial(sort, list(items), bridge, error_target, algorithm, seed, **keywords)
+        partial(
+            sort, _checked_items(items, less), bridge, error_target, algorithm, seed, **keywords
+        )
     )
 
 
@@ -157,10 +159,10 @@ def sort_request(
     on_answer: Callable[[int], object] = lambda calls: None,
 ) -> SortResult[Item]:
     """`earlier` is a journal to reuse. `on_answer` is told the number of calls made so far."""
+    number, start, journal = _seed_number(seed), None, None
     if (n := len(names.items)) < 2:
         trivial = SortState(list(range(n)), "certified", error_target=request.error_target)
         return result_of(names, trivial, 0)
-    number, start, journal = _seed_number(seed), None, None
     if earlier:
         number = earlier.seed if seed is None else number
         if not request.algorithm.real_judge.needs_shuffle:
@@ -177,17 +179,26 @@ def sort_request(
             answers = journal.answers
         advance = stack.enter_context(_bar(request)) if progress else lambda: None
         stack.enter_context(judge)
-        calls = stack.enter_context(
-            Calls(names.items, judge, request, number, jobs, journal, answers)
-        )
+        calls = stack.enter_context(Calls(names, judge, request, number, jobs, journal, answers))
         stack.callback(judge.wind_down)
-        caller = CallerJudge(calls, lambda: (advance(), on_answer(calls.paid)))
-        state = run_sort(request, caller, start)
+        log = AnswerLog(calls, lambda: (advance(), on_answer(calls.paid)))
+        old_journal = journal is not None and journal.format < 4
+        state = SortRun(request, log, old_journal).finish(start)
     return result_of(names, state, calls.paid)
 
 
+def _checked_items(items: Iterable[Item], less: object) -> list[Item]:
+    if not callable(less):
+        raise InputError(f"less must be a function of two items, not {less!r:.80}")
+    try:
+        each = iter(items)
+    except TypeError:
+        raise InputError(f"items must be a list or another iterable, not {items!r:.80}") from None
+    return list(each)
+
+
 def _path(keyword: str, value: object) -> Path | None:
-    if value is not None and not isinstance(value, str | os.PathLike):
+    if value is not None and (not isinstance(value, str | os.PathLike) or "\0" in str(value)):
         raise InputError(f"{keyword} must be a path, not {value!r:.80}")
     return None if value is None else Path(value)
 
@@ -196,8 +207,8 @@ def _seed_number(seed: int | None) -> int:
     """Whatever NumPy takes as a seed, as a number that a journal can keep."""
     try:
         rng = np.random.default_rng(seed)
-    except ValueError:
-        raise InputError(f"seed must be a whole number from 0 up, not {seed!r}") from None
+    except (TypeError, ValueError):
+        raise InputError(f"seed must be a whole number from 0 up, not {seed!r:.80}") from None
     # Below 2^53, any reader of JSON keeps a number whole.
     return operator.index(seed) if isinstance(seed, Integral) else int(rng.integers(2**53))
 

@@ -2,8 +2,9 @@
 
 import heapq
 import math
-from collections.abc import Container, Iterable, Iterator, Sequence
+from collections.abc import Collection, Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from statistics import fmean
 from typing import NamedTuple
 
 Pair = tuple[int, int]
@@ -11,6 +12,7 @@ Call = tuple[Pair, int]  # a pair, and a turn
 LEAST_EFFECT = 0.2  # that the order of two distinct items has on a yes, if most answers are alike
 NEAREST_RATES = [(low / 40, low / 40 + LEAST_EFFECT) for low in range(33)]
 FEWEST_REPEATS = 20  # that can show a judge never to change its mind
+STAKES = (0.2, 0.45, 0.7, 0.95)
 
 
 class Answer(NamedTuple):
@@ -19,6 +21,7 @@ class Answer(NamedTuple):
     turn: int  # among the calls about this pair, from 0
     yes: bool | None  # the first is the smaller. None if the judge called it a tie
     reused: bool = False  # another sort paid for it
+    coin: bool = True  # chose which item went first, as a proof needs
 
     @property
     def call(self) -> Call:
@@ -55,6 +58,9 @@ class Votes:
         """The answers that put `a` below `b`."""
         return self.forward_yes + self.backward_no if a < b else self.forward_no + self.backward_yes
 
+    def lead(self, a: int, b: int) -> int:
+        return 2 * self.for_order(a, b) - self.total
+
     def show_a_tie(self, nats: float) -> bool:
         """Tied items get the same answer whichever goes first."""
         return self.total > 30 and self.one_sided() and self.tie_nats() > nats
@@ -81,6 +87,15 @@ class Votes:
             for one, other in rates
         )
         return _log_likelihood(self.yes, self.total, self.yes / max(self.total, 1)) - distinct
+
+
+def evidence_nats(dissent: int, answers: int) -> float:
+    """Against an order, from a mixture of bets on dissent.
+
+    A judge who agrees at least half of the time ever takes it to x with a chance below exp(-x).
+    """
+    gains = [dissent * math.log1p(s) + (answers - dissent) * math.log1p(-s) for s in STAKES]
+    return max(gains) + math.log(fmean(math.exp(gain - max(gains)) for gain in gains))
 
 
 def _log_likelihood(yes: int, total: int, rate: float) -> float:
@@ -130,10 +145,7 @@ class VoteCounts:
 
     def against(self, order: Sequence[int]) -> list[tuple[int, Pair]]:
         """The (lower, upper) pairs of `order` that lost their vote, each after its lead."""
-        leads = (
-            (2 * self.of(a, b).for_order(a, b) - self.of(a, b).total, (a, b))
-            for a, b in self.in_order(order)
-        )
+        leads = ((self.of(a, b).lead(a, b), (a, b)) for a, b in self.in_order(order))
         return sorted(entry for entry in leads if entry[0] < 0)
 
     def overruled(self, order: Sequence[int], ties: Container[Pair]) -> int:
@@ -142,13 +154,7 @@ class VoteCounts:
 
     def agreeing_order(self, near: Sequence[int], ties: Container[Pair]) -> list[int] | None:
         """An order close to `near` that no answer goes against, if there is one."""
-        said = [pair for pair in self.counts() if pair_of(*pair) not in ties]
-        # One pass only moves items up, and the other down. Both agree, and so does their mean.
-        upward = _places_in_topological_order(near, said)
-        if len(upward) < len(near):
-            return None
-        downward = _places_in_topological_order(near[::-1], [(b, a) for a, b in said])
-        return sorted(near, key=lambda item: upward[item] - downward[item])
+        return order_keeping(near, [pair for pair in self.counts() if pair_of(*pair) not in ties])
 
     def unanimous(self) -> bool:
         return not any(votes.dissent for votes in self.pairs.values())
@@ -168,6 +174,16 @@ class VoteCounts:
         kept = [self.pairs[pair] for pair in self.pairs.keys() - set(without)]
         total = sum(votes.total for votes in kept)
         return 2 * sum(votes.yes for votes in kept) - total, total
+
+
+def order_keeping(near: Sequence[int], pairs: Collection[Pair]) -> list[int] | None:
+    """An order close to `near` that has all these (lower, upper) pairs, if there is one."""
+    # One pass only moves items up, and the other down. Both keep the pairs, and so does their mean.
+    upward = _places_in_topological_order(near, pairs)
+    if len(upward) < len(near):
+        return None
+    downward = _places_in_topological_order(near[::-1], [(b, a) for a, b in pairs])
+    return sorted(near, key=lambda item: upward[item] - downward[item])
 
 
 def _places_in_topological_order(near: Sequence[int], pairs: Iterable[Pair]) -> dict[int, int]:

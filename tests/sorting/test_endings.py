@@ -15,6 +15,7 @@ from support import ROOT
 
 from nsort_cli import TIE, InputError, sort
 from nsort_cli.sorting import score_fit
+from nsort_cli.sorting.item_names import ItemNames
 from nsort_cli.sorting.judges.base import FunctionJudge
 from nsort_cli.sorting.judges.calls import Calls
 from nsort_cli.sorting.request import checked_request
@@ -142,7 +143,7 @@ def test_a_judge_who_never_tells_still_gets_an_order(name):
 
 def test_calls_that_a_tie_spared_go_back_to_the_budget():
     request, less = checked_request(3, "certify", 0.01, {}, max_queries=4), logged(lambda a, b: TIE)
-    with Calls(range(3), FunctionJudge(less), request, 1, 2, None, []) as calls:
+    with Calls(ItemNames(range(3)), FunctionJudge(less), request, 1, 2, None, []) as calls:
         for turn in range(4):
             calls.start(((0, 1), turn))
         assert calls.can_answer(((0, 2), 0)) and calls.paid == len(less.calls) <= 2

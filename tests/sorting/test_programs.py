@@ -5,16 +5,20 @@ import os
 import re
 import runpy
 import shlex
+import shutil
 import signal
 import sys
 import threading
+from contextlib import nullcontext
 from pathlib import Path
 from types import SimpleNamespace
 
 import pytest
 from support import ROOT, nsort, wait_for
 
+from nsort_cli import InputError
 from nsort_cli.sorting.judges import program
+from nsort_cli.sorting.judges.command import CommandJudge
 from nsort_cli.sorting.judges.stream import StreamJudge
 
 WORDS = ["a", "ü名", '"c"', "d\\ e", "f\u2028ghi"]
@@ -140,3 +144,20 @@ def test_the_model_judge_answers_a_line_for_a_line(capsys):
     lines = [json.dumps({"first": a, "second": b}) for a, b in (("{a}", "b"), ("b", "{a}"))]
     serve(lines, lambda prompt: 50 if prompt == "{a} or b?" else -50, "{first} or {second}?", 1.0)
     assert capsys.readouterr().out == "1\n2\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "refused"),
+    [
+        *((name, True) for name in ("j.bat", "J.CMD", "j.bat.", "found", "cmd.exe /c j.exe")),
+        *((name, True) for name in ("powershell j.ps1", "pwsh -c j.ps1")),
+        *((name, False) for name in ("j.exe a.bat", "powershell -File j.ps1", "pwsh j.ps1")),
+    ],
+)
+def test_on_windows_no_shell_is_given_the_items(monkeypatch, words, refused):
+    monkeypatch.setattr(shutil, "which", lambda name: name.replace("found", r"C:\bin\found.BAT"))
+    once, streaming = (kind(words, 1, 0, print) for kind in (CommandJudge, StreamJudge))
+    monkeypatch.setattr(sys, "platform", "win32")
+    streaming.check_items(["a", "b & c"])
+    with pytest.raises(InputError, match="--stream") if refused else nullcontext():
+        once.check_items(["a", "b & c"])

@@ -2,13 +2,14 @@
 
 import json
 import operator
+import random
 import shutil
 from collections import Counter
 from pathlib import Path
 
 import pytest
 from judges import Noisy, greedy_model, logged, never
-from support import ROOT
+from support import ROOT, assert_frequency
 
 from nsort_cli import TIE, InputError, ResultsWarning, sort
 
@@ -58,6 +59,55 @@ def test_a_larger_budget_pays_for_the_difference():
 def test_a_proof_takes_only_answers_whose_first_item_a_coin_chose():
     sort("abc", operator.lt, algorithm="bayes-rank", both_orders=True, journal="a")
     assert sort("abc", operator.lt, reuse="a").reused == 3
+    for earlier, journal in ("ab", "bc"):
+        way = {"algorithm": "bayes-rank", "reuse": earlier, "journal": journal}
+        held = sort("abc", operator.lt, budget=6, **way)
+        assert sort("abc", operator.lt, reuse=journal).reused == held.reused + held.queries - 3
+
+
+def test_second_answers_in_stored_journals_reach_no_proof():
+    """Every later release must pass this with the fixtures unchanged."""
+    unmarked = ROOT / "tests/fixtures/journal-3/both-orders-reused.journal"
+    assert sort("abcd", operator.lt, reuse=unmarked).reused == 6
+    assert sort("abcd", never, algorithm="ask-once", reuse=unmarked).reused == 12
+    marked = shutil.copy(ROOT / "tests/fixtures/journal-4/bayes-rank.journal", ".")
+    assert sort("abcde", never, algorithm="bayes-rank", budget=30, journal=marked).reused == 12
+    assert sort("abcde", operator.lt, reuse=marked).reused == 6 + 19
+
+
+def test_the_coin_follows_the_items_when_their_indices_move():
+    def new_calls(items, journal, **way):
+        sort(items, operator.lt, algorithm="round-robin", repeats=9, journal=journal, **way)
+        lines = map(json.loads, Path(journal).read_text().splitlines()[1:])
+        return [(x["first"], x["second"], x["turn"]) for x in lines if "reused" not in x]
+
+    old = set(new_calls(range(10), "a", seed=1))
+    items = [*range(10, 18), 0, 1]
+    moved = new_calls(items, "b", reuse="a")
+    assert_frequency(len(old.intersection(moved)), len(moved), 0.5)
+    turned = new_calls(items[::-1], "c", reuse="a")
+    assert {(9 - first, 9 - second, turn) for first, second, turn in turned} == set(moved)
+
+
+def test_a_contradiction_is_not_forgotten_under_another_seed():
+    def judge(seed):
+        """Mostly wrong about one far pair, which few sorts ask."""
+        coin = random.Random(seed)
+        return lambda a, b: (a < b) != (coin.random() < (0.85 if {a, b} == {2, 9} else 0.05))
+
+    found = 0
+    for seed in range(25):
+        if sort(range(12), judge(seed), seed=seed, journal=f"{seed}").stopped == "contradiction":
+            found += 1
+            again = (sort(range(12), judge(k), seed=k, reuse=f"{seed}") for k in range(100, 104))
+            assert not any(result.certified for result in again)
+    assert found >= 5
+
+
+def test_an_honest_judge_passes_the_audit_of_reused_answers():
+    for seed in range(10):
+        sort(range(8), Noisy(0.25, seed), 1e-4, "certify-robust", seed, journal=f"{seed}")
+        assert sort(range(8), Noisy(0.25), 0.01, "certify-robust", 99, reuse=f"{seed}").certified
 
 
 def test_a_released_journal_can_be_reused_for_some_of_its_items():

@@ -167,12 +167,19 @@ def test_tied_items_end_uncertified_but_in_order(p, seed):
         ({"jobs": 2.5}, "jobs must be"),
         ({"journal": True}, "journal must be a path"),
         ({"seed": -1}, "seed must be"),
+        ({"seed": 1.5}, "seed must be"),
+        ({"seed": "1", "items": []}, "seed must be"),
+        ({"max_queries": "5"}, "max_queries must be a number from 0 up, not '5'"),
+        ({"algorithm": None}, "algorithm must be a name"),
+        ({"items": 3}, "items must be"),
+        ({"less": None}, "less must be"),
+        ({"reuse": "a\0"}, "reuse must be a path"),
         ({"algorithm": "bz", "rate": 99}, "no comparison"),
     ],
 )
 def test_bad_arguments_are_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
-        sort(range(4), operator.lt, **arguments)
+        sort(**{"items": range(4), "less": operator.lt} | arguments)
 
 
 def test_a_judge_that_returns_no_answer_is_refused():

@@ -12,6 +12,7 @@ import signal
 import subprocess
 import sys
 import termios
+import time
 from pathlib import Path
 
 import pytest
@@ -363,3 +364,17 @@ def test_without_a_terminal_it_asks_for_a_judge():
     command = [*COMMAND, "sort", "items.txt"]
     done = subprocess.run(command, input=b"", capture_output=True, start_new_session=True)
     assert done.returncode == 2 and b"give --judge" in done.stderr
+
+
+def test_it_says_when_the_answers_found_were_given_and_how_to_start_afresh():
+    sort("--max-queries", 9, status=1)
+    [journal] = Path().glob("*.journal")
+    shutil.copy(journal, "named")
+    for path in (journal, "named"):
+        os.utime(path, (0, time.mktime((2020, 3, 4, 5, 6, 0, 0, 0, -1))))
+    for flags, afresh in [
+        ((), "delete that file"),
+        (("--reuse", "named"), "leave out --reuse"),
+        (("--journal", "named"), "name another journal"),
+    ]:
+        assert re.search(f"given on 2020-03-04 at 05:06.*{afresh} to start", sort(*flags).stderr)

@@ -44,6 +44,7 @@ class AnswerGraph(NamedTuple):
     following: Items
     rival: Items
     times: Items
+    closed: Items  # 1 if the judge gives no more answers on the pair
     entries: Items  # one element
 
     def forget(self, n: int) -> None:
@@ -52,10 +53,17 @@ class AnswerGraph(NamedTuple):
             self.first[item] = END
 
     def note(self, lower: int, upper: int, times: int) -> None:
+        self.add_times(self.entry_of(lower, upper), times)
+
+    def close(self, a: int, b: int) -> None:
+        entry = self.entry_of(a, b)
+        self.closed[entry] = self.closed[entry + 1] = 1
+
+    def entry_of(self, lower: int, upper: int) -> int:
         entry = signed(self.first[lower])
         while entry != END and (entry & 1 or self.rival[entry] != upper):
             entry = signed(self.following[entry])
-        self.add_times(self.open_pair(lower, upper) if entry == END else entry, times)
+        return self.open_pair(lower, upper) if entry == END else entry
 
     def add_times(self, entry: int, times: int) -> None:
         self.times[entry] += times
@@ -71,12 +79,12 @@ class AnswerGraph(NamedTuple):
         entry = signed(self.entries[0])
         self.entries[0] += 1
         self.following[entry], self.first[item] = self.first[item], entry
-        self.rival[entry], self.times[entry] = rival, 0
+        self.rival[entry], self.times[entry], self.closed[entry] = rival, 0, 0
         return entry
 
 
 def answer_graph(n: int, distinct: int) -> AnswerGraph:
-    return AnswerGraph(*(np.zeros(size, np.int32) for size in (n, *[2 * distinct] * 3, 1)))
+    return AnswerGraph(*(np.zeros(size, np.int32) for size in (n, *[2 * distinct] * 4, 1)))
 
 
 @compilable

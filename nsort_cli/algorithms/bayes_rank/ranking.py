@@ -19,11 +19,12 @@ from nsort_cli.algorithms.bayes_rank.mcmc import (
     follow_majorities,
     redraw,
 )
+from nsort_cli.algorithms.common import ties
 from nsort_cli.algorithms.definition import Algorithm, Judge, Random, SortOutcome
 from nsort_cli.algorithms.traits import EngineTraits, RealJudgeTraits, Theory
 from nsort_cli.core.options import Option, OptionError, Options, Scalar
 from nsort_cli.jit.cache import native
-from nsort_cli.jit.dual import Floats, Items, compilable, compilable_call, copy, signed
+from nsort_cli.jit.dual import Floats, Items, compilable, compilable_call, copy, pick, signed
 
 OFFERS = 16  # rivals weighed for each item
 STALENESS = 4.0  # one question in a round divides the worth of an item's others by 1 + this
@@ -34,6 +35,7 @@ LARGEST_N = 10_000
 FINAL_SPACING = 8  # sweeps between the draws that decide the order
 CONCLUDE = -1
 PLANNED, ASKED = 0, 1
+CLOSED = 100 * MOST_ANSWERS  # a closed pair counts as asked so often
 
 
 @compilable
@@ -87,7 +89,8 @@ def _recall(plan: Questions, draws: Draws, item: int, sign: int) -> None:
     answers = draws.answers
     entry = signed(answers.first[item])
     while entry != END:
-        plan.asked[answers.rival[entry]] += sign * answers.times[entry]
+        asked = answers.times[entry] + CLOSED * answers.closed[entry]
+        plan.asked[answers.rival[entry]] += sign * asked
         plan.lead[answers.rival[entry]] += sign * answers.times[entry] * (1 - 2 * (entry & 1))
         entry = signed(answers.following[entry])
 
@@ -111,10 +114,10 @@ def _make_offers(plan: Questions, draws: Draws, place: int) -> None:
 @compilable
 def _open_place(plan: Questions, draws: Draws, place: int, distance: int, step: int) -> int:
     """The first place from that distance on whose item may be asked about, or else `place`."""
-    n = draws.chain.n
+    n, most = draws.chain.n, plan.asks if plan.asks else CLOSED
     for further in range(n):
         other = (place + step * (distance + further)) % n
-        if other != place and (plan.asks == 0 or plan.asked[draws.order[other]] < plan.asks):
+        if other != place and plan.asked[draws.order[other]] < most:
             return other
     return place
 
@@ -183,16 +186,19 @@ def sort(items: Items, n: int, judge: Judge, rng: Random, work: BayesRankWork) -
 @compilable
 def spend(judge: Judge, work: BayesRankWork) -> None:
     """Add the budget's worth of answers to those in hand. A round's questions are independent."""
-    spent = 0
-    while spent < work.budget and not judge.exhausted():
+    before, spent, planned = judge.spent(), 0, 1
+    while planned and spent < work.budget and not judge.exhausted():
         _update(work, min(_round_size(work.draws.chain.n, spent), work.budget - spent))
-        for question in range(work.round[PLANNED]):
+        planned = signed(work.round[PLANNED])
+        for question in range(planned):
             work.round[ASKED] = question
             a, b = signed(work.plan.first[question]), signed(work.plan.second[question])
-            if not judge.less(signed(work.handles[a]), signed(work.handles[b])):
-                a, b = b, a
-            work.draws.answers.note(a, b, 1)
-        spent += signed(work.round[PLANNED])
+            vote = ties.vote(judge, signed(work.handles[a]), signed(work.handles[b]))
+            if vote:
+                work.draws.answers.note(pick(vote > 0, a, b), pick(vote > 0, b, a), 1)
+            else:
+                work.draws.answers.close(a, b)
+        spent = judge.spent() - before
 
 
 @compilable
@@ -254,5 +260,5 @@ SORT = Algorithm(
     run=sort,
     theory=Theory(fixed_length=lambda options: True),
     engine=EngineTraits(nanoseconds=lambda n, options: 250_000.0),
-    real_judge=RealJudgeTraits(needs_shuffle=False, upcoming=_upcoming),
+    real_judge=RealJudgeTraits(needs_shuffle=False, heeds_ties=True, upcoming=_upcoming),
 )

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from nsort_cli.algorithms.common import ties
 from nsort_cli.algorithms.definition import Judge
 from nsort_cli.jit.dual import (
     SCANNED,
@@ -71,10 +72,18 @@ class Ledger(NamedTuple):
         """The net vote for `a` being below `b`."""
         return signed(self.votes[pair.account]) * pick(pair.a < pair.b, 1, -1)
 
-    def ask_about(self, pair: LedgerPair, judge: Judge) -> bool:
-        below = judge.less(signed(self.handles[pair.a]), signed(self.handles[pair.b]))
-        self.votes[pair.account] += 2 * int(below == (pair.a < pair.b)) - 1
-        return below
+    def ask_about(self, pair: LedgerPair, judge: Judge) -> int:
+        """1 for a vote that `a` is below `b`, -1 for one against, and 0 for none."""
+        vote = ties.vote(judge, signed(self.handles[pair.a]), signed(self.handles[pair.b]))
+        self.votes[pair.account] += pick(pair.a < pair.b, vote, -vote)
+        return vote
+
+    def ruling(self, pair: LedgerPair, judge: Judge) -> int:
+        """0, unless the judge has closed the pair."""
+        return ties.ruling(judge, signed(self.handles[pair.a]), signed(self.handles[pair.b]))
+
+    def can_ask(self, pair: LedgerPair, judge: Judge) -> bool:
+        return not (judge.exhausted() or self.ruling(pair, judge) != 0)
 
     def mark_proven(self, pair: LedgerPair, below: bool) -> None:
         self.proven_below[pick(below, pair.a, pair.b)] = pick(below, pair.b, pair.a)

@@ -13,7 +13,7 @@ import numpy as np
 from nsort_cli.algorithms.certify.ledger import Ledger, LedgerPair, empty_ledger, look_up
 from nsort_cli.algorithms.common import p_estimate
 from nsort_cli.algorithms.common.blocked_list import BlockedList, blocked_list, flat_list
-from nsort_cli.algorithms.common.posterior import Posterior, allocate_posterior, uniform
+from nsort_cli.algorithms.common.posterior import Posterior, Query, allocate_posterior, uniform
 from nsort_cli.algorithms.definition import Judge, Random
 from nsort_cli.jit.dual import Ints, Items, compilable, compilable_call, copy, signed
 
@@ -139,10 +139,10 @@ def insert_loosely(
     p_hat = draft.p if known else 0.2
     stacks, seen, refit = draft.posterior.assuming(p_hat), NoiseEstimate(8.0, 8.0 * p_hat), 2
     for item in range(1, draft.n):
-        before, search = judge.spent(), _insertion(item, draft, p_hat)
-        slot, margin = _search(item, search, judge, rng, draft.ledger, stacks)
+        search = _insertion(item, draft, p_hat)
+        slot, steps, margin = _search(item, search, judge, rng, draft.ledger, stacks)
         draft.ordered.insert(slot, item)
-        seen = seen.counting(judge.spent() - before, (judge.spent() - before - margin) / 2)
+        seen = seen.counting(steps, (steps - margin) / 2)
         if not known and item >= refit:
             p_hat = seen.counting(1.0, 0.5).p_hat()
             stacks = stacks.assuming(p_hat)
@@ -207,15 +207,36 @@ def _insertion(item: int, draft: Draft, p_hat: float) -> LooseSearch:
 @compilable_call
 def _search(
     item: int, search: LooseSearch, judge: Judge, rng: Random, ledger: Ledger, stacks: Posterior
-) -> tuple[int, int]:
-    """Return the likeliest slot, and the net vote in its favour."""
-    belief = uniform(search.slots)
+) -> tuple[int, int, int]:
+    """Return the likeliest slot, the steps taken, and how many more were for it than against."""
+    belief, steps = uniform(search.slots), 0
     while belief.odds_against() > search.odds and not judge.exhausted():
         query = belief.query(search, rng.random())
-        pair = ledger.pair_of(signed(query.point), item)
         # A share follows the pair's chance of being adjacent: two slots' worth of the posterior.
-        ledger.fund(pair, search.generosity / (belief.total() / 2 + search.generosity))
-        above = ledger.ask_about(pair, judge)
-        ledger.refund_if_level(pair)
-        belief = stacks.update(belief, query, above)
-    return search.first + belief.low, stacks.margin(belief)
+        fraction = search.generosity / (belief.total() / 2 + search.generosity)
+        side = _funded_vote(signed(query.point), item, fraction, judge, ledger)
+        if side == 0:
+            side = _side_of_closed_pair(item, query, search, fraction, judge, ledger)
+        belief, steps = stacks.update(belief, query, side > 0), steps + 1
+    return search.first + belief.low, steps, stacks.margin(belief)
+
+
+@compilable
+def _funded_vote(point: int, item: int, fraction: float, judge: Judge, ledger: Ledger) -> int:
+    pair = ledger.pair_of(point, item)
+    ledger.fund(pair, fraction)
+    vote = ledger.ask_about(pair, judge)
+    ledger.refund_if_level(pair)
+    return vote
+
+
+@compilable
+def _side_of_closed_pair(
+    item: int, query: Query, search: LooseSearch, fraction: float, judge: Judge, ledger: Ledger
+) -> int:
+    """A tie need not mean that two items are close, so ask about the first that it would skip."""
+    ruling = ledger.ruling(ledger.pair_of(signed(query.point), item), judge)
+    edge, vote = query.edge - ruling, 0
+    if ruling and 0 < edge < search.slots:
+        vote = _funded_vote(signed(search.at(edge - 1)), item, fraction, judge, ledger)
+    return vote if vote else ruling

@@ -1,7 +1,7 @@
 """`certify`: proves the final neighbours, if every answer is wrong with one probability p.
 
-All that the guarantee asks of this file: a sort that did not give up ends with every pair of
-neighbours accepted by `passes_rule`, and every bet is made through `vote`.
+All that the guarantee asks of this file: a sort that did not give up ends with every open pair of
+neighbours accepted by `passes_rule`, no other is marked proven, and every bet goes through `vote`.
 """
 
 import math
@@ -69,8 +69,13 @@ def _visit(
     schedule: PassPlan,
     state: ProofState,
 ) -> tuple[int, ProofState]:
-    """Settle the pair before `position` for this pass. Return its lead, or 0 on giving up."""
-    ledger, pair = work.draft.ledger, _funded_pair(work.draft, position)
+    """Settle the pair before `position` for this pass. The number is negative to reverse it."""
+    ledger, pair = work.draft.ledger, work.draft.pair_before(position)
+    ruling = ledger.ruling(pair, judge)
+    if ruling:
+        return ruling, state
+    if ledger.share[pair.account] == 0:
+        ledger.fund(pair, work.draft.late_fraction(1))
     needed, final = needed_nats(ledger, pair, work.target_nats), done == schedule.passes - 1
     bets, assumed, needs, gave_up = state
     state = ProofState(bets, assumed, NatsNeeded(needs.nats + needed, needs.visits + 1), gave_up)
@@ -82,17 +87,12 @@ def _visit(
     passes_done = done + position / schedule.n
     visit = pacing.plan_visit(schedule, assumed, state.needs, needed, passes_done, gave_up)
     lead, state = _settle(ledger, pair, judge, rng, goal, final, visit, state)
+    ruling = ledger.ruling(pair, judge)
+    if ruling:
+        return ruling, state
     if final and not state.gave_up:
         ledger.mark_proven(pair, lead > 0)
     return lead, state
-
-
-@compilable
-def _funded_pair(draft: Draft, position: int) -> LedgerPair:
-    pair = draft.pair_before(position)
-    if draft.ledger.share[pair.account] == 0:
-        draft.ledger.fund(pair, draft.late_fraction(1))
-    return pair
 
 
 @compilable
@@ -110,7 +110,7 @@ def _settle(
     bets, assumed, needs, gave_up = state
     log_r = math.nan if visit.betting else assumed.log_r
     misses, votes = assumed.misses, 0
-    while True:
+    while ledger.ruling(pair, judge) == 0:
         lead = abs(ledger.lead(pair))
         if final:
             settled, goal = passes_rule(ledger, pair, goal, bets, log_r, rng)
@@ -169,6 +169,7 @@ SORT = Algorithm(
     engine=EngineTraits(nanoseconds=lambda n, options: 60.0),
     real_judge=RealJudgeTraits(
         needs_shuffle=False,
+        heeds_ties=True,
         proven_pairs=lambda work: loose_sort.proven_pairs(work.draft),
         upcoming=_upcoming,
     ),

@@ -28,7 +28,10 @@ def vote(
 ) -> tuple[Bets, bool]:
     """Ask once, with a stake in [0, 1) on the side that leads. Also say whether it missed."""
     predicted = ledger.lead(pair) > 0
-    missed = ledger.ask_about(pair, judge) != predicted
+    answer = ledger.ask_about(pair, judge)
+    if answer == 0:  # a tie calls the bet off
+        return bets, False
+    missed = (answer > 0) != predicted
     loss = -math.log1p(-stake) if missed and stake > 0 else 0.0
     return Bets(bets.staked + stake, bets.lost + loss), missed
 

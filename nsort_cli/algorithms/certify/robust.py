@@ -69,10 +69,13 @@ def _tidy(
     while position < draft.n and not judge.exhausted():
         pair, votes = draft.pair_before(position), 0
         lead = before = draft.ledger.lead(pair)
-        while abs(lead) < wanted and votes < patience and not judge.exhausted():
-            lead, votes = lead + 2 * int(draft.ledger.ask_about(pair, judge)) - 1, votes + 1
+        while abs(lead) < wanted and votes < patience and draft.ledger.can_ask(pair, judge):
+            vote = draft.ledger.ask_about(pair, judge)
+            lead, votes = lead + vote, votes + abs(vote)
         seen = seen.counting(votes, (votes - (lead - before) * (1 if lead > 0 else -1)) / 2)
-        position = position + 1 if lead > -wanted else repair(position, judge, rng, draft, stacks)
+        ruling = draft.ledger.ruling(pair, judge)
+        reversed_ = ruling < 0 if ruling else lead <= -wanted
+        position = repair(position, judge, rng, draft, stacks) if reversed_ else position + 1
     return seen
 
 
@@ -99,16 +102,21 @@ def _prove(
     capital: Capital,
     pairs_left: int,
 ) -> tuple[bool, Capital]:
-    """Vote until one side is proven or the pair is a tie. Say whether `b` was proven the lower."""
+    """Vote until one side is proven or the pair is a tie. Say whether `b` must go first."""
     belief, proven = pacing.pair_posterior(work.levels, ledger.lead(pair)), False
-    while not (proven or belief.is_tied() or judge.exhausted()):
+    while not (proven or belief.is_tied()) and ledger.can_ask(pair, judge):
         work.levels.shortfall[0] = 1 / work.target
         if pacing.worth_a_claim(belief, pairs_left):
             share = capital.funds * pacing.capital_part(capital.withdrawn)
             proven, lost, belief = back_claim(ledger, pair, judge, work.target, share, belief)
-            capital = Capital(capital.funds - lost, capital.withdrawn + int(not proven))
+            withdrawn = not proven and (lost > 0 or ledger.ruling(pair, judge) == 0)
+            capital = Capital(capital.funds - lost, capital.withdrawn + int(withdrawn))
         else:
-            belief = belief.updated(ledger.ask_about(pair, judge))
+            vote = ledger.ask_about(pair, judge)
+            belief = belief.updated(vote > 0) if vote else belief
+    ruling = ledger.ruling(pair, judge)
+    if ruling:
+        return ruling < 0, capital
     pacing.update_levels(belief)
     if not proven:
         work.tied_with[pair.a] = pair.b
@@ -156,6 +164,7 @@ SORT = Algorithm(
     real_judge=RealJudgeTraits(
         assumes_one_p=False,
         needs_shuffle=False,
+        heeds_ties=True,
         proven_pairs=lambda work: loose_sort.proven_pairs(work.draft),
         has_given_up=lambda work: bool(work.tied_with.max() >= 0),
         upcoming=lambda work: (question for question in _upcoming(work) if question[2] > 0),

@@ -25,11 +25,12 @@ def back_claim(
     Return whether it was proven, and what the capital lost. Any stakes in [0, 1) are safe.
     """
     claim, wealth = belief.below, share
-    while wealth < 1 / target and belief.favours(claim) and not judge.exhausted():
+    while wealth < 1 / target and belief.favours(claim) and ledger.can_ask(pair, judge):
         stake = belief.stake_toward(1 / target / wealth)
-        answer = ledger.ask_about(pair, judge)
-        wealth *= 1 + stake if answer == claim else 1 - stake
-        belief = belief.updated(answer)
+        vote = ledger.ask_about(pair, judge)
+        if vote:  # a tie wins nothing, and ends the claim with the losses that it has
+            wealth *= 1 + stake if (vote > 0) == claim else 1 - stake
+            belief = belief.updated(vote > 0)
     proven = wealth >= 1 / target
     if proven:
         ledger.mark_proven(pair, claim)

@@ -1,54 +1,75 @@
-"""A real judge, behind the interface that the algorithms use."""
+"""A real judge as one phase of a sort sees it. A handle is an index into the items."""
 
+import math
 from collections import Counter
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
 
-from nsort_cli.sorting.judges.calls import Calls
-from nsort_cli.sorting.votes import Pair, VoteCounts, Votes, pair_of
+from nsort_cli.sorting.answer_log import AnswerLog
+from nsort_cli.sorting.votes import Call, Pair, pair_of
 
 Upcoming = Callable[[], Iterable[tuple[int, int, int]]]
-FIRST_TIE_NATS = 7.0
-FURTHER_TIE_NATS = 3.0  # the certificate is lost by then, and only two places are at stake
-# Once it is lost, a pair is dropped when so many of its answers go against the rest:
-CLEAR_DISSENT, CLEAR_LEAD = 15, 10  # if one side leads by this much, and so is nearly always right
-MOST_DISSENT = 35  # whatever the lead
-REPEATED_DISSENT = 3  # from a judge who has never changed an answer
 LOOK_AHEAD = 2  # calls started for each job, so that one slow answer leaves no job idle
 
 
-class CallerJudge:
-    """A handle is an index into the items."""
+@dataclass(frozen=True)
+class PhaseLimits:
+    """Besides `max_queries`, which holds for every phase."""
 
-    def __init__(self, calls: Calls, on_answer: Callable[[], object]) -> None:
-        self.calls, self.on_answer = calls, on_answer
-        self.limit = calls.limit + calls.reused  # on the answers used
-        self.vote_counts = VoteCounts()
-        self.seen: set[int] = set()
-        self.questions = self.answers = 0
-        self.own_answers = 0  # not reused from another sort
-        self.ties: set[Pair] = set()
-        # Pairs that are asked no more, ties included, and whether the lower index counts as below.
-        # The algorithm gets that answer for nothing, so that it can still sort the rest.
-        self.dropped: dict[Pair, bool] = {}
-        self.cut_short = False  # some pair was dropped because it cost too much
-        self.refused: Pair | None = None  # the first question that got no answer
-        self.upcoming: Upcoming = tuple
-        self.cannot_finish: Callable[[int, int], bool] = lambda answers, items_seen: False
-        self.proof_is_lost: Callable[[], bool] = lambda: False
+    drops_dear_pairs: Callable[[], bool] = lambda: False
+    cannot_finish: Callable[[int, int], bool] = lambda answers, items_seen: False
+    most_answers: float = math.inf  # with those of the earlier phases
+    may_pay: bool = True  # False to use only the answers in hand
+
+
+class CallerJudge:
+    """It has the methods that algorithms/common/ties.py looks for, and makes up no answer."""
+
+    def __init__(self, log: AnswerLog, limits: PhaseLimits, upcoming: Upcoming = tuple) -> None:
+        self.log, self.limits, self.upcoming = log, limits, upcoming
+        self.refused: Pair | None = None  # the question at which a limit ended the phase
+
+    def vote(self, a: int, b: int, upcoming: Upcoming | None = None) -> int:
+        """1 if `a` is called the lower, -1 if `b` is, and 0 for a closed pair or at a limit."""
+        if self.exhausted():
+            return 0
+        log, pair = self.log, pair_of(int(a), int(b))
+        call = log.next_call(pair)
+        # An answer that is paid for is always used, so a journal replays as it was written.
+        if pair not in log.closed and not log.calls.is_paid_for(call) and self._would_drop(pair):
+            log.drop(pair)
+        if pair in log.closed:
+            return 0
+        if not self._allows(call):
+            self.refused = pair
+            return 0
+        if log.calls.jobs > 1 and call not in log.calls.kept:  # replaying starts nothing
+            log.calls.start(call)
+            self._start_early(upcoming or self.upcoming)
+        return log.take(call) * (1 if a < b else -1)
+
+    def ruling(self, a: int, b: int) -> int:
+        """A closed pair stands as its votes lean, if they mean anything, or else as it came."""
+        log, pair = self.log, pair_of(int(a), int(b))
+        if pair not in log.closed:
+            return 0
+        by_position = pair in log.ties and pair not in log.vote_counts.declined
+        lead = 0 if by_position else log.vote_counts.of(*pair).lead(a, b)
+        return 1 if (lead or b - a) > 0 else -1
 
     def less(self, a: int, b: int) -> bool:
-        return self._ask(int(a), int(b), self.upcoming)
+        return self.vote(a, b) > 0
 
     def majority(self, a: int, b: int, votes: int) -> bool:
         if self.exhausted():
             return False
-        a, b, yes = int(a), int(b), 0
+        lead = 0
         for left in range(votes, 0, -1):
-            yes += self._ask(a, b, [(a, b, left)].copy)
-        return 2 * yes >= votes
+            lead += self.vote(a, b, [(a, b, left)].copy)
+        return lead >= 0
 
     def spent(self) -> int:
-        return self.questions
+        return self.log.answers
 
     def exhausted(self) -> bool:
         return self.refused is not None
@@ -56,58 +77,56 @@ class CallerJudge:
     def witness(self, *search: object) -> None:
         """Nobody knows the true order, so there is nothing to score."""
 
-    def _ask(self, a: int, b: int, upcoming: Upcoming) -> bool:
-        self.questions += 1
-        if self.exhausted():
-            return False  # lets a fixed-length sort run to its end without another call
-        pair, votes = pair_of(a, b), self.vote_counts.of(a, b)
-        call = pair, votes.total
-        # An answer that is paid for is always used, so a journal replays as it was written.
-        if not (pair in self.dropped or self.calls.is_paid_for(call)) and self._is_too_dear(votes):
-            self.cut_short = True
-            if votes.one_sided(one_in=5) and votes.tie_nats() > 0:
-                self._tie(pair)
-            else:
-                self.dropped[pair] = 2 * votes.for_order(*pair) >= votes.total
-        if pair in self.dropped:
-            return self.dropped[pair] == (a < b)
-        affordable = self.answers < self.limit and self.calls.can_answer(call)
-        if not affordable or self.cannot_finish(self.answers, len(self.seen)):
-            self.refused = pair
+    def _allows(self, call: Call) -> bool:
+        log, limits = self.log, self.limits
+        if log.answers >= limits.most_answers or not (
+            limits.may_pay or log.calls.is_paid_for(call)
+        ):
             return False
-        if self.calls.jobs > 1 and call not in self.calls.kept:  # replaying starts nothing
-            self.calls.start(call)
-            self._start_early(upcoming)
-        answer = self.calls.answer(call)
-        self.answers += 1
-        self.own_answers += not answer.reused
-        self.vote_counts.add(answer)
-        self.seen.update(pair)
-        nats = FURTHER_TIE_NATS if self.ties else FIRST_TIE_NATS
-        if answer.yes is None or self.vote_counts.pairs[pair].show_a_tie(nats):
-            self._tie(pair)
-        self.on_answer()
-        return a < b if answer.yes is None else answer.yes == (answer.first == a)
+        if log.can_answer(call) and not limits.cannot_finish(log.answers, len(log.seen)):
+            return True
+        log.ran_out = True
+        return False
 
-    def _tie(self, pair: Pair) -> None:
-        self.ties.add(pair)
-        self.dropped[pair] = True  # the input order breaks it
-
-    def _is_too_dear(self, votes: Votes) -> bool:
-        if (dissent := votes.dissent) < REPEATED_DISSENT:
-            return False
-        most = CLEAR_DISSENT if votes.total - 2 * dissent >= CLEAR_LEAD else MOST_DISSENT
-        return (dissent >= most or self.vote_counts.always_repeats()) and self.proof_is_lost()
+    def _would_drop(self, pair: Pair) -> bool:
+        votes = self.log.vote_counts.of(*pair)
+        return self.log.is_too_dear(votes) and self.limits.drops_dear_pairs()
 
     def _start_early(self, upcoming: Upcoming) -> None:
-        room, ahead = LOOK_AHEAD * self.calls.jobs, Counter[Pair]()
+        log, ahead = self.log, Counter[Pair]()
+        room = LOOK_AHEAD * log.calls.jobs
         for a, b, votes in upcoming():
-            pair = pair_of(int(a), int(b))
-            so_far = self.vote_counts.of(*pair)
-            wanted = pair not in self.dropped and not self._is_too_dear(so_far)
+            pair, turn = log.next_call(pair_of(int(a), int(b)))
+            wanted = pair not in log.closed and not self._would_drop(pair)
             for _ in range(min(votes, room) if wanted else 0):
-                self.calls.start((pair, so_far.total + ahead[pair]))
+                log.calls.start((pair, turn + ahead[pair]))
                 ahead[pair] += 1
                 room -= 1
             if room == 0:
                 return
+
+
+class TieBreakingJudge(CallerJudge):
+    """For an algorithm that needs a yes or a no to go on. After one tie-break it proves nothing.
+
+    A tie keeps the input order, as in any stable sort, and a dropped pair follows its majority.
+    """
+
+    questions, broke_a_tie = 0, False
+
+    def vote(self, a: int, b: int, upcoming: Upcoming | None = None) -> int:
+        self.questions += 1
+        if vote := super().vote(a, b, upcoming):
+            return vote
+        if self.exhausted():
+            return -1  # lets a fixed-length sort run to its end without another call
+        self.broke_a_tie = True
+        if pair_of(int(a), int(b)) in self.log.ties:
+            return 1 if a < b else -1
+        return super().ruling(a, b)
+
+    def ruling(self, a: int, b: int) -> int:
+        return 0
+
+    def spent(self) -> int:
+        return self.questions

@@ -11,6 +11,7 @@ from contextlib import AbstractContextManager
 from contextvars import copy_context
 from typing import Any
 
+from nsort_cli.sorting.item_names import ItemNames
 from nsort_cli.sorting.journal import Journal
 from nsort_cli.sorting.judges.base import RealJudge
 from nsort_cli.sorting.request import SortRequest
@@ -20,7 +21,7 @@ from nsort_cli.sorting.votes import Answer, Call, Pair
 class Calls(AbstractContextManager["Calls"]):
     def __init__(
         self,
-        items: Sequence[Any],
+        names: ItemNames[Any],
         judge: RealJudge,
         request: SortRequest,
         seed: int,
@@ -29,11 +30,13 @@ class Calls(AbstractContextManager["Calls"]):
         earlier: Sequence[Answer],
     ) -> None:
         """`earlier` has the answers of this sort's journal, and those reused from another."""
-        self.items, self.judge, self.seed, self.jobs = items, judge, seed, jobs
+        self.items, self.judge, self.seed, self.jobs = names.items, judge, seed, jobs
         self.limit, self.both_orders, self.journal = request.limit, request.both_orders, journal
         self.kept = {answer.call: answer for answer in earlier}
         self.reused = sum(answer.reused for answer in self.kept.values())
         self.replayed = self.paid = len(self.kept) - self.reused
+        # The other sort may have had this seed, and other items at these indices.
+        self._coin_names = names.distinct_hashes() if self.reused else range(len(self.items))
         self._last: dict[Pair, Answer] = {}
         self._started: dict[Call, Future[Answer | None]] = {}
         self._declined = {answer.call[0] for answer in earlier if answer.yes is None}
@@ -74,6 +77,10 @@ class Calls(AbstractContextManager["Calls"]):
             self._last[call[0]] = answer
         return answer
 
+    def last_reused_turns(self) -> dict[Pair, int]:
+        """Of the pairs that have reused answers left."""
+        return dict(sorted(call for call, answer in self.kept.items() if answer.reused))
+
     def unused(self) -> list[Answer]:
         """The answers that were paid for and never asked for."""
         self._collect(*self._started)
@@ -108,9 +115,10 @@ class Calls(AbstractContextManager["Calls"]):
         return answer
 
     def _presented(self, call: Call) -> Pair:
-        (low, high), turn = call
-        if last := self._last.get((low, high)):
+        (pair, turn), names = call, self._coin_names
+        if last := self._last.get(pair):
             return last.second, last.first
+        low, high = sorted(pair, key=names.__getitem__)
         # With a fresh coin for who goes first, a judge's bias for one place is plain noise.
-        coin = hashlib.blake2s(f"{self.seed} {low} {high} {turn}".encode()).digest()[0] & 1
-        return (high, low) if coin else (low, high)
+        toss = hashlib.blake2s(f"{self.seed} {names[low]} {names[high]} {turn}".encode())
+        return (high, low) if toss.digest()[0] & 1 else (low, high)

@@ -2,12 +2,14 @@
 
 import heapq
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
 import threading
 import time
 from collections.abc import Sequence
+from pathlib import PureWindowsPath
 from typing import IO
 
 from nsort_cli.core.errors import InputError
@@ -21,6 +23,12 @@ WINDOWS_COMMAND = 2**15  # characters in all
 
 class CommandJudge(ProgramJudge):
     def check_items(self, items: Sequence[str]) -> None:
+        if sys.platform == "win32" and (shell := _windows_shell(self.words)):
+            raise InputError(
+                f"--judge: {self.words[0]!r} would get its items through {shell}, which would run "
+                "any command in them. Use --stream, which hands the judge its items on standard "
+                "input"
+            )
         longest = heapq.nlargest(2, items, key=lambda item: len(item.encode()))
         if len(longest) == 2 and not _fit_a_command(self.words, longest):
             raise InputError(
@@ -65,6 +73,19 @@ class CommandJudge(ProgramJudge):
             if time.monotonic() > deadline:
                 return True
         return False
+
+
+def _windows_shell(words: Sequence[str]) -> str | None:
+    """The shell, if any, that would read the items as part of a command."""
+    # Windows ignores dots and spaces at the end of a name.
+    path = PureWindowsPath((shutil.which(words[0]) or words[0]).lower().rstrip(". "))
+    if path.suffix in (".bat", ".cmd") or path.stem == "cmd":
+        return "cmd.exe"
+    flags = [word.lower() for word in words[1:] if len(word) > 1]
+    has_file, has_command = (any(map(flag.startswith, flags)) for flag in ("-file", "-command"))
+    if not has_file and (path.stem == "powershell" or (path.stem == "pwsh" and has_command)):
+        return "PowerShell without -File"
+    return None
 
 
 def _fit_a_command(words: Sequence[str], items: Sequence[str]) -> bool:
