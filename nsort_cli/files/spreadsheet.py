@@ -14,7 +14,7 @@ from nsort_cli.core.errors import InputError
 from nsort_cli.files.text import read_text
 
 MOST_BYTES = 200_000_000
-MOST_TITLE_LINES = 200
+MOST_TITLE_LINES, MOST_HEADER_LINES = 200, 20
 # A cell starts where its field does, and after a line break or another locale's separator.
 _CELL_START = r"(?:^|(?<=[;|\t\r\n]))"
 _FORMULA = r"""(?=[ "']*+[-=+@\uff0d\uff1d\uff0b\uff20])"""
@@ -106,11 +106,20 @@ class Split(NamedTuple):
     rows: list[tuple[int, list[str]]]  # each with the line on which it ends
 
 
+class Header(NamedTuple):
+    line: int
+    separator: str
+    headings: list[str]
+
+    @property
+    def is_rare(self) -> bool:
+        return self.separator in RARE_SEPARATORS
+
+
 def best_split(
     lines: Sequence[str],
     score: Callable[[Split], tuple[int, ...]],
     separators: str = SEPARATORS,
-    most_rows: int | None = None,
     strict: bool = False,
 ) -> Split:
     """Guess the separator: the first one under which the rows look most like what is sought.
@@ -118,15 +127,15 @@ def best_split(
     One under which the lines are no CSV gives no rows. `strict` also takes stray quotes for that,
     and keeps the space before a field.
     """
+    return max((_split(lines, separator, None, strict) for separator in separators), key=score)
 
-    def split(separator: str) -> Split:
-        reader = csv.reader(lines, delimiter=separator, skipinitialspace=not strict, strict=strict)
-        try:
-            return Split(separator, [(reader.line_num, row) for row in islice(reader, most_rows)])
-        except csv.Error:
-            return Split(separator, [])
 
-    return max(map(split, separators), key=score)
+def _split(lines: Sequence[str], separator: str, most: int | None, strict: bool = False) -> Split:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=not strict, strict=strict)
+    try:
+        return Split(separator, [(reader.line_num, row) for row in islice(reader, most)])
+    except csv.Error:
+        return Split(separator, [])
 
 
 def csv_text(rows: Iterable[Iterable[object]]) -> str:
@@ -134,13 +143,23 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     return "".join((",".join(map(_field, row)) or '""') + "\n" for row in rows)
 
 
+def possible_headers(text: str, source: str) -> list[Header]:
+    """Each of the first lines under each separator, in the order in which to try them."""
+    lines = list(islice(io.StringIO(text), MOST_TITLE_LINES + MOST_HEADER_LINES))
+    if not text.strip():
+        raise InputError(f"{source}: the file is empty")
+    return [
+        Header(title + 1, separator, [field.strip() for field in row])
+        for separators in (SEPARATORS, RARE_SEPARATORS)
+        for title in range(min(len(lines), MOST_TITLE_LINES))
+        for separator in separators
+        for _, row in _split(lines[title : title + MOST_HEADER_LINES], separator, 1).rows
+    ]
+
+
 def read_records(
     path: Path, required: Sequence[str], optional: Sequence[str] = (), numeric: Sequence[str] = ()
 ) -> list[CsvRecord]:
-    """The rows under the header that names the `required` columns, in lower case with _.
-
-    `numeric` names the columns that hold numbers; the first to show a decimal mark sets the file's.
-    """
     return parse_records(read_text(path, MOST_BYTES), str(path), required, optional, numeric)
 
 
@@ -152,17 +171,25 @@ def parse_records(
     numeric: Sequence[str] = (),
     comments: bool = False,
 ) -> list[CsvRecord]:
-    """With `comments`, any row that starts with # is skipped; without, only one of one field."""
+    """The rows under the header that names the `required` columns, each by its `column_key`.
+
+    `numeric` names the columns that hold numbers; the first to show a decimal mark sets the file's.
+    With `comments`, any row that starts with # is skipped; without, only one of one field.
+    """
     wanted, lines = [*required, *optional], io.StringIO(text).readlines()
-    title, separator = _find_header(lines, source, required, wanted)
+    start, separator, _ = _find_header(text, source, required, wanted)
     locale, records = _Locale(separator, numeric), []
-    places: dict[str, int] = {}
-    width = 0
-    for line, fields in _rows(lines, title, separator, source):
-        # A header may come again, where files were joined end to end.
-        if _is_header(fields, required):
-            places, width = _places(fields, wanted, f"{source}:{line}"), len(fields)
+    tables: list[tuple[int, list[str], list[tuple[int, list[str]]]]] = []
+    for line, fields in _rows(lines, start - 1, separator, source):
+        if _is_header(fields, required):  # it may come again, where files were joined end to end
+            tables.append((line, fields, []))
         elif not (fields[0].startswith("#") and (comments or not any(fields[1:]))):
+            tables[-1][2].append((line, fields))
+    for start, header, rows in tables:
+        if _has_row_names([fields for _, fields in rows], len(header), lines[start - 1]):
+            header = ["", *header]
+        places, width = _places(header, wanted, f"{source}:{start}"), len(header)
+        for line, fields in rows:
             found = {name: unguarded(fields[i]) for name, i in places.items() if i < len(fields)}
             misshapen = any(fields[width:]) or len(found) < len(places)
             problem = f"{len(fields)} fields under {width} headings" if misshapen else ""
@@ -180,39 +207,36 @@ def from_mappings(
     """The same records from the objects of a JSON file. Each is called `what` and its number."""
     records, locale = [], _Locale(",", ())
     for number, row in enumerate(rows, 1):
-        texts = {_key(name): "" if value is None else str(value) for name, value in row.items()}
+        texts = {
+            column_key(name): "" if value is None else str(value) for name, value in row.items()
+        }
         fields = {name: texts[name].strip() for name in (*required, *optional) if name in texts}
         missing = [f"the column {name} is missing" for name in required if name not in texts]
         records.append(CsvRecord(f"{what} {number}", number, fields, "".join(missing[:1]), locale))
     return records
 
 
-def _find_header(
-    lines: Sequence[str], source: str, required: Sequence[str], wanted: Sequence[str]
-) -> tuple[int, str]:
-    """How many lines come before the header, and its separator."""
-    if not any(map(str.strip, lines)):
-        raise InputError(f"{source}: the file is empty")
-
-    def named(split: Split) -> set[str]:
-        return {_key(name) for _, row in split.rows for name in row} & set(wanted)
-
+def _find_header(text: str, source: str, required: Sequence[str], wanted: Sequence[str]) -> Header:
     nearest: tuple[int, int, list[str]] = (0, 1, [])
-    for separators in (SEPARATORS, RARE_SEPARATORS):
-        for title in range(min(len(lines), MOST_TITLE_LINES)):
-            ahead = lines[title : title + 20]
-            header = best_split(ahead, lambda split: (len(named(split)),), separators, most_rows=1)
-            found = named(header)
-            missing = [name for name in required if name not in found]
-            if not missing:
-                return title, header.separator
-            if len(found) > nearest[0]:
-                nearest = (len(found), title + 1, missing)
+    for header in possible_headers(text, source):
+        found = set(map(column_key, header.headings)).intersection(wanted)
+        if not (missing := [name for name in required if name not in found]):
+            return header
+        if len(found) > nearest[0]:
+            nearest = (len(found), header.line, missing)
     _, line, missing = nearest
     raise InputError(
         f"{source}:{line}: the column {(missing or required)[0]} is missing; "
         f"the header must name {', '.join(required)}"
     )
+
+
+def _has_row_names(rows: Sequence[Sequence[str]], width: int, header_line: str) -> bool:
+    """R's write.table starts each row with a name of its own, under no heading."""
+    if not all(len(row) == width + 1 for row in rows) or not any(row[-1] for row in rows):
+        return False
+    names = {row[0] for row in rows}
+    return len(names) == len(rows) and (header_line[0] == '"' or all(map(str.isdigit, names)))
 
 
 def _rows(
@@ -237,17 +261,17 @@ def _rows(
 
 def _is_header(fields: Sequence[str], required: Sequence[str]) -> bool:
     hint = required[0].partition("_")[0]  # saves reading every row as a header
-    return hint in "".join(fields).lower() and set(required) <= set(map(_key, fields))
+    return hint in "".join(fields).lower() and set(required) <= set(map(column_key, fields))
 
 
 def _places(header: Sequence[str], wanted: Sequence[str], where: str) -> dict[str, int]:
-    keys = [_key(name) for name in header]
+    keys = [column_key(name) for name in header]
     if repeated := [name for name in wanted if keys.count(name) > 1]:
         raise InputError(f"{where}: the column {repeated[0]} is there twice")
     return {name: keys.index(name) for name in wanted if name in keys}
 
 
-def _key(heading: str) -> str:
+def column_key(heading: str) -> str:
     """numpy.savetxt starts its header with "# "."""
     bare = heading.strip().lstrip("\ufeff").removeprefix("# ").strip("\"' ")
     return re.sub(r"[-\s]+", "_", bare.lower())

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from nsort_cli.algorithms.bayes_rank import ranking
-from nsort_cli.algorithms.bayes_rank.mcmc import BLUR, DRAWS, MOST_ANSWERS
+from nsort_cli.algorithms.bayes_rank import from_counts, ranking
+from nsort_cli.algorithms.bayes_rank.mcmc import DRAWS, MOST_ANSWERS
 from nsort_cli.sorting.answer_log import AnswerLog
 from nsort_cli.sorting.judges.caller import CallerJudge, Upcoming
-from nsort_cli.sorting.votes import Pair, VoteCounts
+from nsort_cli.sorting.votes import VoteCounts
 
 LARGEST_N = ranking.LARGEST_N
 COVER = 0.95
@@ -34,14 +34,14 @@ def spend_the_rest(
         budget = min(budget, asks_of_a_pair * math.comb(len(order), 2) - log.answers)
     counts = _evidence(log.vote_counts)
     work = ranking.work_for(len(order), budget, asks_of_a_pair, len(counts) + len(log.closed))
-    _settled(counts, order, log.calls.seed, work)
+    from_counts.settled(counts, order, log.calls.seed, work)
     ranking.spend(judge_for(lambda: ranking.SORT.real_judge.upcoming(work)), work)
     return list(map(int, work.draws.order))
 
 
 def best_order(vote_counts: VoteCounts, start: Sequence[int], seed: int) -> FittedOrder:
     counts = _evidence(vote_counts)
-    work = _settled(counts, start, seed)
+    work = from_counts.settled(counts, start, seed)
     ranking.conclude(work)
     ranks = work.draws.ranks.reshape(-1, DRAWS)
     wrong = sum(times * np.mean(ranks[a] > ranks[b]) for (a, b), times in counts.items())
@@ -52,7 +52,7 @@ def rank_intervals(
     vote_counts: VoteCounts, order: Sequence[int], seed: int
 ) -> list[tuple[int, int]]:
     """For each place of `order`, the central ranks of its item's posterior, and that place."""
-    work, batches = _settled(_evidence(vote_counts), order, seed), []
+    work, batches = from_counts.settled(_evidence(vote_counts), order, seed), []
     for _ in range(BATCHES):
         ranking.conclude(work)
         batches.append(work.draws.ranks.reshape(-1, DRAWS)[list(order)])
@@ -66,33 +66,9 @@ def rank_intervals(
     ]
 
 
-def _evidence(vote_counts: VoteCounts) -> dict[Pair, int]:
+def _evidence(vote_counts: VoteCounts) -> from_counts.AnswerCounts:
     """A judge who never changes an answer has told all that it knows the first time."""
     counts = vote_counts.counts()
     if vote_counts.always_repeats() and vote_counts.unanimous():
         return dict.fromkeys(counts, 1)
-    divisor = 1 + sum(counts.values()) // MOST_ANSWERS
-    return {pair: max(1, times // divisor) for pair, times in counts.items()}
-
-
-def _settled(
-    counts: dict[Pair, int],
-    start: Sequence[int],
-    seed: int,
-    work: ranking.BayesRankWork | None = None,
-) -> ranking.BayesRankWork:
-    """A chain that began at `start`, and has run long enough to leave it."""
-    work = work or ranking.work_for(len(start), 0, None, len(counts))
-    draws, chain = work.draws, work.draws.chain
-    draws.begin_draws(np.random.default_rng(seed).random())
-    if not counts:
-        return work
-    for (lower, upper), times in counts.items():
-        draws.answers.add_times(draws.answers.open_pair(lower, upper), times)
-    asked = {item for pair in counts for item in pair}
-    seen = [item for item in start if item in asked]
-    chain.scores[seen] = (np.arange(len(seen)) + 0.5) * chain.points / len(seen)
-    chain.noise[BLUR] = chain.points / len(seen)  # a wider blur would melt the order
-    draws.order[:] = start
-    ranking.conclude(work)
-    return work
+    return from_counts.scaled(counts)

@@ -32,6 +32,7 @@ class NoiseEntry:
     recording: Recording | None = None
     flags: tuple[str, ...] = ()  # those that are set
     label: str = ""
+    texts: Mapping[str, str] = field(default_factory=dict)
 
     def options_at(self, p: float) -> Mapping[str, float]:
         try:
@@ -43,7 +44,7 @@ class NoiseEntry:
         """The entry as a spec in any folder would write it."""
         paths = {key: str(path.absolute()) for key, path in self.paths.items()}
         label = {"label": self.label} if self.label else {}
-        options = {**label, **paths, **dict.fromkeys(self.flags, True), **self.given}
+        options = {**label, **paths, **dict.fromkeys(self.flags, True), **self.texts, **self.given}
         return {"name": self.name, **options} if options else self.name
 
 
@@ -144,7 +145,7 @@ def _noise_entries(node: Node, folder: Path) -> list[NoiseEntry]:
     name_node, rest = _named(node, "per-pair, spread: 0.05")
     model = NOISES[values.choice(name_node, "noise", tuple(NOISES))]
     values.require_known_keys(rest, (*NOISE_OPTIONS, "label"))
-    label = _label(rest.pop("label", None))
+    label = _optional_text(rest.pop("label", None))
     for key, item in rest.items():
         if key not in model.option_names():
             owners = ", ".join(name for name in NOISES if key in NOISES[name].option_names())
@@ -161,19 +162,20 @@ def _noise_entries(node: Node, folder: Path) -> list[NoiseEntry]:
         and not values.is_null(rest[key])
         and values.scalar(rest[key], Option(key, "flag"))
     )
-    recording = model.read(paths, flags) if model.read else None
+    texts = {key: text for key in model.texts if (text := _optional_text(rest.get(key)))}
+    recording = model.read(paths, flags, texts) if model.read else None
     axes = [
         [(each.name, x) for x in values.axis(rest[each.name], each) if isinstance(x, int | float)]
         for each in model.options
         if each.name in rest
     ]
     return [
-        NoiseEntry(model.name, dict(given), node, paths, recording, flags, label)
+        NoiseEntry(model.name, dict(given), node, paths, recording, flags, label, texts)
         for given in product(*axes)
     ]
 
 
-def _label(node: Node | None) -> str:
+def _optional_text(node: Node | None) -> str:
     return "" if node is None or node.value in ("", "null", "~") else values.text(node)
 
 
@@ -207,7 +209,7 @@ def _algorithm_entry(node: Node, task: str, catalogue: Catalogue) -> AlgorithmEn
         if canonical(name) in catalogue.plugins:
             hint = f". Your {name} is a sort, and task: {task} needs a @nsort_cli.search"
         raise name_node.error(unknown(TASKS[task].noun, name, catalogue.names(task)) + hint)
-    label = _label(rest.pop("label", None))
+    label = _optional_text(rest.pop("label", None))
     axes = {}
     for key, item in rest.items():
         option = _option(algorithm, key, item)

@@ -172,7 +172,6 @@ def test_it_says_what_it_assumed_and_what_cannot_be_mended(tmp_path):
         ),
         (ANSWERS.replace(",9", ",1.5"), ORDER, {}, "csv:4: count: expected a whole number"),
         (ANSWERS.replace(",9", ",1e30"), ORDER, {}, "csv:4: .* above the limit"),
-        (ANSWERS + "cat,cat,1\n", ORDER, {}, "csv:7: 'cat' is compared with itself"),
         (ANSWERS + "cat,,1\n", ORDER, {}, "csv:7: the loser is missing"),
         ("winner,loser\n", ORDER, {}, "no answers under the header"),
         ("winner,loser\na,b\nb,a\n", None, {}, "they show no order"),

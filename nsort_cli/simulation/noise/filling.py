@@ -29,7 +29,9 @@ def require_fillable(
     from scipy.sparse.csgraph import connected_components
 
     if (n := len(names)) > MOST_ITEMS:
-        raise InputError(f"{path} has {n:,} items, and fill takes at most {MOST_ITEMS:,}")
+        raise InputError(
+            f"{path} has {n:,} items, and pairs can be filled in for at most {MOST_ITEMS:,}"
+        )
     ends = np.array([*answered], np.int32).reshape(-1, 2).T
     graph = coo_array((np.ones(len(answered)), (ends[0], ends[1])), shape=(n, n))
     groups, group = connected_components(graph, directed=False)
@@ -37,7 +39,7 @@ def require_fillable(
         by_size = np.argsort(np.bincount(group), kind="stable")
         few, many = (names[int(np.argmax(group == by_size[end]))][:60] for end in (0, -1))
         raise InputError(
-            f"{path}: no chain of answers joins {few!r} to {many!r}, so fill cannot infer their "
+            f"{path}: no chain of answers joins {few!r} to {many!r}, so nsort cannot infer their "
             f"order. The items fall into {groups:,} groups; add answers that link them"
         )
 
@@ -50,13 +52,13 @@ def filled(wins: Ints) -> Counts:
     return np.where(missing, chances, wins)
 
 
-def notes(wins: Ints, names: Sequence[str]) -> list[str]:
+def notes(wins: Ints, names: Sequence[str], method: str) -> list[str]:
     if not (missing := _missing(wins)).any():
         return []
     n, loneliest = len(names), int(missing.sum(axis=1).argmax())  # as a misspelt name would be
     return [
         f"{missing.sum() // 2:,} of the {n * (n - 1) // 2:,} pairs have no answers, and are filled "
-        f"in from a Bradley-Terry fit. Of the {n:,} items, {names[loneliest][:30]!r} was compared "
+        f"in from {method}. Of the {n:,} items, {names[loneliest][:30]!r} was compared "
         f"with the fewest others: {n - 1 - missing[loneliest].sum():,}"
     ]
 

@@ -51,12 +51,16 @@ class NoiseModel:
     resolve: Callable[[float, Mapping[str, float]], Mapping[str, float]] = lambda p, given: given
     files: tuple[str, ...] = ()  # the options that name files; only the first is required
     flags: tuple[str, ...] = ()  # the options that say how to read those files
-    read: Callable[[Mapping[str, Path], Collection[str]], Recording] | None = None  # and flags set
+    texts: tuple[str, ...] = ()  # likewise
+    # (the files given, the flags that are set, the texts given)
+    read: Callable[[Mapping[str, Path], Collection[str], Mapping[str, str]], Recording] | None = (
+        None
+    )
     # Every answer is wrong with the one chance p, independently. The theory and the probes need it.
     memoryless: bool = False
 
     def option_names(self) -> tuple[str, ...]:
-        return (*(option.name for option in self.options), *self.files, *self.flags)
+        return (*(option.name for option in self.options), *self.files, *self.flags, *self.texts)
 
 
 @compilable

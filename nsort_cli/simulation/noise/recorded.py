@@ -5,9 +5,8 @@ It reads two files: the answers, and optionally the true order, smallest first.
 
 import hashlib
 import re
-import unicodedata
 from collections import Counter
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import combinations
@@ -19,22 +18,13 @@ import numpy as np
 from nsort_cli.core import limits
 from nsort_cli.core.errors import InputError
 from nsort_cli.core.options import tidy
-from nsort_cli.files.spreadsheet import (
-    MOST_BYTES,
-    CsvRecord,
-    Split,
-    best_split,
-    read_records,
-    unguarded,
-)
+from nsort_cli.files.spreadsheet import MOST_BYTES, Split, best_split, unguarded
 from nsort_cli.files.text import read_text
-from nsort_cli.jit.dual import Ints, compilable
-from nsort_cli.simulation.noise import filling
+from nsort_cli.jit.dual import Floats, Ints, compilable
+from nsort_cli.simulation.noise import filling, smoothing
+from nsort_cli.simulation.noise.answer_file import plain, read_answer_file
 from nsort_cli.simulation.noise.filling import Counts
 from nsort_cli.simulation.noise.model import Noise, NoiseModel, Recording, hashed_uniform
-
-MOST_COUNT = 10**10  # in one row; all the rows of the largest file then fit 64 bits
-NOT_ANSWERS = ("", "total", "totals", "grand total", "sum")  # all that such a row names
 
 MOST_COLUMNS = 50
 HEADING = re.compile(
@@ -49,22 +39,25 @@ class RecordedAnswers:
     path: Path
     names: list[str]  # as first spelt, in an order that does not depend on that of the rows
     wins: Ints  # [i, j]: the answers that put item i above item j
-    places: dict[str, int]  # by exact spelling, or else by `_plain` spelling
+    places: dict[str, int]  # by exact spelling, or else by `plain` spelling
+    notes: Sequence[str] = ()  # on how the file was read
 
     @cached_property
     def filled(self) -> Counts:
         return filling.filled(self.wins)
 
     def find(self, name: str) -> int | None:
-        return self.places.get(name, self.places.get(_plain(name)))
+        return self.places.get(name, self.places.get(plain(name)))
 
 
-def read_answers(path: Path, fill: bool = False) -> RecordedAnswers:
-    spelt = _count_rows(path)
+def read_answers(
+    path: Path, fill: bool = False, columns: Mapping[str, str] | None = None
+) -> RecordedAnswers:
+    spelt, notes = read_answer_file(path, columns or {})
     # Spellings that never meet are one item.
-    distinct = {_plain(winner) for winner, loser in spelt if _plain(winner) == _plain(loser)}
+    distinct = {plain(winner) for winner, loser in spelt if plain(winner) == plain(loser)}
     spellings = dict.fromkeys(name for pair in spelt for name in pair)
-    keys = {name: name if _plain(name) in distinct else _plain(name) for name in spellings}
+    keys = {name: name if plain(name) in distinct else plain(name) for name in spellings}
     places = {key: place for place, key in enumerate(sorted(set(keys.values())))}
     first_spelt = {keys[name]: name for name in reversed(spellings)}
     names = [first_spelt[key] for key in places]
@@ -80,32 +73,7 @@ def read_answers(path: Path, fill: bool = False) -> RecordedAnswers:
     wins = np.zeros((len(names), len(names)), np.int64)
     for pair, count in counts.items():
         wins[pair] = count
-    return RecordedAnswers(path, names, wins, places)
-
-
-def _count_rows(path: Path) -> Counter[tuple[str, str]]:
-    counts: Counter[tuple[str, str]] = Counter()
-    for record in read_records(path, ("winner", "loser"), ("count",), numeric=("count",)):
-        winner, loser = record.text("winner"), record.text("loser")
-        if not (winner and loser) and _plain(winner + loser).rstrip(":") in NOT_ANSWERS:
-            continue
-        if not winner or not loser:
-            blank = "loser" if winner else "winner"
-            raise record.error(f"the {blank} is missing beside {(winner or loser)[:60]!r}")
-        if winner == loser:
-            raise record.error(f"{winner[:60]!r} is compared with itself")
-        counts[winner, loser] += _count(record, winner, loser) if "count" in record.fields else 1
-    if not counts:
-        raise InputError(f"{path}: there are no answers under the header")
-    return counts
-
-
-def _count(record: CsvRecord, winner: str, loser: str) -> int:
-    count = record.whole("count")
-    if not 0 <= count <= MOST_COUNT:
-        problem = "negative" if count < 0 else f"above the limit of {MOST_COUNT:,}"
-        raise record.error(f"the count {count} of {winner[:60]!r} over {loser[:60]!r} is {problem}")
-    return count
+    return RecordedAnswers(path, names, wins, places, notes)
 
 
 def _missing_pairs(path: Path, names: list[str], answered: set[tuple[int, int]]) -> InputError:
@@ -119,14 +87,9 @@ def _missing_pairs(path: Path, names: list[str], answered: set[tuple[int, int]])
     others = f", nor have {missing - 1:,} other pair(s)" if missing > 1 else ""
     return InputError(
         f"{path}: the pair {names[a][:60]!r} and {names[b][:60]!r} has no answers{others}; "
-        f"every pair of the {len(names):,} items needs at least one. Or add `fill: true`, "
-        "which fills in the missing pairs from the others"
+        f"every pair of the {len(names):,} items needs at least one. Or add `smooth: true`, "
+        "which estimates every pair from all the answers, or `fill: true` for the missing ones"
     )
-
-
-def _plain(name: str) -> str:
-    """Without the differences of letter case, spacing and Unicode form."""
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 class Entry(NamedTuple):
@@ -242,13 +205,11 @@ def _items_in(pairs: int) -> int:
     return int((2 * pairs) ** 0.5) + 1
 
 
-def _read(paths: Mapping[str, Path], flags: Collection[str]) -> Recording:
-    answers, given = read_answers(paths["file"], "fill" in flags), paths.get("order")
+def _read(paths: Mapping[str, Path], flags: Collection[str], texts: Mapping[str, str]) -> Recording:
+    answers, given = read_answers(paths["file"], bool(flags), texts), paths.get("order")
     order = order_from_answers(answers) if given is None else read_order(given, answers)
     wins, names = answers.wins[np.ix_(order, order)], [answers.names[item] for item in order]
     high, low = np.tril_indices(len(order), -1)
-    filled = answers.filled[np.ix_(order, order)]
-    right, wrong = filled[high, low], filled[low, high]
     p = tidy(int(wins[low, high].sum()) / int(wins.sum()))
     if p > limits.P:
         hint = "they show no order" if given is None else f"{given} must list the smallest first"
@@ -256,15 +217,24 @@ def _read(paths: Mapping[str, Path], flags: Collection[str]) -> Recording:
             f"{answers.path}: {p:.0%} of the answers are wrong, and nsort needs fewer than half; "
             f"{hint}, and the winner must be the larger item"
         )
-    notes = filling.notes(wins, names)
+    digest = hashlib.sha256(wins.astype("<i8").tobytes())
+    if smooth := "smooth" in flags:
+        table = smoothing.smoothed(wins, order_is_known=given is not None)
+        digest.update(table.astype("<f8").tobytes())
+        p = min(float(f"{np.average(table, weights=(wins + wins.T)[high, low]):.4g}"), limits.P)
+    else:
+        filled = answers.filled[np.ix_(order, order)]
+        table = filled[low, high] / (filled[high, low] + filled[low, high])
+    notes = filling.notes(wins, names, "smoothing" if smooth else "a Bradley-Terry fit")
     notes += [_order_note(names)] if given is None else []
-    notes += _doubtful_pairs(right, wrong, high, low, names)
+    notes += _doubtful_pairs(table, high, low, names)
+    notes += smoothing.notes(wins, table if smooth else None)
     return Recording(
         items=len(order),
         p=p,
-        digest="sha256:" + hashlib.sha256(wins.astype("<i8").tobytes()).hexdigest()[:16],
-        table=wrong / (right + wrong),
-        notes=tuple(f"{answers.path}: {note}" for note in notes),
+        digest="sha256:" + digest.hexdigest()[:16],
+        table=table,
+        notes=tuple(f"{answers.path}: {note}" for note in (*answers.notes, *notes)),
     )
 
 
@@ -274,15 +244,13 @@ def _order_note(names: list[str]) -> str:
     return f"no order is given, so the true order is taken from the answers: {listed}"
 
 
-def _doubtful_pairs(
-    right: Counts, wrong: Counts, high: Ints, low: Ints, names: list[str]
-) -> list[str]:
-    doubtful = np.flatnonzero(wrong >= right)
+def _doubtful_pairs(table: Floats, high: Ints, low: Ints, names: list[str]) -> list[str]:
+    doubtful = np.flatnonzero(table >= 0.5)
     if not doubtful.size:
         return []
-    worst = doubtful[np.argmax(wrong[doubtful] / (right + wrong)[doubtful])]
+    worst = table.argmax()
     return [
-        f"on {doubtful.size:,} of {right.size:,} pairs at least half of the answers go against the "
+        f"on {doubtful.size:,} of {table.size:,} pairs at least half of the answers go against the "
         f"order (most on {names[low[worst]][:30]!r} and {names[high[worst]][:30]!r}), "
         "and asking again cannot mend that"
     ]
@@ -294,6 +262,7 @@ RECORDED = NoiseModel(
     draw,
     constants=lambda cell: [_items_in(len(cell.noise_table))],
     files=("file", "order"),
-    flags=("fill",),
+    flags=("fill", "smooth"),
+    texts=("winner", "loser", "count"),
     read=_read,
 )
