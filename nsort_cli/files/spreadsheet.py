@@ -186,7 +186,7 @@ def parse_records(
         elif not (fields[0].startswith("#") and (comments or not any(fields[1:]))):
             tables[-1][2].append((line, fields))
     for start, header, rows in tables:
-        if _has_row_names([fields for _, fields in rows], len(header), lines[start - 1]):
+        if _has_row_names([fields for _, fields in rows], header, lines[start - 1][0] == '"'):
             header = ["", *header]
         places, width = _places(header, wanted, f"{source}:{start}"), len(header)
         for line, fields in rows:
@@ -231,12 +231,16 @@ def _find_header(text: str, source: str, required: Sequence[str], wanted: Sequen
     )
 
 
-def _has_row_names(rows: Sequence[Sequence[str]], width: int, header_line: str) -> bool:
+def _has_row_names(rows: Sequence[Sequence[str]], header: Sequence[str], is_quoted: bool) -> bool:
     """R's write.table starts each row with a name of its own, under no heading."""
-    if not all(len(row) == width + 1 for row in rows) or not any(row[-1] for row in rows):
-        return False
-    names = {row[0] for row in rows}
-    return len(names) == len(rows) and (header_line[0] == '"' or all(map(str.isdigit, names)))
+
+    def width(fields: Sequence[str]) -> int:
+        return max(place for place, field in enumerate(fields, 1) if field)
+
+    wider = width(header) + 1
+    names = [row[0] for row in rows if len(row) >= wider and width(row) == wider]
+    is_most = 2 * len(names) > len(rows) and len(set(names)) == len(names)
+    return is_most and (is_quoted or all(map(str.isdigit, names)))
 
 
 def _rows(

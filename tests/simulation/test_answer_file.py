@@ -46,6 +46,8 @@ def read(tmp_path):
         (listed("winner,loser,n", "{},{},3"), "winner, loser; ignored: n"),
         (listed("winner,loser,frequency", "{},{},daily"), "ignored: frequency"),
         (counted('"winner" "loser" "Freq"', '"r{at}" "{}" "{}" {}'), "Freq (count)"),
+        (counted('"winner" "loser" "Freq" ', '"{at}" "{}" "{}" {} '), "Freq (count)"),
+        (counted("winner;loser;Freq;", "{at};{};{};{}"), "Freq (count)"),
         (listed("won\tlost\tage", "{at}\t{}\t{}\tNA", "{at}\t{}\t{}\t3"), "ignored: age"),
         (
             listed("judge,candidate_chosen,candidate_not_chosen", "j{at},{},{}"),
