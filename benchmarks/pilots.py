@@ -63,22 +63,25 @@ def main() -> None:
     parser.add_argument("--order", type=Path, help="their items, smallest first")
     parser.add_argument("--each", type=int, default=1, help="answers a pair in a pilot")
     flags = parser.parse_args()
-    print("| judge | simulated from | error | questions (middle half) | distance |")
+    print(
+        "| judge | simulated from | error | cost over the real | distance less the real |"
+    )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         order = str(folder / "order.txt")
         for name, chances in judges(flags.answers, flags.order):
             error, cost, distance = forecast(chances, EXACT, 0, folder, order=order)
-            print(f"| {name} | the judge | {error:.0%} | {cost:,.0f} | {distance:.1f} |")
+            print(f"| {name}, with an error of {error:.0%} at {cost:,.0f} questions |")
             for smooth, given in product((False, True), (order, None)):
                 runs = [
                     forecast(chances, flags.each, seed, folder, smooth=smooth, order=given)
                     for seed in range(PILOTS)
                 ]
-                low, (error, cost, distance), high = np.quantile(runs, [0.25, 0.5, 0.75], axis=0)
+                relative = (np.array(runs) - [0, 0, distance]) / [1, cost, 1]
+                low, median, high = np.quantile(relative, [0.25, 0.5, 0.75], axis=0)
                 way = ("smoothed" if smooth else "raw") + ("" if given else ", no order")
-                costs = f"{cost:,.0f} ({low[1]:,.0f} to {high[1]:,.0f})"
-                print(f"| | {way} | {error:.0%} | {costs} | {distance:.1f} |", flush=True)
+                costs = f"{median[1]:.2f} ({low[1]:.2f} to {high[1]:.2f})"
+                print(f"| | {way} | {median[0]:.0%} | {costs} | {median[2]:+.1f} |", flush=True)
 
 
 if __name__ == "__main__":

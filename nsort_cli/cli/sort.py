@@ -300,5 +300,5 @@ def _save(answers: Sequence[tuple[str, str, int]], n: int, path: Path) -> None:
     if asked < pairs:
         say(
             f"It has {asked:,} of the {pairs:,} pairs. Recorded noise fills in the rest with "
-            f"`fill: true`, and --budget {pairs} --no-repeat asks for them all."
+            f"`smooth: true` or `fill: true`, and --budget {pairs} --no-repeat asks for them all."
         )

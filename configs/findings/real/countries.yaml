@@ -3,7 +3,7 @@ seed: 2
 algorithm:
   - certify
   - certify-robust
-  - {name: bayes-rank, budget: [50, 150, 450]}
+  - {name: bayes-rank, budget: [50, 450]}
   - {name: merge-vote, repeats: [1, 3, 9]}
   - {name: round-robin, repeats: [1, 3]}
 noise: {name: recorded, file: ../../../data/countries.csv, order: ../../../data/countries-order.txt}
