@@ -63,9 +63,7 @@ def main() -> None:
     parser.add_argument("--order", type=Path, help="their items, smallest first")
     parser.add_argument("--each", type=int, default=1, help="answers a pair in a pilot")
     flags = parser.parse_args()
-    print(
-        "| judge | simulated from | error | cost over the real | distance less the real |"
-    )
+    print("| judge | simulated from | error | cost over the real | distance less the real |")
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         order = str(folder / "order.txt")

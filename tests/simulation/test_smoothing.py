@@ -22,7 +22,7 @@ def pilot(tmp_path):
     def pilot(wrong, n, each, seed, known=True, share=1.0, **noise):
         rng, (high, low) = np.random.default_rng(seed), np.tril_indices(n, -1)
         names, slips = rng.permutation(n), rng.binomial(each, wrong(high - low))
-        kept = (rng.random(len(high)) < share) | (high - low == 1)
+        kept = rng.random(len(high)) < share
         rows = zip(names[high[kept]], names[low[kept]], slips[kept], strict=True)
         lines = (f"{a},{b},{each - k}\n{b},{a},{k}\n" for a, b, k in rows)
         (tmp_path / "a.csv").write_text("winner,loser,count\n" + "".join(lines))
@@ -50,6 +50,14 @@ def test_close_pairs_come_out_harder_if_they_are_and_missing_ones_are_filled(pil
     high, low = np.tril_indices(40, -1)
     np.testing.assert_allclose(table, bradley_terry(high - low), atol=0.06)
     assert "filled in from smoothing" in pilots[0].notes[0]
+
+
+@pytest.mark.parametrize("wrong", [flip, lambda gap: bradley_terry(gap / 30)])
+def test_a_large_study_with_few_pairs_and_no_order_gets_its_curve(pilot, wrong):
+    pilots = [pilot(wrong, 200, 1, seed, False, 0.1, smooth=True) for seed in range(3)]
+    table = np.median([each.cells[0].noise_table for each in pilots], axis=0)
+    high, low = np.tril_indices(200, -1)
+    np.testing.assert_allclose(table, wrong(high - low), atol=0.06)
 
 
 def test_many_answers_keep_a_pair_that_strays_from_the_curve(pilot):

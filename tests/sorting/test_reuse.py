@@ -145,3 +145,20 @@ def test_what_cannot_be_reused_is_said_before_any_question(tmp_path):
             sort("abc", never, **way)
     with pytest.warns(ResultsWarning, match="no answers about these items"):
         assert sort("xya", operator.lt, reuse="a", key=str.upper).certified
+
+
+@pytest.mark.parametrize(
+    ("reused", "against", "stopped"),
+    [(True, 3, "certified"), (True, 40, "contradiction"), (False, 40, "contradiction")],
+)
+def test_a_finished_journal_of_format_3_is_audited_on_all_its_answers_for_free(
+    reused, against, stopped
+):
+    result = sort(range(30), operator.lt, seed=1, journal="a")
+    asked = {answer[:2] for answer in result.answers}
+    high = next(item for item in range(29, 0, -1) if (item, 0) not in asked)
+    unused = {"first": high, "second": 0, "yes": True, "reused": reused}
+    lines = (json.dumps(unused | {"turn": turn + (not reused)}) + "\n" for turn in range(against))
+    text = Path("a").read_text().replace('"nsort_journal": 4', '"nsort_journal": 3')
+    Path("a").write_text(text + "".join(lines))
+    assert sort(range(30), never, journal="a").stopped == stopped

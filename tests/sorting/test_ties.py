@@ -107,6 +107,20 @@ def test_a_judge_who_fails_on_some_pairs_misplaces_no_others(failing, name, seed
     assert all(a < b or (a, b) in result.unproven for a, b in pairwise(result.items))
 
 
+@pytest.mark.parametrize("name", ["certify", "nst"])
+def test_the_checks_around_ties_mend_the_order_under_noise_without_a_fit(monkeypatch, name):
+    def fails(a, b):
+        return random.Random(f"{a + b} {a * b}").random() < 0.1
+
+    monkeypatch.setattr(score_fit, "LARGEST_N", 0)
+    for seed in range(4):
+        noisy = Noisy(0.1, seed)
+        result = sort(
+            range(30), lambda a, b, less=noisy: TIE if fails(a, b) else less(a, b), 1e-4, name, seed
+        )
+        assert all(a < b or fails(a, b) for a, b in combinations(result.items, 2))
+
+
 def test_a_judge_who_cannot_tell_close_items_apart_gets_the_rest_in_order():
     for seed in range(4):
         noisy = Noisy(0.1, seed)

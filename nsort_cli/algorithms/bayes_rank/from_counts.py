@@ -21,8 +21,12 @@ def settled(
     start: Sequence[int],
     seed: int,
     work: ranking.BayesRankWork | None = None,
+    blur: float = 1.0,
 ) -> ranking.BayesRankWork:
-    """A chain that began at `start`, and has run long enough to leave it."""
+    """A chain that began at `start`, and has run long enough to leave it.
+
+    It starts with a `blur` of so many places. More than one melts the order, and frees the noise.
+    """
     work = work or ranking.work_for(len(start), 0, None, len(counts))
     draws, chain = work.draws, work.draws.chain
     draws.begin_draws(np.random.default_rng(seed).random())
@@ -33,7 +37,7 @@ def settled(
     asked = {item for pair in counts for item in pair}
     seen = [item for item in start if item in asked]
     chain.scores[seen] = (np.arange(len(seen)) + 0.5) * chain.points / len(seen)
-    chain.noise[BLUR] = chain.points / len(seen)  # a wider blur would melt the order
+    chain.noise[BLUR] = blur * chain.points / len(seen)
     draws.order[:] = start
     ranking.conclude(work)
     return work

@@ -5,7 +5,7 @@ Pairs are listed as `np.tril_indices` gives them, by their places in the true or
 
 import numpy as np
 
-from nsort_cli.algorithms.bayes_rank import from_counts
+from nsort_cli.algorithms.bayes_rank import from_counts, ranking
 from nsort_cli.algorithms.bayes_rank.mcmc import DRAWS, LEAST_LAPSE, MOST_LAPSE
 from nsort_cli.jit.dual import Floats, Ints
 from nsort_cli.simulation.noise.filling import STEPS
@@ -14,6 +14,9 @@ GRID = 64  # values of each of the curve's two parameters
 FLAT = 0.1  # places: a blur that leaves even neighbours no harder than the rest
 WEIGHTS = 2.0 ** np.arange(-2, 12, 0.5)  # the answers that the curve may count for, in each pair
 CALLED_FOR = 2.7  # nats that a parameter must gain: a one-sided likelihood-ratio test at 1%
+# If the order is drawn too, a blur gains up to about this for each answer that the draws are unsure
+# of, even from a judge with one p. Tuned on such judges, with 12 to 1,000 items.
+UNSURE_NATS = 0.1
 LUCKY_PAIRS = 0.5  # that are expected to have a wrong majority, from which a file is too sparse
 
 
@@ -21,8 +24,11 @@ def smoothed(wins: Ints, order_is_known: bool) -> Floats:
     """Each pair's chance of a wrong answer. `wins[i, j]` counts the answers that put i above j."""
     high, low = np.tril_indices(len(wins), -1)
     wrong, answers = wins[low, high], wins[low, high] + wins[high, low]
-    ranks = np.arange(len(wins))[:, None] if order_is_known else _drawn_ranks(wins)
-    curve = _fitted_curve(wins, ranks)[high - low]
+    if order_is_known:
+        curve = _fitted_curve(wins, np.arange(len(wins))[:, None], CALLED_FOR)[high - low]
+    else:
+        ranks = _drawn_ranks(wins)
+        curve = _fitted_curve(wins, ranks, UNSURE_NATS * _unsure_answers(wins, ranks))[high - low]
     asked = answers > 0
     weight = _weight_of_curve(wrong[asked], answers[asked], curve[asked])
     chances = curve if weight is None else (wrong + weight * curve) / (answers + weight)
@@ -59,13 +65,21 @@ def _is_sparse(answers: Ints, wrong: int) -> bool:
 
 def _drawn_ranks(wins: Ints) -> Ints:
     """[item, draw], from a posterior. The best order alone would flatter its own neighbours."""
-    counts = {(int(b), int(a)): int(wins[a, b]) for a, b in np.argwhere(wins)}
-    work = from_counts.settled(from_counts.scaled(counts), range(len(wins)), seed=0)
+    n, counts = len(wins), {(int(b), int(a)): int(wins[a, b]) for a, b in np.argwhere(wins)}
+    work = from_counts.settled(from_counts.scaled(counts), range(n), seed=0, blur=n / 10)
+    ranking.conclude(work)  # the first draws were made while the blur was settling
     ranks = work.draws.ranks.reshape(-1, DRAWS)
     return np.argsort(np.argsort(ranks, axis=0, kind="stable"), axis=0)
 
 
-def _fitted_curve(wins: Ints, ranks: Ints) -> Floats:
+def _unsure_answers(wins: Ints, ranks: Ints) -> float:
+    """An answer counts in full if half of the draws have it wrong."""
+    winner, loser = np.nonzero(wins)
+    wrong = np.mean(ranks[winner] < ranks[loser], axis=1)
+    return float(wins[winner, loser] @ (4 * wrong * (1 - wrong)))
+
+
+def _fitted_curve(wins: Ints, ranks: Ints, called_for: float) -> Floats:
     """[distance]: lapse + (1 - 2 lapse) / (1 + exp(distance / blur)), at its likeliest."""
 
     from scipy.special import logsumexp
@@ -80,7 +94,7 @@ def _fitted_curve(wins: Ints, ranks: Ints) -> Floats:
     fits = np.log(curves) @ wrong + np.log1p(-curves) @ right  # [lapse, blur, draw]
     fits += np.log(lapse) / 2  # half a slip, since few answers cannot show a perfect judge
     fit = fits.mean(axis=-1)
-    if fit.max() > fit[:, 0].max() + CALLED_FOR:
+    if fit.max() > fit[:, 0].max() + called_for:
         return np.asarray(curves[np.unravel_index(fit.argmax(), fit.shape)])
     # The draws allow for a blur. Without one, those that fit poorly must count for less.
     return np.asarray(curves[logsumexp(fits[:, 0], axis=-1).argmax(), 0])
