@@ -116,7 +116,11 @@ def test_the_checks_around_ties_mend_the_order_under_noise_without_a_fit(monkeyp
     for seed in range(4):
         noisy = Noisy(0.1, seed)
         result = sort(
-            range(30), lambda a, b, less=noisy: TIE if fails(a, b) else less(a, b), 1e-4, name, seed
+            shuffled(30, seed),
+            lambda a, b, less=noisy: TIE if fails(a, b) else less(a, b),
+            1e-4,
+            name,
+            seed,
         )
         assert all(a < b or fails(a, b) for a, b in combinations(result.items, 2))
 
