@@ -3,17 +3,20 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 NSORT := $(BIN)/nsort
 
-.PHONY: run test test-slow lint bench cover regress baseline figure findings install clean
+.PHONY: run test test-slow test-release lint bench cover regress baseline figure findings install clean
 
 run: install
 	$(NSORT) run configs/sweep.yaml > /dev/null
 	$(NSORT) summarize results/sweep
 
 test: $(VENV)/.test
-	$(BIN)/pytest -n 2 -m "not slow"
+	$(BIN)/pytest -n 2 -m "not slow and not release"
 
 test-slow: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal -m slow
+
+test-release: $(VENV)/.test
+	$(BIN)/pytest -m release -o faulthandler_timeout=0
 
 lint: $(VENV)/.lint
 	$(BIN)/ruff check .

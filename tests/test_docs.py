@@ -60,7 +60,7 @@ def run_example(language, code):
     return printed.getvalue()
 
 
-def follow(page):
+def follow(page, leave_out=()):
     """Do what a page says, in the current folder. Return how many outputs were compared."""
     compared = 0
     for example in EXAMPLE.finditer(text_of(page)):
@@ -70,6 +70,8 @@ def follow(page):
                 old, new = (line[1:] for line in text.splitlines())
                 text = path.read_text().replace(old, new)
             path.write_text(text)
+            continue
+        if example["code"].startswith(leave_out):
             continue
         printed = run_example(example["language"], example["code"])
         if example["shown"] is not None:
@@ -88,7 +90,7 @@ def test_the_readme_shows_what_its_commands_print(tmp_path, monkeypatch):
 @pytest.mark.slow
 def test_the_tutorial_and_the_guides_that_use_its_results(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert follow(DOCS / "tutorial.md") == 8
+    assert follow(DOCS / "tutorial.md", leave_out="nsort calibrate") == 6
     assert Path("cost.png").read_bytes().startswith(b"\x89PNG")
     assert follow(DOCS / "guides/tables.md") == 2
     assert follow(DOCS / "guides/other-tools.md") == 2
@@ -97,6 +99,13 @@ def test_the_tutorial_and_the_guides_that_use_its_results(tmp_path, monkeypatch)
     run_example("python", plotting)
     pdf = Path("both.pdf").read_bytes()
     assert b"/FontFile2" in pdf and b"/Type3" not in pdf
+
+
+@pytest.mark.release
+@pytest.mark.timeout(900)
+def test_the_whole_tutorial_with_its_calibrations(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert follow(DOCS / "tutorial.md") == 8
 
 
 @pytest.mark.slow
