@@ -117,6 +117,11 @@ def test_such_a_word_is_an_item_if_it_meets_every_other(read, name):
     assert counts[name, "ant"] == 3 and not notes
 
 
+def test_a_bare_na_among_quoted_names_is_no_item_though_it_meets_every_other(read):
+    table = counted('"winner","loser","Freq"', '"{}","{}",{}')
+    assert read(table + 'NA,"ant",0\nNA,"bee",2\nNA,"cat",0').counts == COUNTS
+
+
 def test_a_choice_that_could_be_an_item_or_a_side_is_settled_by_the_other_rows(read):
     table = "item1,item2,winner\n2,1,1\n"
     assert read(table + "3,1,3").counts == {("1", "2"): 1, ("3", "1"): 1}
@@ -130,6 +135,8 @@ def test_a_choice_that_could_be_an_item_or_a_side_is_settled_by_the_other_rows(r
     [
         ("Our study\nx,y,z\na,b,1", {}, "csv:2: .*headings: x, y, z.* winner, loser and count"),
         ("x,y\na,b", {"winner": "x", "loser": "w"}, "'x' and 'w' are not both among"),
+        ("x,y\n1,2", {"winner": "x", "loser": "y", "count": "x"}, "must name different columns"),
+        pytest.param("x" * 200_000, {}, "not both among", id="too long a field"),
         ("winner,loser\na,b", {"count": "k"}, "no column is headed 'k'"),
         ("left,right,winner\nant,bee,cat", {}, "csv:2: winner: expected 'ant', 'bee', left"),
         ("item1,item2,winner\nant,bee,0", {}, "csv:2: winner: expected"),

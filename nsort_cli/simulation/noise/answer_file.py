@@ -11,6 +11,7 @@ from nsort_cli.core.errors import InputError
 from nsort_cli.files.spreadsheet import (
     MOST_BYTES,
     CsvRecord,
+    Header,
     column_key,
     parse_records,
     possible_headers,
@@ -43,7 +44,7 @@ def read_answer_file(path: Path, named: Mapping[str, str]) -> AnswerFile:
     headings, columns = _find_columns(text, path, named)
     records = parse_records(text, str(path), columns.required, columns.optional, [columns.counts])
     columns = _without_unfit(columns, records, counts_are_named="count" in named)
-    rows = _Rows([record for record in records if not _is_total(record, columns)], columns)
+    rows = _Rows([record for record in records if not _is_total(record, columns)], columns, text)
     counts, left_out = Counter[tuple[str, str]](), dict[str, list[int]]()
     for record in rows.records:
         answer = rows.answer(record)
@@ -68,8 +69,15 @@ def _find_columns(
                     f"{path}:{header.line}: no column is headed {named['count']!r}, which the "
                     f"option count names; the headings are {_listed(header.headings)}"
                 )
+            used = [*columns.required, *columns.optional]
+            if len(set(used)) < len(used):
+                raise InputError(f"{path}: winner, loser and count must name different columns")
             return header.headings, columns
-    likeliest = max(headers, key=lambda one: (not one.is_rare, len({*one.headings} - {""})))
+    likeliest = max(
+        headers,
+        default=Header(1, ",", []),
+        key=lambda one: (not one.is_rare, len({*one.headings} - {""})),
+    )
     sought = " and ".join(repr(named.get(role, role)) for role in ("winner", "loser"))
     raise InputError(
         f"{path}:{likeliest.line}: the columns {sought} are not both among the headings: "
@@ -93,7 +101,7 @@ def _without_unfit(
         columns = columns._replace(result="")
     if columns.counts != "count" and not counts_are_named:
         texts = values(columns.counts)
-        steps = [int(b) - int(a) for a, b in pairwise(texts) if a.isdecimal() and b.isdecimal()]
+        steps = [b - a for a, b in pairwise(map(float, filter(str.isdecimal, texts)))]
         # Row numbers, or one size for the whole study.
         regular = steps.count(1) > max(2, 0.75 * len(texts)) or (len(steps) > 2 and not any(steps))
         if (regular and columns.counts == "n") or not any(text[0].isdecimal() for text in texts):
@@ -109,7 +117,7 @@ def _is_total(record: CsvRecord, columns: AnswerColumns) -> bool:
 class _Rows:
     """What each row says. Some words can be read only beside the rest of the file."""
 
-    def __init__(self, records: Sequence[CsvRecord], columns: AnswerColumns) -> None:
+    def __init__(self, records: Sequence[CsvRecord], columns: AnswerColumns, text: str) -> None:
         self.records, self.columns = records, columns
         pairs = {self.items(record) for record in records}
         names = {name for pair in pairs for name in pair} - {""}
@@ -120,6 +128,8 @@ class _Rows:
             for word in words
             if not all((word, name) in pairs or (name, word) in pairs for name in names - words)
         }
+        if text.startswith('"') and '"NA"' not in text:  # R would have quoted an item
+            self.markers.add("NA")
         readings = [found for record in records if any(found := self._readings(record))]
         self.always = [all(found[way] for found in readings) for way in (0, 1)]
 

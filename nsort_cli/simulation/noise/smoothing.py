@@ -81,7 +81,6 @@ def _unsure_answers(wins: Ints, ranks: Ints) -> float:
 
 def _fitted_curve(wins: Ints, ranks: Ints, called_for: float) -> Floats:
     """[distance]: lapse + (1 - 2 lapse) / (1 + exp(distance / blur)), at its likeliest."""
-
     from scipy.special import logsumexp
 
     n, (winner, loser) = len(wins), np.nonzero(wins)
