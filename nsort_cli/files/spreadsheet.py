@@ -143,18 +143,18 @@ def csv_text(rows: Iterable[Iterable[object]]) -> str:
     return "".join((",".join(map(_field, row)) or '""') + "\n" for row in rows)
 
 
-def possible_headers(text: str, source: str) -> list[Header]:
+def possible_headers(text: str, source: str) -> Iterator[Header]:
     """Each of the first lines under each separator, in the order in which to try them."""
     lines = list(islice(io.StringIO(text), MOST_TITLE_LINES + MOST_HEADER_LINES))
     if not text.strip():
         raise InputError(f"{source}: the file is empty")
-    return [
+    return (
         Header(title + 1, separator, [field.strip() for field in row])
         for separators in (SEPARATORS, RARE_SEPARATORS)
         for title in range(min(len(lines), MOST_TITLE_LINES))
         for separator in separators
         for _, row in _split(lines[title : title + MOST_HEADER_LINES], separator, 1).rows
-    ]
+    )
 
 
 def read_records(

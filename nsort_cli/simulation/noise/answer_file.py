@@ -61,8 +61,9 @@ def read_answer_file(path: Path, named: Mapping[str, str]) -> AnswerFile:
 def _find_columns(
     text: str, path: Path, named: Mapping[str, str]
 ) -> tuple[list[str], AnswerColumns]:
-    headers = possible_headers(text, str(path))
-    for header in headers:
+    headers = []
+    for header in possible_headers(text, str(path)):
+        headers.append(header)
         if columns := answer_columns(header.headings, named):
             if columns.counts and columns.counts not in map(column_key, header.headings):
                 raise InputError(

@@ -3,10 +3,13 @@
 Pairs are listed as `np.tril_indices` gives them, by their places in the true order.
 """
 
+from collections import Counter
+
 import numpy as np
 
 from nsort_cli.algorithms.bayes_rank import from_counts, ranking
 from nsort_cli.algorithms.bayes_rank.mcmc import DRAWS, LEAST_LAPSE, MOST_LAPSE
+from nsort_cli.core.theory import binomial_tail
 from nsort_cli.jit.dual import Floats, Ints
 from nsort_cli.simulation.noise.filling import STEPS
 
@@ -57,10 +60,9 @@ def notes(wins: Ints, smoothed_table: Floats | None) -> list[str]:
 
 def _is_sparse(answers: Ints, wrong: int) -> bool:
     """Whether luck alone is likely to have given some pair a wrong majority."""
-    from scipy.special import betainc
-
-    p, half = (wrong + 1) / (answers.sum() + 2), (answers + 1) // 2
-    return bool(betainc(half, answers - half + 1, p).sum() >= LUCKY_PAIRS)
+    p, sizes = float((wrong + 1) / (answers.sum() + 2)), Counter(answers.tolist())
+    lucky = sum(pairs * binomial_tail((size + 1) // 2, size, p) for size, pairs in sizes.items())
+    return lucky >= LUCKY_PAIRS
 
 
 def _drawn_ranks(wins: Ints) -> Ints:
